@@ -1,0 +1,15 @@
+"""Policy networks, one module per family. Their weights are shared across sites, so they serve any size."""
+
+from importlib import import_module
+
+from torch import nn
+
+from ...envs.task import Task
+
+
+def build_network(task: Task, width: int, depth: int) -> nn.Module:
+    """A module from an observation's parts to action outputs [batch][n] and values [batch][1].
+
+    The outputs are logits on discrete tasks, and otherwise the means followed by the log deviations.
+    """
+    return import_module(f".{task.family}", __package__).build(task, width, depth)

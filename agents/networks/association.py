@@ -1,0 +1,43 @@
+"""The link scorer: one small network for all links, run only on those that fit."""
+
+import torch
+from torch import Tensor, nn
+
+from ...envs.association.step import LINK_FEATURES, NETWORK_FEATURES, PLATFORM_FEATURES
+from ...envs.task import Task
+from .layers import Parts, centred, mean_by, mlp, quiet, scatter_logits, sum_by
+
+
+class LinkScorer(nn.Module):
+    """Each round, a link hears a summary of its platform's links, which in turn hears one of all links."""
+
+    def __init__(self, width: int, depth: int) -> None:
+        super().__init__()
+        self.embed = nn.Linear(LINK_FEATURES + PLATFORM_FEATURES + NETWORK_FEATURES, width)
+        self.own = nn.ModuleList(nn.Linear(width, width) for _ in range(depth))
+        self.platform = nn.ModuleList(mlp(2 * width, width, width) for _ in range(depth))
+        self.score = quiet(nn.Linear(width, 1))
+        self.value = mlp(width + PLATFORM_FEATURES + NETWORK_FEATURES, width, 1)
+
+    def forward(self, parts: Parts) -> tuple[Tensor, Tensor]:
+        batch, num_cells, num_platforms, _ = parts["links"].shape
+        row, cell, platform = parts["links"][..., 0].nonzero(as_tuple=True)
+        group, num_groups = row * num_platforms + platform, batch * num_platforms
+        network = parts["network"][:, None].expand(-1, num_platforms, -1)
+        context = centred(torch.cat([parts["platforms"], network], dim=2)).flatten(0, 1)
+        links = self.embed(torch.cat([centred(parts["links"][row, cell, platform]), context[group]], dim=1)).relu()
+        for own, summarise in zip(self.own, self.platform, strict=True):
+            overall = mean_by(links, row, batch).repeat_interleave(num_platforms, dim=0)
+            heard = summarise(torch.cat([mean_by(links, group, num_groups), overall], dim=1))
+            links = links + (own(links) + heard.index_select(0, group)).relu()
+        logits = scatter_logits(
+            self.score(links), row, cell * num_platforms + platform, batch, num_cells * num_platforms + 1
+        )
+        # A sum over platforms, so that the value grows with the network as the return does.
+        values = self.value(torch.cat([sum_by(links, group, num_groups) / 10, context], dim=1))
+        return logits, values.view(batch, num_platforms).sum(dim=1, keepdim=True)
+
+
+def build(task: Task, width: int, depth: int) -> nn.Module:
+    """The network for an association task."""
+    return LinkScorer(width, depth)

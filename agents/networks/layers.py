@@ -1,0 +1,43 @@
+"""Pieces that the families' networks share."""
+
+import torch
+from torch import Tensor, nn
+
+Parts = dict[str, Tensor]
+# The logit of an action that must not be chosen; finite, so that entropies stay defined.
+NEVER = -1e4
+
+
+def mlp(inputs: int, width: int, outputs: int) -> nn.Sequential:
+    """Two layers with a ReLU between them."""
+    return nn.Sequential(nn.Linear(inputs, width), nn.ReLU(), nn.Linear(width, outputs))
+
+
+def quiet(layer: nn.Linear) -> nn.Linear:
+    """An output layer that starts near zero, so that the first policy is near uniform."""
+    with torch.no_grad():
+        layer.weight.mul_(0.05)
+        layer.bias.zero_()
+    return layer
+
+
+def centred(features: Tensor) -> Tensor:
+    """Features in [0, 1] at about unit scale around zero."""
+    return 4 * features - 2
+
+
+def sum_by(values: Tensor, group: Tensor, num_groups: int) -> Tensor:
+    """The sum of the rows in each group."""
+    return values.new_zeros(num_groups, values.shape[1]).index_add_(0, group, values)
+
+
+def mean_by(values: Tensor, group: Tensor, num_groups: int) -> Tensor:
+    """The mean of the rows in each group; zero for an empty one."""
+    return sum_by(values, group, num_groups) / torch.bincount(group, minlength=num_groups).clamp(min=1)[:, None]
+
+
+def scatter_logits(scores: Tensor, row: Tensor, action: Tensor, batch: int, num_actions: int) -> Tensor:
+    """Logits with these scores for the legal actions. The last action, stop, is chosen only when no other is legal."""
+    logits = scores.new_full((batch, num_actions), NEVER)
+    logits[:, -1] = NEVER / 2
+    return logits.index_put((row, action), scores.squeeze(1))

@@ -1,0 +1,64 @@
+"""Everything that decides a training run, as its run.json holds it."""
+
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from ..envs.task import Task
+from ..envs.validation import Model, NonNegative, Positive, Share
+
+Count = Annotated[int, Field(ge=1, le=10**12)]
+
+
+class Hyperparameters(Model):
+    """The keys of defaults.toml and of `--hyper`."""
+
+    algo: Literal["maskable-ppo", "ppo", "a2c", "dqn", "sac", "td3"]
+    network: Literal["tailored", "mlp"]
+    width: Annotated[int, Field(ge=1, le=4096)]
+    depth: Annotated[int, Field(ge=1, le=32)]
+    steps: Count  # the default budget; the learning rate falls over this many steps whatever the budget is
+    num_envs: Annotated[int, Field(ge=1, le=65_536)]
+    rollout_steps: Annotated[int, Field(ge=2, le=65_536)]
+    batch_size: Annotated[int, Field(ge=2)]
+    epochs: Count
+    gamma: Share
+    gae_lambda: Share
+    learning_rate: Positive
+    final_learning_rate: Positive
+    entropy_coef: NonNegative
+    value_coef: NonNegative
+    clip_range: Positive
+    reward_scale: Positive  # only what the learner sees
+    validation_episodes: Annotated[int, Field(ge=1, le=10_000)]
+    checkpoint_steps: Count  # between validations, each of which saves the run
+    threads: Annotated[int, Field(ge=1, le=256)]
+
+    def _noun(self) -> str:
+        return "hyperparameter"
+
+    def annealed(self, first: float, last: float, steps_done: int) -> float:
+        """A value on its way down. It follows steps, not time, so that equal steps give equal agents."""
+        return last + (first - last) * max(0.0, 1 - steps_done / self.steps)
+
+
+class Recipe(Model):
+    """The env, with its settings resolved down to a shipped preset, and how to learn on it."""
+
+    env: str
+    keywords: dict[str, Any]
+    seed: Annotated[int, Field(ge=0, lt=2**32)]
+    hyperparameters: Hyperparameters
+
+
+def tuned(task: Task, overrides: Mapping[str, Any]) -> Hyperparameters:
+    """The tuned defaults for a task, with the user's choices on top."""
+    tables = tomllib.loads(Path(__file__).with_name("defaults.toml").read_text(encoding="utf-8"))
+    chosen = tables["all"] | tables[task.family] | tables.get(task.preset, {})
+    chosen |= tables.get(str(overrides.get("algo", chosen["algo"])), {})
+    if overrides.get("network", chosen["network"]) == "mlp":
+        chosen |= tables["mlp"]
+    return Hyperparameters(**(chosen | dict(overrides)))

@@ -1,0 +1,1 @@
+"""The papers' algorithms, exact solvers and bounds, one folder per family."""

@@ -1,0 +1,24 @@
+"""Reference policies and bounds for the association family."""
+
+from ..catalogue import Baselines
+from . import bounds, rules
+from .exact import exact
+from .play import play
+
+BASELINES = Baselines(
+    solvers={
+        "cmca": rules.cmca,
+        "dmca": rules.dmca,
+        "mdm2s": rules.mdm2s,
+        "cmdms": rules.cmdms,
+        "dm2s": rules.dm2s,
+        "exact": exact,
+        "random": rules.random,
+    },
+    bounds={"lp": bounds.lp, "gap": bounds.gap, "u1": bounds.u1},
+    play=play,
+    paper=lambda instance: "cmca" if instance.objective == "cells" else "mdm2s",
+    reference=lambda instance: "exact",
+    yardsticks=("cmca", "dmca", "mdm2s", "cmdms", "dm2s", "random"),
+    notes={"dm2s": "our reading of an algorithm that the paper only outlines"},
+)

@@ -1,0 +1,50 @@
+"""The sum-rate paper's upper bounds, for either objective. `u1` ≥ `gap` ≥ the optimum, and `lp` ≥ the optimum."""
+
+import numpy as np
+from scipy.optimize import LinearConstraint
+
+from ...envs.association import AssociationInstance
+from ...envs.records import TOLERANCE, within
+from ...envs.validation import Positive
+from ..highs import maximise
+from .exact import Program, fitting_alone
+
+
+def lp(instance: AssociationInstance) -> float:
+    """The optimum when a link may be taken in part."""
+    shut_out = (
+        ((instance.bandwidth_hz > 0) & (instance.max_bandwidth_hz == 0))
+        | ((instance.rate_bps > 0) & (instance.backhaul_bps == 0))
+        | (instance.max_links == 0)
+    )
+    return Program(instance, instance.allowed & ~shut_out).solve(integral=False).bound
+
+
+def gap(instance: AssociationInstance, *, time_limit_s: Positive = 60.0) -> float:
+    """The optimum without the backhaul and link limits: a generalised assignment problem.
+
+    At the time limit it is the solver's bound on that optimum, which is still valid.
+    """
+    found = Program(instance, fitting_alone(instance), all_limits=False).solve(True, time_limit_s)
+    return found.bound if found.finished else min(found.bound, u1(instance))
+
+
+def u1(instance: AssociationInstance) -> float:
+    """Ross and Soland's root bound on `gap` (the paper's equations 12-20).
+
+    Every cell takes its most valuable link. Each overloaded platform then loses the cells that cost least to move,
+    where a cell with no second platform costs its whole value.
+    """
+    usable = fitting_alone(instance)
+    value = np.where(usable, instance.link_value, 0)
+    favourite = np.where(usable, value, -1).argmax(axis=1)
+    second, best = np.sort(np.pad(value, ((0, 0), (1, 0))), axis=1)[:, -2:].T
+    total = best.sum()
+    for platform, limit_hz in enumerate(instance.max_bandwidth_hz):
+        cells = np.flatnonzero((favourite == platform) & usable[:, platform])
+        bandwidth_hz, penalty = instance.bandwidth_hz[cells, platform], (best - second)[cells]
+        if not within(bandwidth_hz.sum(), limit_hz) and penalty.any():
+            knapsack = LinearConstraint(bandwidth_hz / limit_hz, ub=1 + TOLERANCE)
+            kept = maximise(1e4 * penalty / penalty.max(), knapsack, integral=True).point
+            total -= penalty @ (1 - np.round(kept))  # type: ignore[arg-type]
+    return total

@@ -1,0 +1,82 @@
+"""A training run beside the reference policies, which the agents' own code knows nothing of."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from statistics import fmean
+from typing import Any
+
+from ..agents.recipe import Recipe, tuned
+from ..agents.run_folder import Record, RunFolder
+from ..agents.training import Trainer, validation_seeds
+from ..baselines.catalogue import get_baselines
+from ..envs.env import SkyhaulEnv
+from ..envs.errors import SkyhaulError
+from ..envs.files import require_unused, sole_writer
+from .episodes import run_episode
+from .plan import make_plan, portable_keywords
+
+
+def new_recipe(env_id: str, settings: Mapping[str, Any], seed: int, overrides: Mapping[str, Any]) -> Recipe:
+    """The tuned recipe for an id, with the user's choices on top."""
+    name, keywords = portable_keywords(env_id, settings)
+    hyper = tuned(SkyhaulEnv(**keywords).task, overrides)
+    return Recipe(env=name, keywords=keywords, seed=seed, hyperparameters=hyper)
+
+
+def resumed_recipe(
+    out: Path, env_id: str, settings: Mapping[str, Any], seed: int | None, overrides: Mapping[str, Any]
+) -> Recipe:
+    """A run's own recipe. Choices need not be repeated, but any that are must agree with it."""
+    recipe = RunFolder(out).read_recipe()
+    stored = {"env": recipe.env, "seed": recipe.seed, **recipe.keywords, **dict(recipe.hyperparameters)}
+    name, keywords = portable_keywords(env_id, settings)
+    given = {"env": name, **keywords, **overrides} | ({} if seed is None else {"seed": seed})
+    for key, value in given.items():
+        if stored.get(key) != value:
+            raise SkyhaulError(
+                f"{out} was begun with {key}={stored.get(key)!r:.80}, not {value!r:.80}. "
+                "Resume it as it is, or choose another --out."
+            )
+    return recipe
+
+
+def _reference_means(recipe: Recipe) -> dict[str, float]:
+    settings = dict(recipe.keywords)
+    env, seeds = SkyhaulEnv(**settings), validation_seeds(recipe.hyperparameters)
+    env.reset(seed=seeds.start)
+    baselines = get_baselines(env.task.family)
+    names = list(dict.fromkeys([baselines.paper(env.instance), *baselines.yardsticks]))
+    plan = make_plan([settings.pop("preset")], names, len(seeds), seeds.start, settings)
+    episodes = [run_episode(job) for job in plan.jobs() if job.label in names]
+    objectives = {name: [episode.objective for episode in episodes if episode.policy == name] for name in names}
+    return {name: fmean(found) for name, found in objectives.items() if None not in found}  # type: ignore[arg-type]
+
+
+def train(
+    recipe: Recipe,
+    out: Path,
+    steps: int | None = None,
+    minutes: float | None = None,
+    resume: bool = False,
+    report: Callable[[Record, float], None] = lambda record, share_done: None,
+) -> Record:
+    """Train until the run has `steps` in all, or for `minutes` more; with neither, to the end of its own budget."""
+    if steps is not None and minutes is not None:
+        raise SkyhaulError("Give --steps or --minutes, not both.")
+    if not all(budget is None or 0 < budget < 1e15 for budget in (steps, minutes)):
+        raise SkyhaulError("--steps and --minutes must be above zero, and finite.")
+    if not resume:
+        require_unused(out, "Add --resume to continue that run, or choose another --out.")
+    folder = RunFolder(out)
+    trainer = Trainer(recipe, folder)
+    record = trainer.record
+    if minutes is not None:
+        record.budget_steps, record.budget_seconds = None, record.seconds + 60 * minutes
+    elif steps is not None or not record.validations:
+        record.budget_steps, record.budget_seconds = steps or recipe.hyperparameters.steps, None
+    with sole_writer(out):
+        if not resume:
+            folder.write_recipe(recipe)
+        record.references = record.references or _reference_means(recipe)
+        trainer.run(lambda record: report(record, trainer.share_done()))
+    return record

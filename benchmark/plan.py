@@ -1,0 +1,176 @@
+"""What an evaluation will run, checked before anything runs."""
+
+import hashlib
+import json
+import os
+import secrets
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from ..baselines.catalogue import get_baselines
+from ..envs.env import SkyhaulEnv
+from ..envs.errors import SkyhaulError, unknown
+from ..envs.family import load_instance
+from ..envs.files import read_bytes
+from ..envs.presets import FAMILY_OF
+from ..envs.registry import resolve
+from ..envs.task import Unit
+from ..envs.validation import plain, require_at_most
+from .episodes import Job
+from .policies import PRETRAINED, Policy, make_policy, solver_names, split_options
+
+MAX_EPISODES = 1_000_000
+PAPER, REFERENCE = "paper", "reference"  # stand for each family's own
+
+
+@dataclass(frozen=True)
+class Contest:
+    """One env and the policies that meet on it, by label."""
+
+    env: str
+    keywords: dict[str, Any]
+    policies: dict[str, Any]
+    paper: str
+    unlisted: list[str]  # solvers that run only to give the reference or the paired differences
+    unit: Unit
+    notes: dict[str, str]
+    digests: dict[str, str]  # of the files it reads, so that resuming notices a change
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A whole evaluation."""
+
+    contests: list[Contest]
+    seeds: range
+    time_limit_s: float | None
+    trust_zip: bool
+    evaluation_id: str = field(default_factory=lambda: secrets.token_hex(8))
+
+    def jobs(self) -> Iterator[Job]:
+        """Every episode, in the order in which results list them."""
+        for contest in self.contests:
+            keywords_json = json.dumps(contest.keywords)
+            unlisted = {solver: solver for solver in contest.unlisted}
+            for seed in self.seeds:
+                for label, policy in (contest.policies | unlisted).items():
+                    listed = label in contest.policies
+                    yield Job(
+                        *(contest.env, label, seed, keywords_json, policy, self.evaluation_id, self.trust_zip),
+                        time_limit_s=self.time_limit_s if listed else None,
+                        keep_solution=listed and seed == self.seeds.start,
+                    )
+
+    def settings(self) -> dict[str, Any]:
+        """All that decides the results, as JSON."""
+        envs = {
+            contest.env: {"keywords": contest.keywords, "policies": list(contest.policies), "files": contest.digests}
+            for contest in self.contests
+        }
+        return {"envs": envs, "seed": self.seeds.start, "episodes": len(self.seeds), "time_limit_s": self.time_limit_s}
+
+
+def portable_keywords(env_id: str, settings: Mapping[str, Any]) -> tuple[str, dict[str, Any]]:
+    """An id's short name, and keywords that rebuild its env in any process and folder: JSON, with full paths."""
+    name, keywords = resolve(env_id)
+    keywords |= {key: plain(value) for key, value in settings.items()}
+    if keywords.get("instance") is not None:
+        keywords["instance"] = load_instance(keywords["instance"], FAMILY_OF[keywords["preset"]]).to_dict()
+    for key, value in keywords.items():
+        if key.endswith("_file") and isinstance(value, str):
+            keywords[key] = os.path.abspath(os.path.expanduser(value))
+    try:
+        return name, json.loads(json.dumps(keywords, default=plain))
+    except (TypeError, ValueError):
+        raise SkyhaulError(f"Settings must be numbers, text or lists of them, but got {dict(settings)}.") from None
+
+
+def can_run_agents() -> bool:
+    """Whether the train extra is installed."""
+    return all(find_spec(package) for package in ("sb3_contrib", "safetensors"))
+
+
+def _labelled(policies: Sequence[Any] | Mapping[str, Any]) -> dict[str, Any]:
+    if isinstance(policies, Mapping):
+        named = list(policies.items())
+    else:
+        named = [
+            (os.fspath(policy) if isinstance(policy, str | os.PathLike) else _own_name(policy), policy)
+            for policy in policies
+        ]
+    labelled: dict[str, Any] = {}
+    for label, policy in named:
+        if not isinstance(policy, str | os.PathLike | Policy) or isinstance(policy, type):
+            raise SkyhaulError(f"{policy!r} is not a name, or an object with reset(env) and act(observation).")
+        if label in labelled:
+            raise SkyhaulError(f"Two policies are called {label!r}. Drop one, or pass a dict of labels to policies.")
+        labelled[label] = os.fspath(policy) if isinstance(policy, os.PathLike) else policy
+    return labelled
+
+
+def _own_name(policy: Any) -> str:
+    return str(getattr(policy, "name", type(policy).__name__))
+
+
+def _digests(keywords: Mapping[str, Any], policies: Mapping[str, Any]) -> dict[str, str]:
+    paths = [Path(value) for key, value in keywords.items() if key.endswith("_file") and value]
+    for policy in policies.values():
+        if isinstance(policy, str):
+            name = split_options(policy)[0]
+            paths += [Path(name), Path(name, "best.safetensors")]
+    return {str(path): hashlib.sha256(read_bytes(path)).hexdigest() for path in paths if os.path.isfile(path)}
+
+
+def _contest(
+    name: str, keywords: dict[str, Any], asked: dict[str, Any] | None, skipped: set[str], seed: int, trust_zip: bool
+) -> Contest:
+    env = SkyhaulEnv(**keywords)
+    env.reset(seed=seed)
+    baselines = get_baselines(env.task.family)
+    paper, reference = baselines.paper(env.instance), baselines.reference(env.instance)
+    if asked is None:
+        asked = {solver: solver for solver in (*baselines.solvers, *[PRETRAINED] * can_run_agents())}
+    stands_for = {PAPER: paper, REFERENCE: reference or baselines.yardsticks[0]}
+    policies, notes = {}, {}
+    for label, policy in asked.items():
+        if isinstance(policy, str):
+            policy = stands_for.get(policy, policy)
+            label = policy if label in stands_for else label
+            if split_options(policy)[0] in skipped - set(baselines.solvers):
+                continue
+        built = make_policy(policy, seed, trust_zip=trust_zip) if isinstance(policy, str) else policy
+        if hasattr(built, "prepare"):
+            built.prepare(env)
+        policies[label], notes[label] = policy, getattr(built, "note", "")
+    if not policies:
+        raise unknown(f"policy for {name}", ",".join(asked), [*baselines.solvers, PRETRAINED])
+    solvers = [split_options(policy)[0] for policy in policies.values() if isinstance(policy, str)]
+    unlisted = [] if paper in policies else [paper]
+    unlisted += [reference] if reference and reference not in (*solvers, *policies, paper) else []
+    notes = {label: note for label, note in notes.items() if note}
+    return Contest(name, keywords, policies, paper, unlisted, env.task.unit, notes, _digests(keywords, policies))
+
+
+def make_plan(
+    env_ids: Sequence[str],
+    policies: Sequence[Any] | Mapping[str, Any] | None,
+    episodes: int,
+    seed: int,
+    settings: Mapping[str, Any],
+    time_limit_s: float | None = None,
+    trust_zip: bool = False,
+) -> Plan:
+    """Check an evaluation's arguments. With several families, a solver runs on those that have it."""
+    if not (isinstance(episodes, int) and isinstance(seed, int) and episodes >= 1 and 0 <= seed < 2**63):
+        raise SkyhaulError(f"episodes must be at least 1 and seed at least 0, but got {episodes!r} and {seed!r}.")
+    if time_limit_s is not None and not 0 < time_limit_s < 1e15:
+        raise SkyhaulError(f"The time limit must be above zero and finite, but got {time_limit_s}.")
+    require_at_most("episodes", episodes, MAX_EPISODES)
+    envs = dict(portable_keywords(env_id, settings) for env_id in env_ids)
+    asked = None if policies is None else _labelled([policies] if isinstance(policies, str) else policies)
+    known = set(solver_names({FAMILY_OF[keywords["preset"]] for keywords in envs.values()}))
+    contests = [_contest(name, keywords, asked, known, seed, trust_zip) for name, keywords in envs.items()]
+    return Plan(contests, range(seed, seed + episodes), time_limit_s, trust_zip)

@@ -1,0 +1,159 @@
+"""Policies by name, and solving an instance with one."""
+
+import inspect
+import os
+import re
+import sys
+from collections.abc import Iterator
+from importlib import import_module
+from pathlib import Path
+from typing import Any, Protocol, runtime_checkable
+
+import gymnasium as gym
+
+from ..baselines.catalogue import Planner, get_baselines, make_planner
+from ..envs.env import SkyhaulEnv
+from ..envs.errors import SkyhaulError, unknown
+from ..envs.family import Source, load_instance
+from ..envs.files import parse_value
+from ..envs.presets import PRESETS, first_preset
+
+PRETRAINED = "pretrained"
+_CLASS_PATH = re.compile(r"[A-Za-z_][\w.]*:[A-Za-z_]\w*")
+_LAST_OPTION = re.compile(r"(.+)@(\w+)=([^@/\\]*)", re.DOTALL)
+
+
+@runtime_checkable
+class Policy(Protocol):
+    """The whole policy interface."""
+
+    def reset(self, env: gym.Env) -> None:
+        """Begin the episode that `env` has just been reset to."""
+
+    def act(self, observation: Any) -> Any:
+        """The next action."""
+
+
+class ReferencePolicy:
+    """A solver as a policy: it reads the env's instance, solves it, and plays the solution."""
+
+    def __init__(self, name: str, seed: int | None, options: dict[str, Any]) -> None:
+        self.name, self.seed, self.options = name, seed, options
+        self.note = ""
+        self.plans: list[Any] = []  # this episode's solutions, one for each time it planned
+        self._actions: Iterator[Any] = iter(())
+
+    def planner(self, family: str) -> Planner:
+        """A freshly seeded solver for a family's instances."""
+        return make_planner(family, self.name, self.seed, self.options)
+
+    def prepare(self, env: gym.Env) -> None:
+        """Check that the env's family has this solver and that it takes these options."""
+        family = env.get_wrapper_attr("task").family
+        self.planner(family)
+        self.note = get_baselines(family).notes.get(self.name, "")
+
+    def reset(self, env: Any) -> None:
+        """Begin the episode that `env` has just been reset to."""
+        family = env.get_wrapper_attr("task").family
+        baselines, planner = get_baselines(family), self.planner(family)
+        if self.name in baselines.unplayable:
+            raise SkyhaulError(f"No actions lead to {self.name}'s solution. Use skyhaul.solve or skyhaul.evaluate.")
+
+        def plan(instance: Any) -> Any:
+            self.plans.append(planner(instance))
+            return self.plans[-1]
+
+        self.plans = []
+        self._actions = baselines.play(env.unwrapped, plan)
+
+    def act(self, observation: Any) -> Any:
+        """The next action."""
+        try:
+            return next(self._actions)
+        except StopIteration:
+            raise SkyhaulError("No episode is running. Call policy.reset(env) after every env.reset().") from None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_actions": iter(())}  # generators cannot be pickled
+
+
+def split_options(text: str) -> tuple[str, dict[str, Any]]:
+    """The name and options in `name@key=value@key=value`."""
+    options: dict[str, Any] = {}
+    while match := _LAST_OPTION.fullmatch(text):
+        text, options[match[2]] = match[1], parse_value(match[3])
+    return text, options
+
+
+def solver_names(families: Any = PRESETS) -> list[str]:
+    """The reference policies of these families."""
+    return list(dict.fromkeys(name for family in families for name in get_baselines(family).solvers))
+
+
+def _from_class(path: str, seed: int | None, options: dict[str, Any]) -> Policy:
+    module, _, name = path.partition(":")
+    if os.getcwd() not in sys.path:  # as `python -m` does; an installed command does not
+        sys.path.append(os.getcwd())
+    try:
+        factory = getattr(import_module(module), name)
+        policy = factory(**({"seed": seed} if "seed" in inspect.signature(factory).parameters else {}), **options)
+    except Exception as error:  # the user's code can raise anything
+        raise SkyhaulError(f"Cannot build the policy {path}: {error!r}") from error
+    if not isinstance(policy, Policy):
+        raise SkyhaulError(f"{path} is not a policy: it needs the methods reset(env) and act(observation).")
+    return policy
+
+
+def make_policy(name: str | os.PathLike[str], seed: int | None = 0, *, trust_zip: bool = False, **options: Any) -> Any:
+    """A policy from its name.
+
+    Args:
+        name: A reference policy, "pretrained", a run folder, "package.module:Class" or an SB3 zip. Options may
+            follow as in "exact@time_limit_s=5".
+        seed: Seeds the policy's own chances, afresh at every reset.
+        trust_zip: Allow an SB3 zip, which can run any code when it is loaded.
+        **options: The policy's options, such as `time_limit_s` for `exact` or `samples` for an agent.
+    """
+    text, written = split_options(os.fspath(name))
+    options, path = written | options, Path(text).expanduser()
+    if isinstance(name, str) and any(text in get_baselines(family).solvers for family in PRESETS):
+        return ReferencePolicy(text, seed, options)
+    if text == PRETRAINED or (text and os.path.isdir(path)):
+        from ..agents.agent import RunAgent
+
+        return RunAgent(None if text == PRETRAINED else path, seed, **options)
+    if os.path.isfile(path) and path.suffix.lower() == ".zip":
+        if not trust_zip:
+            raise SkyhaulError(f"Loading {text} can run any code. If you trust it, add --trust-zip (trust_zip=True).")
+        from ..agents.agent import ZipAgent
+
+        return ZipAgent(path, seed, **options)
+    if _CLASS_PATH.fullmatch(text):
+        return _from_class(text, seed, options)
+    raise unknown("policy or run folder", text, [*solver_names(), PRETRAINED])
+
+
+def play(env: SkyhaulEnv, policy: Policy, observation: Any) -> Iterator[dict[str, Any]]:
+    """Play the episode that `env` has just begun, yielding each step's `info`."""
+    policy.reset(env)
+    ended = False
+    while not ended:
+        observation, _, terminated, truncated, info = env.step(policy.act(observation))
+        ended = terminated or truncated
+        yield info
+
+
+def solve(instance: Source, policy: Any, seed: int | None = 0, **options: Any) -> Any:
+    """A policy's solution to an instance. `policy` is a policy, or a name with the options of `make_policy`.
+
+    A reference policy needs no env. Any other plays one episode of the family's first id on this instance.
+    """
+    problem = load_instance(instance)
+    player = policy if isinstance(policy, Policy) else make_policy(policy, seed, **options)
+    if isinstance(player, ReferencePolicy):
+        return player.planner(problem.family)(problem)
+    env = SkyhaulEnv(first_preset(problem.family), instance=problem)
+    for _ in play(env, player, env.reset(seed=seed)[0]):
+        pass
+    return env.solution

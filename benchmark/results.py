@@ -1,0 +1,63 @@
+"""A finished evaluation, and its files."""
+
+from dataclasses import asdict
+from pathlib import Path
+
+from ..envs.files import PathLike, csv_text, write_file, write_json
+from ..envs.versions import versions
+from .episodes import Episode
+from .journal import FORMAT
+from .plan import Plan
+from .statistics import Row, summarise, with_references
+from .tables import make_table, to_latex, to_markdown
+
+CSV_COLUMNS = ("env", "policy", "seed", "objective", "reference", "share", "feasible", "seconds")
+
+
+class Results:
+    """What `evaluate` returns. Printing it gives its tables.
+
+    Attributes:
+        episodes: One `Episode` for each env, seed and policy, in that order.
+        summary: One `Row` for each env and policy.
+    """
+
+    def __init__(self, plan: Plan, finished: list[Episode]) -> None:
+        self.plan = plan
+        by_key = {episode.key: episode for episode in finished}
+        listed = {(contest.env, label) for contest in plan.contests for label in contest.policies}
+        compared = with_references(by_key[job.key] for job in plan.jobs())
+        self.episodes = [episode for episode in compared if (episode.env, episode.policy) in listed]
+        rows = [summarise(contest, compared) for contest in plan.contests]
+        self.summary = [row for own in rows for row in own]
+        self.tables = [make_table(contest, own, plan.seeds) for contest, own in zip(plan.contests, rows, strict=True)]
+
+    def row(self, policy: str, env: str | None = None) -> Row:
+        """A policy's summary, on the first env unless another is named."""
+        for row in self.summary:
+            if row.policy == policy and env in (None, row.env):
+                return row
+        raise KeyError(policy)
+
+    def to_markdown(self) -> str:
+        """The tables as Markdown."""
+        return "\n".join(map(to_markdown, self.tables))
+
+    def to_latex(self) -> str:
+        """The tables as LaTeX."""
+        return "\n".join(map(to_latex, self.tables))
+
+    def __str__(self) -> str:
+        return self.to_markdown()
+
+    def write(self, folder: PathLike) -> None:
+        """Write episodes.csv, summary.json, tables.md, tables.tex and report.html."""
+        from .report import report_html  # Matplotlib loads only when something is drawn
+
+        rows = [[getattr(episode, name) for name in CSV_COLUMNS] for episode in self.episodes]
+        write_file(Path(folder, "episodes.csv"), csv_text(CSV_COLUMNS, rows))
+        summary = {"format": FORMAT, "versions": versions(), "settings": self.plan.settings()}
+        write_json(Path(folder, "summary.json"), summary | {"results": [asdict(row) for row in self.summary]})
+        write_file(Path(folder, "tables.md"), self.to_markdown())
+        write_file(Path(folder, "tables.tex"), self.to_latex())
+        write_file(Path(folder, "report.html"), report_html(self))

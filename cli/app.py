@@ -1,0 +1,36 @@
+"""The `skyhaul` command: its subcommands, and how it ends on a mistake."""
+
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import typer
+
+from ..envs.errors import SkyhaulError
+from .evaluate import evaluate
+from .train import train
+
+app = typer.Typer(
+    help="Gymnasium environments for wireless-network optimisation.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+for command in (evaluate, train):
+    app.command()(command)
+
+
+def _show_warning(message: Any, *_: Any, **__: Any) -> None:
+    print(f"warning: {message}", file=sys.stderr)
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run a command. A user's mistake ends with one message and exit status 2."""
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            app(arguments, prog_name="skyhaul")
+    except SkyhaulError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,1 @@
+"""The environments: what all families share, then one folder per family."""

@@ -1,0 +1,209 @@
+"""Drawing association instances from seeds."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import brentq
+
+from ..channels import air_gain, dbm_to_w, from_db, gain_table
+from ..compiled import kernel
+from ..draws import FIRST_VALIDATION_SEED, below, open_stream, place_apart, place_matern, take_sites
+from ..errors import SkyhaulError
+from ..sites import Region
+from ..task import Batch
+from ..validation import LARGEST, require_at_most
+from .config import AssociationConfig
+from .instance import check_size
+
+_CELLS, _PLATFORMS, _DEMANDS = range(3)  # random streams
+_NO_ROOM_FOR_CELLS, _NO_ROOM_FOR_PLATFORMS = 1, 2
+_DRAWN = -1.0  # in place of a demand that a file leaves open
+_MAX_MATERN_PARENTS = 2000
+_PILOT_DRAWS, _PILOT_PLATFORMS = 64, 3
+
+
+class Links(NamedTuple):
+    """The instance fields that differ between episodes, each with a leading batch axis."""
+
+    rate_bps: np.ndarray
+    bandwidth_hz: np.ndarray
+    allowed: np.ndarray
+    cells_m: np.ndarray
+    platforms_m: np.ndarray
+
+
+def empty_links(batch: Batch, num_cells: int, num_platforms: int) -> Links:
+    """Room for a batch of instances."""
+    shape = (num_cells, num_platforms)
+    return Links(batch(*shape), batch(*shape), batch(*shape, dtype=bool), batch(num_cells, 2), batch(num_platforms, 3))
+
+
+class Recipe(NamedTuple):
+    """A config as kernels read it. An empty pool means that those sites are placed at random."""
+
+    cell_pool: np.ndarray  # [sites][x_m, y_m, demand_bps]
+    platform_pool: np.ndarray  # [sites][x_m, y_m, height_m]
+    demands_bps: np.ndarray
+    gain_table: np.ndarray
+    width_m: float
+    depth_m: float
+    cell_spacing_m: float
+    matern_density_per_m2: float  # 0 for sequential placement
+    platform_spacing_m: float
+    platform_height_m: float
+    path_loss_exponent: float
+    noise_over_power: float
+    min_sinr: float
+
+
+def platform_spacing_m(config: AssociationConfig) -> float:
+    """The spacing given, else the ground distance at which the path loss reaches its maximum."""
+
+    def margin_db(ground_m: float) -> float:
+        return config.max_path_loss_db - config.channel.loss_db(ground_m, config.platform_height_m)
+
+    if config.platform_spacing_m is not None:
+        return config.platform_spacing_m
+    if not margin_db(0) > 0 > margin_db(1e8):
+        raise SkyhaulError(
+            f"No distance has a path loss of max_path_loss_db={config.max_path_loss_db:g}: it starts at "
+            f"{config.max_path_loss_db - margin_db(0):.1f} dB under a platform. Change it, or set platform_spacing_m."
+        )
+    return brentq(margin_db, 0, 1e8, xtol=1e-9)
+
+
+class Scenario:
+    """Draws the instances of one config."""
+
+    def __init__(self, config: AssociationConfig) -> None:
+        self.config = config
+        region = config.read_region()
+        self.num_cells = config.count(region, "cells_file")
+        if config.num_platforms is None and config.platforms_file is None:
+            self.num_platforms = self._platforms_needed(region)
+        else:
+            self.num_platforms = config.count(region, "platforms_file")
+        check_size(self.num_cells, self.num_platforms)
+        self.recipe = self._recipe(region, self.num_platforms)
+        self.draw(empty_links(Batch(1), self.num_cells, self.num_platforms), np.zeros(1, int), np.zeros(1, int))
+
+    def draw(self, links: Links, rows: np.ndarray, seeds: np.ndarray) -> None:
+        """Fill these rows with the instances of their seeds."""
+        failure, recipe = _draw(self.recipe, links, rows, seeds), self.recipe
+        area = f"in {recipe.width_m:.0f} × {recipe.depth_m:.0f} m"
+        if failure == _NO_ROOM_FOR_CELLS:
+            process = " under the Matérn process at cell_density_per_m2" if recipe.matern_density_per_m2 else ""
+            raise SkyhaulError(
+                f"{self.num_cells} cells do not fit {recipe.cell_spacing_m:g} m apart {area}{process}. "
+                "Lower num_cells or cell_spacing_m, or raise side_m."
+            )
+        if failure == _NO_ROOM_FOR_PLATFORMS:
+            raise SkyhaulError(
+                f"{links.platforms_m.shape[1]} platforms do not fit {recipe.platform_spacing_m:.0f} m apart {area}. "
+                "Lower num_platforms or platform_spacing_m, or raise side_m."
+            )
+
+    def _recipe(self, region: Region, num_platforms: int) -> Recipe:
+        config = self.config
+        spacing_m = 0.0 if config.platforms_file else platform_spacing_m(config)
+        # A file's area grows until random placement, which jams at 55% cover, has room for the other kind of site.
+        count, apart_m = (num_platforms, spacing_m) if config.cells_file else (self.num_cells, config.cell_spacing_m)
+        region = region.grown(apart_m * (1.35 * math.sqrt(count) - 1) if region.sites else config.side_m)
+        width_m, depth_m = map(float, region.size_m)
+        density_per_m2 = config.cell_density_per_m2 if config.cell_process == "matern" else 0.0
+        require_at_most("cell_density_per_m2 × area", density_per_m2 * width_m * depth_m, _MAX_MATERN_PARENTS)
+        return Recipe(
+            cell_pool=region.pool("cells_file", demand=(_DRAWN, 0, 1e15)),
+            platform_pool=region.pool("platforms_file", height=(config.platform_height_m, 1e-3, 1e6)),
+            demands_bps=np.array(config.demands_bps),
+            gain_table=gain_table(config.channel),
+            width_m=width_m,
+            depth_m=depth_m,
+            cell_spacing_m=config.cell_spacing_m,
+            matern_density_per_m2=density_per_m2,
+            platform_spacing_m=spacing_m,
+            platform_height_m=config.platform_height_m,
+            path_loss_exponent=config.path_loss_exponent,
+            noise_over_power=dbm_to_w(config.noise_dbm) / config.tx_power_w,
+            min_sinr=from_db(config.min_sinr_db),
+        )
+
+    def _platforms_needed(self, region: Region) -> int:
+        """The sum-rate paper's equations 21 and 22.
+
+        Their mean bandwidth depends on the platforms, and the spaces must not depend on the seed. So it is the mean
+        over cells' best allowed links in fixed pilot draws with the papers' three platforms.
+        """
+        self.recipe = self._recipe(region, _PILOT_PLATFORMS)
+        pilot = empty_links(Batch(_PILOT_DRAWS), self.num_cells, _PILOT_PLATFORMS)
+        rows = np.arange(_PILOT_DRAWS)
+        self.draw(pilot, rows, FIRST_VALIDATION_SEED + rows)
+        best_hz = pilot.bandwidth_hz.min(axis=2)[pilot.allowed.any(axis=2)]
+        mean_hz = max(best_hz.mean(), 1 / LARGEST) if best_hz.size else math.inf
+        cells_each = min(self.config.max_links, math.floor(self.config.max_bandwidth_hz / mean_hz))
+        if cells_each == 0:
+            raise SkyhaulError(
+                "A platform cannot serve one average cell, so no count of them is enough. "
+                "Set num_platforms, or raise max_links or max_bandwidth_hz."
+            )
+        return math.ceil(self.num_cells / cells_each)
+
+
+@kernel
+def _draw(recipe: Recipe, links: Links, rows: np.ndarray, seeds: np.ndarray) -> int:
+    for row in rows:
+        cells_m, platforms_m, rate_bps = links.cells_m[row], links.platforms_m[row], links.rate_bps[row]
+        stream = open_stream(seeds[row], _DEMANDS)
+        for cell in range(len(cells_m)):
+            rate_bps[cell, 0] = recipe.demands_bps[below(stream, len(recipe.demands_bps))]
+
+        stream, width_m, depth_m = open_stream(seeds[row], _CELLS), recipe.width_m, recipe.depth_m
+        if len(recipe.cell_pool):
+            for cell, site in enumerate(take_sites(stream, recipe.cell_pool, cells_m)):
+                if recipe.cell_pool[site, 2] != _DRAWN:
+                    rate_bps[cell, 0] = recipe.cell_pool[site, 2]
+        elif recipe.matern_density_per_m2:
+            if not place_matern(stream, cells_m, width_m, depth_m, recipe.cell_spacing_m, recipe.matern_density_per_m2):
+                return _NO_ROOM_FOR_CELLS
+        elif not place_apart(stream, cells_m, width_m, depth_m, recipe.cell_spacing_m):
+            return _NO_ROOM_FOR_CELLS
+
+        stream = open_stream(seeds[row], _PLATFORMS)
+        platforms_m[:, 2] = recipe.platform_height_m
+        if len(recipe.platform_pool):
+            for platform, site in enumerate(take_sites(stream, recipe.platform_pool, platforms_m)):
+                platforms_m[platform, 2] = recipe.platform_pool[site, 2]
+        elif not place_apart(stream, platforms_m, width_m, depth_m, recipe.platform_spacing_m):
+            return _NO_ROOM_FOR_PLATFORMS
+        _price_links(recipe, cells_m, platforms_m, rate_bps, links.bandwidth_hz[row], links.allowed[row])
+    return 0
+
+
+@kernel
+def _price_links(
+    recipe: Recipe,
+    cells_m: np.ndarray,
+    platforms_m: np.ndarray,
+    rate_bps: np.ndarray,
+    bandwidth_hz: np.ndarray,
+    allowed: np.ndarray,
+) -> None:
+    """Each link's bandwidth at its SINR, for the demand in the first column. Every platform interferes."""
+    num_cells, num_platforms = allowed.shape
+    gain, later_gain = np.empty(num_platforms), np.empty(num_platforms)
+    for cell in range(num_cells):
+        total = 0.0
+        for platform in range(num_platforms - 1, -1, -1):
+            east_m, north_m = cells_m[cell, 0] - platforms_m[platform, 0], cells_m[cell, 1] - platforms_m[platform, 1]
+            ground_m = math.sqrt(east_m**2 + north_m**2)
+            gain[platform] = air_gain(recipe.gain_table, ground_m, platforms_m[platform, 2], recipe.path_loss_exponent)
+            later_gain[platform] = total  # summed from both sides: total minus own would lose digits
+            total += gain[platform]
+        earlier_gain = recipe.noise_over_power
+        for platform in range(num_platforms):
+            sinr = gain[platform] / (earlier_gain + later_gain[platform])
+            earlier_gain += gain[platform]
+            rate_bps[cell, platform] = rate_bps[cell, 0]
+            bandwidth_hz[cell, platform] = min(rate_bps[cell, 0] * math.log(2) / math.log1p(sinr), LARGEST)
+            allowed[cell, platform] = sinr >= recipe.min_sinr

@@ -1,0 +1,35 @@
+"""The worth and feasibility of an association, in plain NumPy."""
+
+import numpy as np
+
+from ..errors import SkyhaulError
+from ..records import Score, broken, require_shape, within
+from .instance import UNSERVED, AssociationInstance, AssociationSolution
+
+
+def score(instance: AssociationInstance, solution: AssociationSolution) -> Score:
+    """The cells or bit/s served. Violations: `link`, `backhaul`, `bandwidth` and `links`."""
+    num_cells, num_platforms = instance.allowed.shape
+    require_shape("platform", solution.platform, num_cells)
+    if (highest := solution.platform.max()) >= num_platforms:
+        raise SkyhaulError(f"platform holds {highest}, but this instance's platforms are 0 to {num_platforms - 1}.")
+    cells = np.flatnonzero(solution.platform != UNSERVED)
+    platforms = solution.platform[cells]
+    rate_bps = float(instance.rate_bps[cells, platforms].sum())
+    bandwidth_hz = np.bincount(platforms, instance.bandwidth_hz[cells, platforms], num_platforms)
+    links = np.bincount(platforms, minlength=num_platforms)
+    return Score(
+        objective=float(len(cells)) if instance.objective == "cells" else rate_bps,
+        violations=broken(
+            link=instance.allowed[cells, platforms],
+            backhaul=within(rate_bps, instance.backhaul_bps),
+            bandwidth=within(bandwidth_hz, instance.max_bandwidth_hz),
+            links=links <= instance.max_links,
+        ),
+        metrics={
+            "cells": len(cells),
+            "rate_bps": rate_bps,
+            "bandwidth_hz": bandwidth_hz.tolist(),
+            "links": links.tolist(),
+        },
+    )

@@ -1,0 +1,181 @@
+"""The compiled association step. It visits only the links that still fit, since one that stops never fits again."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..compiled import inlined, kernel
+from ..task import Progress
+from .instance import UNSERVED
+from .scenario import Links
+
+LINK_FEATURES, PLATFORM_FEATURES, NETWORK_FEATURES = 9, 6, 5
+_TINY = 1e-30
+
+
+class Observation(NamedTuple):
+    """All in [0, 1]; docs/association.md lists the features. A link that does not fit is all zeros."""
+
+    links: np.ndarray  # [batch][cells][platforms][LINK_FEATURES]
+    platforms: np.ndarray  # [batch][platforms][PLATFORM_FEATURES]
+    network: np.ndarray  # [batch][NETWORK_FEATURES]
+
+
+class Limits(NamedTuple):
+    """What all episodes share. The rounding slack is already in the limits."""
+
+    backhaul_bps: float
+    max_bandwidth_hz: np.ndarray
+    max_links: np.ndarray
+    counts_cells: bool
+
+
+class State(NamedTuple):
+    """Each episode's association so far."""
+
+    platform: np.ndarray  # [batch][cells]
+    free_backhaul_bps: np.ndarray  # [batch]
+    free_bandwidth_hz: np.ndarray  # [batch][platforms]
+    free_links: np.ndarray  # [batch][platforms]
+    fitting: np.ndarray  # [batch][links][cell, platform], by rising cell; the first num_fitting count
+    num_fitting: np.ndarray  # [batch]
+    top_rate_bps: np.ndarray  # [batch]: the scale of the rate features
+
+
+@inlined
+def _against(amount: float, other: float) -> float:
+    """One amount against another, in [0, 1]; a half where they are equal."""
+    return amount / (amount + other + _TINY)
+
+
+@inlined
+def _drop_misfits(links: Links, state: State, seen: Observation, progress: Progress, row: int, closed: int) -> None:
+    """Keep the links that fit what is left and do not belong to the cell just closed."""
+    num_platforms, kept = links.allowed.shape[2], 0
+    for place in range(state.num_fitting[row]):
+        cell, platform = state.fitting[row, place, 0], state.fitting[row, place, 1]
+        if (
+            (cell != closed)
+            & (state.free_links[row, platform] > 0)
+            & (links.rate_bps[row, cell, platform] <= state.free_backhaul_bps[row])
+            & (links.bandwidth_hz[row, cell, platform] <= state.free_bandwidth_hz[row, platform])
+        ):
+            state.fitting[row, kept, 0], state.fitting[row, kept, 1] = cell, platform
+            kept += 1
+        else:
+            progress.mask[row, cell * num_platforms + platform] = False
+            for feature in range(LINK_FEATURES):
+                seen.links[row, cell, platform, feature] = 0
+    state.num_fitting[row] = kept
+
+
+@inlined
+def _observe(limits: Limits, links: Links, state: State, seen: Observation, row: int, wanted: np.ndarray) -> None:
+    """The features that change from step to step. `wanted` is scratch space [platforms][3]."""
+    num_cells, num_platforms = links.allowed.shape[1:]
+    free_bps, num_fitting = state.free_backhaul_bps[row], state.num_fitting[row]
+    for platform in range(num_platforms):
+        wanted[platform, 0] = wanted[platform, 1] = wanted[platform, 2] = 0
+    open_cells, open_demand_bps, first = 0, 0.0, 0
+    while first < num_fitting:
+        cell, end, least_hz = state.fitting[row, first, 0], first, np.inf
+        while end < num_fitting and state.fitting[row, end, 0] == cell:
+            least_hz = min(least_hz, links.bandwidth_hz[row, cell, state.fitting[row, end, 1]])
+            end += 1
+        share = 1 / (end - first)  # a cell's demand is spread over its options
+        for place in range(first, end):
+            platform = state.fitting[row, place, 1]
+            rate_bps, bandwidth_hz = links.rate_bps[row, cell, platform], links.bandwidth_hz[row, cell, platform]
+            seen.links[row, cell, platform, 5] = bandwidth_hz / (state.free_bandwidth_hz[row, platform] + _TINY)
+            seen.links[row, cell, platform, 6] = rate_bps / (free_bps + _TINY)
+            seen.links[row, cell, platform, 7] = share
+            seen.links[row, cell, platform, 8] = 1 if bandwidth_hz == least_hz else least_hz / bandwidth_hz
+            wanted[platform, 0] += share
+            wanted[platform, 1] += share * bandwidth_hz
+            wanted[platform, 2] += share * rate_bps
+            open_demand_bps += share * rate_bps
+        open_cells, first = open_cells + 1, end
+
+    for platform in range(num_platforms):
+        free_hz, free_links = state.free_bandwidth_hz[row, platform], state.free_links[row, platform]
+        seen.platforms[row, platform, 0] = free_hz / (limits.max_bandwidth_hz[platform] + _TINY)
+        seen.platforms[row, platform, 1] = _against(free_links, 4)
+        seen.platforms[row, platform, 2] = _against(wanted[platform, 0], 4)
+        seen.platforms[row, platform, 3] = _against(wanted[platform, 0], free_links)
+        seen.platforms[row, platform, 4] = _against(wanted[platform, 1], free_hz)
+        seen.platforms[row, platform, 5] = _against(wanted[platform, 2], 4 * state.top_rate_bps[row])
+    seen.network[row, 0] = free_bps / (limits.backhaul_bps + _TINY)
+    seen.network[row, 1] = _against(free_bps, 4 * state.top_rate_bps[row])
+    seen.network[row, 2] = _against(open_demand_bps, free_bps)
+    seen.network[row, 3] = open_cells / num_cells
+    seen.network[row, 4] = limits.counts_cells
+
+
+@kernel
+def start(limits: Limits, links: Links, state: State, seen: Observation, progress: Progress, rows: np.ndarray) -> None:
+    """Begin with no cell served."""
+    num_cells, num_platforms = links.allowed.shape[1:]
+    wanted = np.empty((num_platforms, 3))
+    for row in rows:
+        for place in range(state.num_fitting[row]):  # what the last episode left behind
+            seen.links[row, state.fitting[row, place, 0], state.fitting[row, place, 1]] = 0
+        progress.objective[row] = 0
+        state.free_backhaul_bps[row] = limits.backhaul_bps
+        for platform in range(num_platforms):
+            state.free_bandwidth_hz[row, platform] = limits.max_bandwidth_hz[platform]
+            state.free_links[row, platform] = limits.max_links[platform]
+        count, top_bps = 0, _TINY
+        for cell in range(num_cells):
+            state.platform[row, cell] = UNSERVED
+            for platform in range(num_platforms):
+                progress.mask[row, cell * num_platforms + platform] = links.allowed[row, cell, platform]
+                if links.allowed[row, cell, platform]:
+                    state.fitting[row, count, 0], state.fitting[row, count, 1] = cell, platform
+                    count, top_bps = count + 1, max(top_bps, links.rate_bps[row, cell, platform])
+        state.num_fitting[row], state.top_rate_bps[row] = count, top_bps
+        _drop_misfits(links, state, seen, progress, row, UNSERVED)
+
+        for place in range(state.num_fitting[row]):
+            cell, platform = state.fitting[row, place, 0], state.fitting[row, place, 1]
+            rate_bps, bandwidth_hz = links.rate_bps[row, cell, platform], links.bandwidth_hz[row, cell, platform]
+            seen.links[row, cell, platform, 0] = 1
+            seen.links[row, cell, platform, 1] = 1 if limits.counts_cells else rate_bps / top_bps
+            seen.links[row, cell, platform, 2] = rate_bps / top_bps
+            seen.links[row, cell, platform, 3] = bandwidth_hz / (limits.max_bandwidth_hz[platform] + _TINY)
+            seen.links[row, cell, platform, 4] = _against(rate_bps, 3 * bandwidth_hz)
+        _observe(limits, links, state, seen, row, wanted)
+
+
+@kernel
+def step(
+    limits: Limits,
+    links: Links,
+    state: State,
+    seen: Observation,
+    progress: Progress,
+    rows: np.ndarray,
+    actions: np.ndarray,
+) -> None:
+    """Take the link that each action names, or stop."""
+    num_cells, num_platforms = links.allowed.shape[1:]
+    wanted = np.empty((num_platforms, 3))
+    for row in rows:
+        action = actions[row]
+        if action == num_cells * num_platforms or state.num_fitting[row] == 0:
+            progress.terminated[row] = True
+            continue
+        cell, platform = divmod(action, num_platforms)
+        if progress.mask[row, action]:
+            state.platform[row, cell] = platform
+            state.free_backhaul_bps[row] -= links.rate_bps[row, cell, platform]
+            state.free_bandwidth_hz[row, platform] -= links.bandwidth_hz[row, cell, platform]
+            state.free_links[row, platform] -= 1
+            progress.objective[row] += 1 if limits.counts_cells else links.rate_bps[row, cell, platform]
+        else:  # giving up an open cell lets agents without masks finish too
+            is_open = False
+            for option in range(num_platforms):
+                is_open |= progress.mask[row, cell * num_platforms + option]
+            cell = cell if is_open else state.fitting[row, 0, 0]
+        _drop_misfits(links, state, seen, progress, row, cell)
+        _observe(limits, links, state, seen, row, wanted)
+        progress.terminated[row] = state.num_fitting[row] == 0

@@ -1,0 +1,78 @@
+"""The association task."""
+
+import numpy as np
+from gymnasium import spaces
+
+from ..records import TOLERANCE
+from ..task import Batch, Task, Unit
+from . import step
+from .config import AssociationConfig
+from .instance import AssociationInstance, AssociationSolution
+from .scenario import Scenario, empty_links
+
+
+class AssociationTask(Task):
+    """Build an association one link at a time.
+
+    Observation: features of every link, every platform and the network, relative to what is left.
+    Action: `cell * platforms + platform` takes that link, and the last action stops. A masked-out link gives up
+        one open cell: the one named, else the lowest-numbered.
+    Reward: the cells or Gbit/s gained.
+    Ending: terminated on stop, or when no link fits.
+    """
+
+    config: AssociationConfig
+
+    def __init__(self, config: AssociationConfig, fixed: AssociationInstance | None, num_envs: int) -> None:
+        batch = Batch(num_envs)
+        self._source = fixed or Scenario(config)
+        cells, platforms = self._source.num_cells, self._source.num_platforms
+        given = fixed or config
+        self._limits = step.Limits(
+            backhaul_bps=given.backhaul_bps * (1 + TOLERANCE),
+            max_bandwidth_hz=np.full(platforms, given.max_bandwidth_hz * (1 + TOLERANCE)),
+            max_links=np.full(platforms, given.max_links),
+            counts_cells=given.objective == "cells",
+        )
+        self._links = empty_links(batch, cells, platforms)
+        self._state = step.State(
+            platform=batch(cells, dtype=np.int64),
+            free_backhaul_bps=batch(),
+            free_bandwidth_hz=batch(platforms),
+            free_links=batch(platforms, dtype=np.int64),
+            fitting=batch(cells * platforms, 2, dtype=np.uint16),
+            num_fitting=batch(dtype=np.int64),
+            top_rate_bps=batch(),
+        )
+        observation = step.Observation(
+            links=batch.features(cells, platforms, step.LINK_FEATURES),
+            platforms=batch.features(platforms, step.PLATFORM_FEATURES),
+            network=batch.features(step.NETWORK_FEATURES),
+        )
+        self.unit = Unit("cells", 1.0) if given.objective == "cells" else Unit("Gbit/s", 1e9)
+        super().__init__(config, batch, observation, spaces.Discrete(cells * platforms + 1), self.unit.size)
+        if fixed:
+            self._links.rate_bps[:], self._links.bandwidth_hz[:] = fixed.rate_bps, fixed.bandwidth_hz
+            self._links.allowed[:] = fixed.allowed
+
+    def start(self, rows: np.ndarray) -> None:
+        if isinstance(self._source, Scenario):
+            self._source.draw(self._links, rows, self.seeds)
+        step.start(self._limits, self._links, self._state, self.observation, self.progress, rows)
+
+    def step(self, rows: np.ndarray, actions: np.ndarray) -> None:
+        step.step(self._limits, self._links, self._state, self.observation, self.progress, rows, actions)
+
+    def instance(self, row: int) -> AssociationInstance:
+        if not isinstance(self._source, Scenario):
+            return self._source
+        return AssociationInstance(
+            **{name: field[row] for name, field in self._links._asdict().items()},
+            backhaul_bps=self.config.backhaul_bps,
+            max_bandwidth_hz=np.full(self._source.num_platforms, self.config.max_bandwidth_hz),
+            max_links=self._limits.max_links,
+            objective=self.config.objective,
+        )
+
+    def solution(self, row: int) -> AssociationSolution:
+        return AssociationSolution(platform=self._state.platform[row])

@@ -1,0 +1,73 @@
+"""Radio formulas that several families use."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+from scipy.special import expit
+
+from .compiled import inlined
+
+LIGHT_SPEED_M_S = 299_792_458.0
+_TABLE_PIECES = 2048
+
+
+def from_db(level_db: Any) -> Any:
+    """Decibels as a power ratio."""
+    return 10.0 ** (level_db / 10)
+
+
+def dbm_to_w(power_dbm: Any) -> Any:
+    """dBm as watts."""
+    return from_db(power_dbm - 30)
+
+
+def spreading_loss_db(distance_m: Any, freq_hz: float, exponent: float = 2.0) -> Any:
+    """10·exponent·log10(4πfd/c): the free-space loss when the exponent is 2."""
+    return 10 * exponent * np.log10(4 * math.pi * freq_hz * distance_m / LIGHT_SPEED_M_S)
+
+
+@dataclass(frozen=True)
+class AirToGround:
+    """Al-Hourani's channel: line of sight grows likelier with elevation, and the excess loss is averaged in dB."""
+
+    freq_hz: float
+    los_a: float
+    los_b: float
+    los_excess_db: float
+    nlos_excess_db: float
+    exponent: float = 2.0
+
+    def loss_db(self, ground_m: Any, height_m: Any) -> Any:
+        """The path loss at a horizontal distance from a transmitter at a height."""
+        elevation_deg = np.degrees(np.arctan2(height_m, ground_m))
+        los = expit(self.los_b * (elevation_deg - self.los_a) - math.log(self.los_a))
+        excess_db = los * self.los_excess_db + (1 - los) * self.nlos_excess_db
+        return spreading_loss_db(np.hypot(ground_m, height_m), self.freq_hz, self.exponent) + excess_db
+
+
+@lru_cache(maxsize=16)
+def gain_table(channel: AirToGround) -> np.ndarray:
+    """Cubic pieces [pieces + 1][4] of the channel's gain where height + ground distance is 1 m.
+
+    At any other scale the gain is this over (height + ground distance) ** exponent. Looking it up spares kernels
+    four transcendental calls a link, and agrees with `loss_db` to about 1e-11 at the papers' constants.
+    """
+    knots = np.arange(-2, _TABLE_PIECES + 4)  # spare knots keep the spline's end effects outside [0, 1]
+    height_m = knots / _TABLE_PIECES
+    spline = CubicSpline(knots, from_db(-channel.loss_db(1 - height_m, height_m)))
+    return np.ascontiguousarray(spline.c.T[2 : _TABLE_PIECES + 3])
+
+
+@inlined
+def air_gain(table: np.ndarray, ground_m: float, height_m: float, exponent: float) -> float:
+    """The power gain of an air-to-ground link, from its `gain_table`."""
+    inverse = 1 / (ground_m + height_m)
+    place = height_m * inverse * _TABLE_PIECES
+    piece = np.uint32(place)
+    part = place - piece
+    gain = ((table[piece, 0] * part + table[piece, 1]) * part + table[piece, 2]) * part + table[piece, 3]
+    return gain * (inverse * inverse if exponent == 2 else inverse**exponent)

@@ -1,0 +1,163 @@
+"""Reading users' files whatever their encoding, and writing ours so that a crash loses nothing."""
+
+import codecs
+import csv
+import io
+import json
+import os
+import re
+import secrets
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from .errors import SkyhaulError
+
+PathLike = str | os.PathLike[str]
+MAX_FILE_BYTES = 256 * 2**20
+_LOCK = ".lock"
+_FORMULA = re.compile(r"[\t\r]|\s*[=+\-@]")
+
+# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+
+
+def read_bytes(path: PathLike) -> bytes:
+    """A file's content, refused before reading if it is too large."""
+    try:
+        with Path(path).expanduser().open("rb") as file:
+            too_large = os.fstat(file.fileno()).st_size > MAX_FILE_BYTES
+            data = b"" if too_large else file.read(MAX_FILE_BYTES + 1)  # a pipe reports no size
+    except (OSError, ValueError, RuntimeError) as error:
+        raise SkyhaulError(f"Cannot read {path}: {getattr(error, 'strerror', None) or error}.") from None
+    if too_large or len(data) > MAX_FILE_BYTES:
+        raise SkyhaulError(f"{path} is over the limit of {MAX_FILE_BYTES // 2**20} MiB a file. Use an extract of it.")
+    return data
+
+
+def decode(data: bytes, path: PathLike) -> str:
+    """Text from UTF-8, UTF-16, UTF-32 or a Windows code page.
+
+    Code pages cannot be told apart, but they agree on ASCII, and so on every number and field name that we read.
+    """
+    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+    if encoding is None and b"\0" in data[:200]:
+        encoding = "utf-16-be" if data[:200:2].count(0) > data[1:200:2].count(0) else "utf-16-le"
+    try:
+        return data.decode(encoding or "utf-8").lstrip("\ufeff")
+    except UnicodeDecodeError:
+        if encoding:
+            raise SkyhaulError(f"{path} is not text, or is damaged. Save it again as UTF-8.") from None
+        return data.decode("cp1252", errors="replace")
+
+
+def read_text(path: PathLike) -> str:
+    """A file's text."""
+    return decode(read_bytes(path), path)
+
+
+def _refuse_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    fields: dict[str, Any] = {}
+    for name, value in pairs:
+        if name in fields:
+            raise ValueError(f"the field {name!r} appears twice")
+        fields[name] = value
+    return fields
+
+
+def parse_json(text: str, path: PathLike) -> dict[str, Any]:
+    """The JSON object in `text`."""
+    try:
+        content = json.loads(text, object_pairs_hook=_refuse_repeats)
+    except (ValueError, RecursionError) as error:
+        raise SkyhaulError(f"{path} is not valid JSON: {error}.") from None
+    if not isinstance(content, dict):
+        raise SkyhaulError(f"{path} must hold a JSON object, not a {type(content).__name__}.")
+    return content
+
+
+def read_json(path: PathLike) -> dict[str, Any]:
+    """The JSON object in a file."""
+    return parse_json(read_text(path), path)
+
+
+def check_format(content: Mapping[str, Any], newest: int, source: object) -> None:
+    """Refuse content whose format version this release cannot read. No version means 1."""
+    version = content.get("format", 1)
+    if type(version) is not int or version < 1:
+        raise SkyhaulError(f"{source}: format must be a whole number from 1, not {version!r}.")
+    if version > newest:
+        raise SkyhaulError(f"{source} has format {version}, and this Skyhaul reads up to {newest}. Upgrade Skyhaul.")
+
+
+def write_file(path: PathLike, content: str | bytes) -> None:
+    """Write a file atomically: readers find the old content or the new, never a part."""
+    target = Path(path)
+    draft = target.parent / f".{target.name}.{secrets.token_hex(4)}.tmp"
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with draft.open("wb") as file:
+                file.write(content.encode() if isinstance(content, str) else content)
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise SkyhaulError(f"Cannot write {path}: {error.strerror}.") from None
+
+
+def write_json(path: PathLike, content: Any, indent: int | None = 2) -> None:
+    """Write strict JSON atomically."""
+    write_file(path, json.dumps(content, indent=indent, allow_nan=False) + "\n")
+
+
+def require_unused(folder: Path, way_out: str = "Choose another --out.") -> None:
+    """Refuse to write into a folder that already holds something."""
+    if folder.exists() and (not folder.is_dir() or any(path.name != _LOCK for path in folder.iterdir())):
+        raise SkyhaulError(f"{folder} already exists and is not an empty folder. {way_out}")
+
+
+@contextmanager
+def sole_writer(folder: Path) -> Iterator[None]:
+    """Hold a folder against other Skyhaul processes. The lock dies with its process, so it never goes stale."""
+    lock = FileLock(folder / _LOCK, timeout=0)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock.acquire()
+    except Timeout:
+        raise SkyhaulError(f"Another process is writing to {folder}. Wait for it, or choose another --out.") from None
+    except OSError as error:
+        raise SkyhaulError(f"Cannot write to {folder}: {error.strerror}. Choose another --out.") from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def csv_text(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+    """A CSV table. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    text = io.StringIO()
+    writer = csv.writer(text)
+    for row in (header, *rows):
+        writer.writerow(f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell for cell in row)
+    return text.getvalue()
+
+
+def parse_value(text: str) -> Any:
+    """A value typed on a command line: JSON where it is that, and otherwise the text itself."""
+    spelt = {"true": True, "false": False, "none": None, "null": None}
+    try:
+        return spelt[text.lower()] if text.lower() in spelt else json.loads(text)
+    except (ValueError, RecursionError):
+        return text

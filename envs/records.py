@@ -1,0 +1,168 @@
+"""Instances, solutions and scores: what they share across families, and their JSON form."""
+
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from pydantic_core import core_schema
+
+from .errors import SkyhaulError
+from .files import PathLike, write_json
+from .validation import LARGEST, Model
+
+FORMAT = 1
+# The relative slack within which a limit counts as kept.
+TOLERANCE = 1e-9
+
+
+class Array:
+    """Annotates a field as a read-only array. Axes with the same name must agree across a record's fields."""
+
+    def __init__(self, dtype: type, *axes: str | int, low: float = -LARGEST, high: float = LARGEST) -> None:
+        self.dtype, self.axes, self.low = dtype, axes, low
+        self.high = min(high, 2**53) if dtype is int else high
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> core_schema.CoreSchema:
+        return core_schema.nullable_schema(self._schema()) if source is not np.ndarray else self._schema()
+
+    def _schema(self) -> core_schema.CoreSchema:
+        return core_schema.no_info_plain_validator_function(self._convert)
+
+    def __str__(self) -> str:
+        return "".join(f"[{axis}]" for axis in self.axes)
+
+    def _convert(self, value: Any) -> np.ndarray:
+        try:
+            array = np.asarray(value)
+        except ValueError:
+            raise ValueError(f"its rows differ in length; the shape must be {self}") from None
+        if array.dtype.kind not in ("biuf" if self.dtype is bool else "iuf"):
+            raise ValueError(f"it must be an array {self} of {'true and false' if self.dtype is bool else 'numbers'}")
+        if array.size == 0 and 0 < array.ndim < len(self.axes):  # JSON's [] has lost its inner axes
+            inner = [axis if isinstance(axis, int) else 0 for axis in self.axes[array.ndim :]]
+            array = array.reshape(*array.shape, *inner)
+        if array.ndim != len(self.axes):
+            raise ValueError(f"its shape is {list(array.shape)}, but must be {self}")
+        low, high = (0, 1) if self.dtype is bool else (self.low, self.high)
+        valid = (array >= low) & (array <= high)
+        if self.dtype is not float and array.dtype.kind == "f":
+            valid &= array == np.floor(array)
+        if not valid.all():
+            place = np.argwhere(~valid)[0]
+            kind = "a finite number" if self.dtype is float else "a whole number"
+            found = str(array[tuple(place)]).replace("nan", "NaN")
+            raise ValueError(f"entry {place.tolist()} is {found}, but must be {kind} from {low:g} to {high:g}")
+        array = np.array(array, dtype=self.dtype, order="C")
+        array.flags.writeable = False
+        return array
+
+
+@cache
+def _arrays(record: type["Record"]) -> dict[str, Array]:
+    fields = record.model_fields.items()
+    return {name: note for name, field in fields for note in field.metadata if isinstance(note, Array)}
+
+
+class Record(Model):
+    """Immutable data of one family, which round-trips through JSON exactly."""
+
+    family: ClassVar[str]
+
+    def _noun(self) -> str:
+        return f"{self.family} field"
+
+    def _check(self) -> None:
+        sizes: dict[str | int, tuple[int, str]] = {}
+        for name, spec in _arrays(type(self)).items():
+            array = getattr(self, name)
+            if array is None:
+                continue
+            for axis, size in zip(spec.axes, array.shape, strict=True):
+                expected, witness = (axis, "") if isinstance(axis, int) else sizes.setdefault(axis, (size, name))
+                if size == expected:
+                    continue
+                if len(array) == 0 and axis != spec.axes[0]:  # no rows, so their length is not known
+                    continue
+                reason = f", and {witness} has {expected} {axis}" if witness else ""
+                raise SkyhaulError(f"{name}: its shape is {list(array.shape)}, but must be {spec}{reason}.")
+
+    def to_dict(self) -> dict[str, Any]:
+        """The content of this record's file."""
+        fields = {name: value for name, value in super().to_dict().items() if value is not None}
+        return {"format": FORMAT, "family": self.family, **fields}
+
+    def replace(self, **changes: Any) -> Self:
+        """A validated copy with some fields changed. One number stands for a whole array of it."""
+        for name, value in changes.items():
+            old = getattr(self, name, None)
+            if isinstance(old, np.ndarray) and np.isscalar(value):
+                changes[name] = np.full(old.shape, value)
+        return type(self)(**(dict(self) | changes))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Record) and self.to_dict() == other.to_dict()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        for _, value in self:
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+
+
+class Instance(Record):
+    """One problem to solve."""
+
+
+class Solution(Record):
+    """An answer to an instance, with whatever its solver can say about it.
+
+    Attributes:
+        proved_optimal: Whether the solver proved that nothing is better.
+        bound: A valid upper bound on the objective, if the solver found one.
+        evaluations: How many candidates the solver scored, if it counts them.
+    """
+
+    proved_optimal: bool = False
+    bound: float | None = None
+    evaluations: int | None = None
+
+
+@dataclass(frozen=True)
+class Score:
+    """What a solution is worth (higher is better), the names of the constraints it breaks, and further figures."""
+
+    objective: float
+    violations: list[str]
+    metrics: dict[str, Any]
+
+    @property
+    def feasible(self) -> bool:
+        """Whether every constraint holds."""
+        return not self.violations
+
+
+def broken(**kept: Any) -> list[str]:
+    """The names of the constraints that do not hold everywhere."""
+    return [name for name, holds in kept.items() if not np.all(holds)]
+
+
+def within(used: Any, limit: Any) -> Any:
+    """Whether a limit is kept, up to rounding."""
+    return used <= limit * (1 + TOLERANCE)
+
+
+def require_shape(name: str, array: np.ndarray, *shape: int) -> None:
+    """Refuse a solution whose array belongs to an instance of another size."""
+    if array.shape != shape:
+        raise SkyhaulError(f"{name}: its shape is {list(array.shape)}, but this instance needs {list(shape)}.")
+
+
+def save_instance(instance: Instance, path: PathLike) -> None:
+    """Write an instance file."""
+    write_json(path, instance.to_dict(), indent=None)
+
+
+def save_solution(solution: Solution, path: PathLike) -> None:
+    """Write a solution file."""
+    write_json(path, solution.to_dict(), indent=None)

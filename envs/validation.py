@@ -1,0 +1,82 @@
+"""Validated, frozen models whose errors a user can act on."""
+
+import os
+import reprlib
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from .errors import SkyhaulError, unknown
+
+# Far beyond any physical value, yet small enough that products of a few never overflow.
+LARGEST = 1e30
+
+Positive = Annotated[float, Field(ge=1 / LARGEST, le=LARGEST)]
+NonNegative = Annotated[float, Field(ge=0, le=LARGEST)]
+Share = Annotated[float, Field(ge=0, le=1)]
+Decibels = Annotated[float, Field(ge=-300, le=300)]
+Exponent = Annotated[float, Field(ge=1, le=10)]
+Deviation = Annotated[float, Field(ge=0, le=30)]
+Length = Annotated[float, Field(ge=1e-3, le=1e8)]
+Distance = Annotated[float, Field(ge=0, le=1e8)]
+Frequency = Annotated[float, Field(ge=1, le=1e15)]
+Limit = Annotated[int, Field(ge=0, le=10**9)]
+
+
+def plain(value: Any) -> Any:
+    """A value as JSON would hold it, if it is a path, an array, a NumPy scalar or a model."""
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return value.to_dict() if isinstance(value, Model) else value
+
+
+class Model(BaseModel):
+    """Refuses unknown names, NaN and values out of range with a `SkyhaulError` that names them."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, arbitrary_types_allowed=True)
+
+    def __init__(self, /, **fields: Any) -> None:
+        known = type(self).model_fields
+        for name, value in fields.items():
+            if name not in known:
+                raise unknown(self._noun(), name, known)
+            if isinstance(value, bool) and known[name].annotation is not bool:
+                raise SkyhaulError(f"{name} cannot be {value}.")
+            if not isinstance(value, np.ndarray):
+                fields[name] = plain(value)
+        try:
+            super().__init__(**fields)
+        except ValidationError as error:
+            raise SkyhaulError(" ".join(_explain(problem) for problem in error.errors()[:5])) from None
+        self._check()
+
+    def _noun(self) -> str:
+        """What a message calls one of this model's fields."""
+        return "setting"
+
+    def _check(self) -> None:
+        """Raise if fields that are valid alone do not fit together."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields as JSON would hold them."""
+        return {name: plain(value) for name, value in self}
+
+
+def _explain(problem: Any) -> str:
+    name = ".".join(map(str, problem["loc"]))
+    if problem["type"] == "missing":
+        return f"{name} is missing."
+    if problem["type"] == "value_error":
+        return f"{name}: {problem['ctx']['error']}."
+    limits = [f"{value:g}" for key, value in problem.get("ctx", {}).items() if key in ("ge", "gt", "le", "lt")]
+    message = problem["msg"].rsplit(" ", 1)[0] + " " + limits[0] if limits else problem["msg"]
+    return f"{name}: {message.replace('Input', 'it')}, but got {reprlib.repr(problem['input'])}."
+
+
+def require_at_most(what: str, size: float, limit: float) -> None:
+    """Refuse a size before anything is allocated for it."""
+    if size > limit:
+        raise SkyhaulError(f"{what} is {size:,.0f}, over the limit of {limit:,.0f}. Use a smaller scenario.")

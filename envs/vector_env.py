@@ -1,0 +1,127 @@
+"""The native `gymnasium.vector.VectorEnv` face of every task."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from os import getpid
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from .env import METADATA, check_render_mode, render_row
+from .errors import SkyhaulError, unknown
+from .family import make_task
+
+MAX_THREADS = 256
+
+
+@cache
+def _thread_pool(num_threads: int, process_id: int) -> ThreadPoolExecutor:
+    """Kept outside the env so that it pickles, and per process because threads do not survive a fork."""
+    return ThreadPoolExecutor(num_threads)
+
+
+class SkyhaulVectorEnv(VectorEnv):
+    """Many episodes in one compiled call. With the same seeds they are those of `SkyhaulEnv`.
+
+    Args:
+        num_envs: The number of copies.
+        preset: The Skyhaul id whose settings are the defaults.
+        autoreset_mode: An `AutoresetMode` or its value: "NextStep", "SameStep" or "Disabled".
+        num_threads: Threads that share the copies. More than one pays when a step is costly.
+        render_mode: "rgb_array" or None.
+        **settings: As for `SkyhaulEnv`.
+    """
+
+    metadata = METADATA | {"autoreset_mode": AutoresetMode.NEXT_STEP}
+
+    def __init__(
+        self,
+        num_envs: int,
+        preset: str,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        num_threads: int = 1,
+        render_mode: str | None = None,
+        **settings: Any,
+    ) -> None:
+        try:
+            self.autoreset_mode = AutoresetMode(autoreset_mode)
+        except ValueError:
+            raise unknown("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode]) from None
+        if not isinstance(num_threads, int) or not 1 <= num_threads <= MAX_THREADS:
+            raise SkyhaulError(f"num_threads must be a whole number from 1 to {MAX_THREADS}, not {num_threads!r}.")
+        self.metadata = METADATA | {"autoreset_mode": self.autoreset_mode}
+        self.render_mode = check_render_mode(render_mode)
+        self.task = make_task(preset, num_envs, **settings)
+        self.num_envs, self.num_threads = self.task.num_envs, num_threads
+        self.reward_unit = self.task.reward_unit
+        self.single_observation_space = self.task.observation_space
+        self.single_action_space = self.task.action_space
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self._started = np.zeros(self.num_envs, bool)
+
+    def reset(
+        self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Any, dict[str, Any]]:
+        """Start every copy, or those in `options["reset_mask"]`. One seed s gives copy i the seed s + i."""
+        options = dict(options or {})
+        chosen = np.asarray(options.pop("reset_mask", np.ones(self.num_envs, bool)))
+        if options or chosen.shape != (self.num_envs,) or chosen.dtype != bool:
+            raise SkyhaulError(f"The only option of reset is reset_mask, a bool array of length {self.num_envs}.")
+        if isinstance(seed, int | np.integer):
+            super().reset(seed=int(seed))
+            seed = range(int(seed), int(seed) + self.num_envs)
+        if seed is not None and len(seed) != self.num_envs:
+            raise SkyhaulError(f"reset needs one seed or {self.num_envs}, but got {len(seed)}.")
+        rows = np.flatnonzero(chosen)
+        self._started[rows] = False
+        self.task.reset(rows, () if seed is None else [seed[row] for row in rows.tolist()])
+        self._started[rows] = True
+        return self.task.observe_all(), self._info(chosen)
+
+    def step(self, actions: Any) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
+        """Advance every copy, and restart finished ones as `autoreset_mode` says."""
+        task, progress = self.task, self.task.progress
+        ended = progress.terminated | progress.truncated
+        if not self._started.all() or (self.autoreset_mode is AutoresetMode.DISABLED and ended.any()):
+            raise gym.error.ResetNeeded("Some copies have no episode running. Call reset() first.")
+        checked = task.checked(actions)
+        before = progress.objective.copy()
+        self._share(lambda rows: task.step(rows, checked), ~ended)
+        rewards = (progress.objective - before) / self.reward_unit
+        self._share(task.reset, ended)
+        terminated, truncated = progress.terminated.copy(), progress.truncated.copy()
+        final: dict[str, Any] = {}
+        if self.autoreset_mode is AutoresetMode.SAME_STEP and (ending := terminated | truncated).any():
+            last = np.full(self.num_envs, None, object)
+            for row in np.flatnonzero(ending):
+                last[row] = task.observe(int(row))
+            final = {"final_obs": last, "_final_obs": ending, "final_info": self._info(ending)}
+            final["_final_info"] = ending.copy()
+            self._share(task.reset, ending)
+        return task.observe_all(), rewards, terminated, truncated, self._info(self._started) | final
+
+    def action_masks(self) -> np.ndarray:
+        """Which actions are legal now, one row a copy, on discrete tasks."""
+        return self.task.masks()
+
+    def render(self) -> Any:
+        """One image a copy."""
+        return tuple(render_row(self.task, row) for row in range(self.num_envs)) if self.render_mode else None
+
+    def _share(self, work: Callable[[np.ndarray], None], chosen: np.ndarray) -> None:
+        rows = chosen.nonzero()[0]
+        if self.num_threads > 1 and len(rows) > 1:
+            list(_thread_pool(self.num_threads, getpid()).map(work, np.array_split(rows, self.num_threads)))
+        elif len(rows):
+            work(rows)
+
+    def _info(self, reported: np.ndarray) -> dict[str, Any]:
+        info = {}
+        for name, values in self.task.reports().items():
+            info[name], info[f"_{name}"] = values.copy(), reported.copy()
+        return info

@@ -1,0 +1,18 @@
+"""The software versions that stored results and runs record."""
+
+import platform
+from contextlib import suppress
+from importlib import metadata
+
+from .. import __version__
+
+_PACKAGES = ("gymnasium", "numpy", "scipy", "numba", "torch", "stable-baselines3", "sb3-contrib")
+
+
+def versions() -> dict[str, str]:
+    """Skyhaul's, Python's, and those of the installed packages that can change a result."""
+    found = {"skyhaul": __version__, "python": platform.python_version()}
+    for package in _PACKAGES:
+        with suppress(metadata.PackageNotFoundError):
+            found[package] = metadata.version(package)
+    return found

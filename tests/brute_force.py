@@ -1,0 +1,12 @@
+"""Each family's legal actions, found by scoring every candidate solution."""
+
+import skyhaul
+
+
+def association(instance, solution):
+    for cell, current in enumerate(solution.platform):
+        for platform in range(instance.num_platforms):
+            trial = solution.platform.copy()
+            trial[cell] = platform
+            yield current == -1 and skyhaul.score(instance, {"platform": trial}).feasible
+    yield True

@@ -1,0 +1,57 @@
+import json
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import skyhaul
+
+TESTS = Path(__file__).parent
+ROOT = TESTS.parent
+IDS = [env_id for env_id in skyhaul.env_ids() if env_id.startswith("skyhaul/")]
+
+
+def vectors(family):
+    return json.loads((TESTS / "vectors" / f"{family}.json").read_text())
+
+
+def make(name, **settings):
+    return gym.make(f"skyhaul/{name.removeprefix('skyhaul/')}", **settings).unwrapped
+
+
+def drawn(name, seed=0, **settings):
+    env = make(name, **settings)
+    env.reset(seed=seed)
+    return env.instance
+
+
+def random_action(env, rng, masked=True):
+    """A random action. With the mask it stops only when it must."""
+    if masked and isinstance(env.action_space, gym.spaces.Discrete):
+        legal = np.flatnonzero(env.action_masks()[:-1])
+        return rng.choice(legal) if len(legal) else env.action_space.n - 1
+    env.action_space.seed(int(rng.integers(2**31)))
+    return env.action_space.sample()
+
+
+def flat(observation):
+    if isinstance(observation, dict):
+        return np.concatenate([observation[name].ravel() for name in sorted(observation)])
+    return observation
+
+
+def row_of(observations, row):
+    if isinstance(observations, dict):
+        return {name: part[row] for name, part in observations.items()}
+    return observations[row]
+
+
+def play(env, policy, seed=0):
+    """The last info of one episode."""
+    observation, _ = env.reset(seed=seed)
+    policy.reset(env)
+    while True:
+        action = policy.act(observation)
+        assert env.action_space.contains(action)
+        observation, _, terminated, truncated, info = env.step(action)
+        if terminated or truncated:
+            return info
