@@ -59,7 +59,7 @@ class Config(SiteOptions):
             )
         count = len(sites) if count is None else count
         try:
-            type(self)(**(self.to_dict() | {count_setting: count}))
+            self.from_preset(dict(self) | {count_setting: count}, {})
         except SkyhaulError as error:
             raise SkyhaulError(
                 f"{sites.path} gives {len(sites)} sites. {error} Set {count_setting} to sample them, or crop with bbox."

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
 
 from .records import Instance, Solution
@@ -19,6 +20,23 @@ INK, MUTED, FAINT = "#222222", "#8A8F98", "#E6E8EB"
 def colours(indices: Any) -> list[str]:
     """One palette colour an index, and grey for -1."""
     return [PALETTE[index % len(PALETTE)] if index >= 0 else MUTED for index in indices]
+
+
+def paint(indices: Any) -> np.ndarray:
+    """`colours` as RGBA rows for an image, with white for -1."""
+    return to_rgba_array([*PALETTE, "white"])[np.where(indices < 0, -1, indices % len(PALETTE))]
+
+
+def ring(count: int, radius: float) -> np.ndarray:
+    """Places on a circle, for sites that have no position."""
+    angle = 2 * np.pi * np.arange(count) / count
+    return radius * np.column_stack([np.cos(angle), np.sin(angle)])
+
+
+def label_points(axes: Axes, points_m: np.ndarray, prefix: str) -> None:
+    """Number the points, unless they are too many to read."""
+    for number, point_m in enumerate(points_m if len(points_m) <= 32 else ()):
+        axes.annotate(f"{prefix}{number}", point_m[:2], (7, 5), textcoords="offset points", fontsize=8)
 
 
 def tidy(axes: Axes) -> None:

@@ -5,6 +5,14 @@ A family's first id is the one used when only an instance is given.
 
 from typing import Any
 
+_CRAN_TIGHT = {
+    "num_rrhs": 4,
+    "num_users": 3,
+    "num_subchannels": 32,
+    "fronthaul_bandwidth_hz": 10e6,
+    "rrh_power_dbm": 4.0,
+}
+
 PRESETS: dict[str, dict[str, dict[str, Any]]] = {
     "association": {
         "AssociationRate-v0": {},
@@ -12,6 +20,13 @@ PRESETS: dict[str, dict[str, dict[str, Any]]] = {
         "AssociationRateLarge-v0": {"num_cells": 150, "num_platforms": 15, "side_m": 8944.0, "backhaul_bps": 11.5e9},
         "AssociationCells-v0": {"objective": "cells", "backhaul_bps": 2.9e9, "max_bandwidth_hz": 1e9, "max_links": 16},
         "AssociationCellsTight-v0": {"objective": "cells", "backhaul_bps": 2e9, "max_bandwidth_hz": 0.25e9},
+    },
+    "cran": {
+        "Cran-v0": {},
+        "CranTight-v0": _CRAN_TIGHT,
+        "CranDense-v0": {"num_users": 2, "num_subchannels": 32, "fronthaul_bandwidth_hz": 15e6, "rrh_power_dbm": 10.0},
+        "CranPower-v0": {"action": "power"},
+        "CranPowerTight-v0": _CRAN_TIGHT | {"action": "power"},
     },
 }
 

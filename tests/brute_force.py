@@ -10,3 +10,7 @@ def association(instance, solution):
             trial[cell] = platform
             yield current == -1 and skyhaul.score(instance, {"platform": trial}).feasible
     yield True
+
+
+def cran(instance, solution):
+    return [True] * (instance.num_users + 2 * instance.num_rrhs)  # powers are settled later, so all is legal

@@ -23,7 +23,9 @@ every_id = pytest.mark.parametrize("env_id", IDS)
 DISCRETE_IDS = [env_id for env_id in IDS if not isinstance(make(env_id).action_space, gym.spaces.Box)]
 # Options that keep slow solvers quick, and repeatable whatever the machine's speed.
 QUICK = {"association": {"exact": {"time_limit_s": 1e-9}}}
-ACCEPTED_WARNINGS = ("not having a spec",)
+ACCEPTED_WARNINGS = ("not having a spec", "symmetric and normalized")  # CranPower's range is deliberate
+# The selection task gives these schemes better powers than their own.
+IMPROVED_BY_THE_ENV = {"equal-power", "conventional"}
 
 
 @every_id
@@ -48,6 +50,8 @@ def test_random_play_ends_feasible_and_rewards_add_up(env_id, masked):
             observation, reward, terminated, truncated, info = env.step(random_action(env, rng, masked))
             total += reward
             kept.append((observation, flat(observation).copy()))
+            if len(kept) == 4 and not snapshot:
+                assert info["objective"] == pytest.approx(skyhaul.score(env.instance, env.solution).objective)
             if snapshot:
                 worth = skyhaul.score(snapshot, env.solution)
                 assert reward * env.reward_unit == pytest.approx(worth.objective, rel=1e-8)
@@ -191,7 +195,11 @@ def test_each_policy_earns_its_solve_objective(env_id):
             earned = env.step(policy.act(observation))[4]["objective"]
         else:
             earned = play(env, policy, seed=6)["objective"]
-        assert earned == pytest.approx(planned.objective, rel=1e-6), name
+        settles_powers = getattr(env.config, "action", None) == "selection"
+        if settles_powers and name in IMPROVED_BY_THE_ENV:
+            assert earned >= planned.objective * (1 - 1e-4), name
+        else:
+            assert earned == pytest.approx(planned.objective, rel=1e-4 if settles_powers else 1e-6), name
 
 
 @every_id

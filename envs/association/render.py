@@ -4,14 +4,9 @@ import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.figure import FigureBase
 
-from ..pictures import INK, MUTED, as_map, colours, draw_usage, share_of
+from ..pictures import INK, MUTED, as_map, colours, draw_usage, label_points, ring, share_of
 from .instance import UNSERVED, AssociationInstance, AssociationSolution
 from .score import score
-
-
-def _ring(count: int, radius: float) -> np.ndarray:
-    angle = 2 * np.pi * np.arange(count) / count
-    return radius * np.column_stack([np.cos(angle), np.sin(angle)])
 
 
 def draw(figure: FigureBase, instance: AssociationInstance, solution: AssociationSolution) -> None:
@@ -22,7 +17,7 @@ def draw(figure: FigureBase, instance: AssociationInstance, solution: Associatio
     area, platforms = axes["map"], range(instance.num_platforms)
     cells_m, platforms_m = instance.cells_m, instance.platforms_m
     if cells_m is None or platforms_m is None:
-        cells_m, platforms_m = _ring(instance.num_cells, 1.0), _ring(instance.num_platforms, 0.45)
+        cells_m, platforms_m = ring(instance.num_cells, 1.0), ring(instance.num_platforms, 0.45)
         area.set_axis_off()
 
     served = solution.platform != UNSERVED
@@ -34,8 +29,7 @@ def draw(figure: FigureBase, instance: AssociationInstance, solution: Associatio
     area.scatter(*cells_m[served].T, size[served], colours(serving), zorder=2)
     area.scatter(*cells_m[~served].T, size[~served], "white", edgecolors=MUTED, zorder=2)
     area.scatter(*platforms_m[:, :2].T, 170, colours(platforms), marker="^", edgecolors=INK, zorder=3)
-    for platform in platforms:
-        area.annotate(f"P{platform}", tuple(platforms_m[platform, :2]), (8, 6), textcoords="offset points", fontsize=8)
+    label_points(area, platforms_m, "P")
     area.scatter([], [], 40, MUTED, label="served cell (size: demand)")
     area.scatter([], [], 40, "white", edgecolors=MUTED, label="unserved cell")
     area.scatter([], [], 70, MUTED, marker="^", edgecolors=INK, label="platform")

@@ -1,0 +1,142 @@
+"""Drawing C-RAN instances from seeds."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.fft import fft
+
+from ..channels import dbm_to_w, from_db
+from ..compiled import kernel, vectorised
+from ..draws import in_disc, normal_pair, open_stream, place_apart, take_sites
+from ..errors import SkyhaulError
+from ..task import Batch
+from .config import CranConfig
+from .instance import check_size
+
+_RRHS, _USERS, _CHANNELS = range(3)  # random streams
+
+
+class Channels(NamedTuple):
+    """The instance fields that differ between episodes, each with a leading batch axis."""
+
+    gain: np.ndarray  # [batch][subchannels][users][rrhs]: a step reads one sub-channel
+    fronthaul_bps: np.ndarray
+    weight: np.ndarray
+    rrhs_m: np.ndarray
+    users_m: np.ndarray
+
+
+def empty_channels(batch: Batch, users: int, rrhs: int, subchannels: int) -> Channels:
+    """Room for a batch of instances."""
+    return Channels(batch(subchannels, users, rrhs), batch(rrhs), batch(users), batch(rrhs, 2), batch(users, 2))
+
+
+class Recipe(NamedTuple):
+    """A config as kernels read it. An empty pool means that those sites are placed at random."""
+
+    rrh_pool: np.ndarray  # [sites][x_m, y_m]
+    user_pool: np.ndarray  # [sites][x_m, y_m, weight]
+    user_weights: np.ndarray  # empty unless the config lists them
+    tap_amplitude: np.ndarray  # of each tap's real and imaginary part
+    radius_m: float  # 0 where files give a rectangle instead
+    width_m: float
+    depth_m: float
+    processor_east_m: float
+    fronthaul_bandwidth_hz: float
+    fronthaul_snr_at_1m: float
+    fronthaul_exponent: float
+    access_gain_at_1m: float  # over the noise power of one sub-channel
+    access_exponent: float
+    min_distance_m: float
+    shadowing_db: float
+
+
+class Scenario:
+    """Draws the instances of one config."""
+
+    def __init__(self, config: CranConfig) -> None:
+        region = config.read_region()
+        self.num_users, self.num_rrhs = config.count(region, "users_file"), config.count(region, "rrhs_file")
+        self.num_subchannels, self.bandwidth_hz = config.num_subchannels, config.bandwidth_hz
+        check_size(self.num_users, self.num_rrhs, self.num_subchannels)
+        if config.user_weights is not None and len(config.user_weights) != self.num_users:
+            raise SkyhaulError(f"user_weights lists {len(config.user_weights)} weights for {self.num_users} users.")
+        self.power_w = np.full(self.num_rrhs, dbm_to_w(config.rrh_power_dbm))
+
+        if len(region.sites) == 1:  # the other kind needs room, even around a single site
+            region = region.grown(config.radius_m)
+        width_m, depth_m = map(float, region.size_m)
+        num_taps = math.ceil(self.num_subchannels / 4)
+        tap_power = np.exp(-4 * np.arange(num_taps) / num_taps)
+        noise_dbm_hz = config.noise_dbm_hz + config.noise_figure_db
+        fronthaul_dbm = config.fronthaul_power_dbm + config.fronthaul_gain_db - config.fronthaul_loss_at_1m_db
+        noise_w = dbm_to_w(noise_dbm_hz) * config.bandwidth_hz / self.num_subchannels
+        self.recipe = Recipe(
+            rrh_pool=region.pool("rrhs_file"),
+            user_pool=region.pool("users_file", weight=(1, 0, 1e9)),
+            user_weights=np.array(config.user_weights or (), float),
+            tap_amplitude=np.sqrt(tap_power / tap_power.sum() / 2),
+            radius_m=0.0 if region.sites else config.radius_m,
+            width_m=width_m,
+            depth_m=depth_m,
+            processor_east_m=width_m / 2 - config.processor_distance_m,
+            fronthaul_bandwidth_hz=config.fronthaul_bandwidth_hz,
+            fronthaul_snr_at_1m=from_db(fronthaul_dbm - noise_dbm_hz) / config.fronthaul_bandwidth_hz,
+            fronthaul_exponent=config.fronthaul_exponent,
+            access_gain_at_1m=from_db(config.access_gain_db - config.access_loss_at_1m_db) / noise_w,
+            access_exponent=config.access_exponent,
+            min_distance_m=config.min_distance_m,
+            shadowing_db=config.shadowing_db,
+        )
+
+    def draw(self, channels: Channels, row: int, seed: int) -> None:
+        """Fill a row with the instance of a seed."""
+        taps = _draw_taps(self.recipe, channels, row, seed, self.num_subchannels)
+        _store_power(fft(taps, axis=0, overwrite_x=True).ravel().view(np.float64), channels.gain[row].ravel())
+
+
+@kernel
+def _place(recipe: Recipe, stream: np.ndarray, pool: np.ndarray, points_m: np.ndarray) -> np.ndarray:
+    """Place one kind of site, and return their rows in the pool if there is one."""
+    if len(pool):
+        return take_sites(stream, pool, points_m)
+    if recipe.radius_m:
+        for point in range(len(points_m)):
+            points_m[point, 0], points_m[point, 1] = in_disc(stream, recipe.radius_m)
+    else:
+        place_apart(stream, points_m, recipe.width_m, recipe.depth_m, 0.0)
+    return np.empty(0, np.int64)
+
+
+@kernel
+def _draw_taps(recipe: Recipe, channels: Channels, row: int, seed: int, num_subchannels: int) -> np.ndarray:
+    """Draw the layout, and return every link's impulse response [subchannels][users][rrhs], padded with zeros."""
+    rrhs_m, users_m = channels.rrhs_m[row], channels.users_m[row]
+    _place(recipe, open_stream(seed, _RRHS), recipe.rrh_pool, rrhs_m)
+    sites = _place(recipe, open_stream(seed, _USERS), recipe.user_pool, users_m)
+    for rrh in range(len(rrhs_m)):
+        reach_m = math.hypot(rrhs_m[rrh, 0] - recipe.processor_east_m, rrhs_m[rrh, 1] - recipe.depth_m / 2)
+        snr = recipe.fronthaul_snr_at_1m / max(reach_m, 1.0) ** recipe.fronthaul_exponent
+        channels.fronthaul_bps[row, rrh] = recipe.fronthaul_bandwidth_hz * math.log1p(snr) / math.log(2)
+
+    stream = open_stream(seed, _CHANNELS)
+    taps = np.zeros((num_subchannels, len(users_m), len(rrhs_m)), np.complex128)
+    for user in range(len(users_m)):
+        listed = recipe.user_pool[sites[user], 2] if len(sites) else 1.0
+        channels.weight[row, user] = recipe.user_weights[user] if len(recipe.user_weights) else listed
+        for rrh in range(len(rrhs_m)):
+            distance_m = math.hypot(users_m[user, 0] - rrhs_m[rrh, 0], users_m[user, 1] - rrhs_m[rrh, 1])
+            gain = recipe.access_gain_at_1m / max(distance_m, recipe.min_distance_m) ** recipe.access_exponent
+            amplitude = math.sqrt(gain * 10 ** (recipe.shadowing_db * normal_pair(stream)[0] / 10))
+            for tap, tap_amplitude in enumerate(recipe.tap_amplitude):
+                real, imaginary = normal_pair(stream)
+                taps[tap, user, rrh] = complex(real * amplitude * tap_amplitude, imaginary * amplitude * tap_amplitude)
+    return taps
+
+
+@vectorised
+def _store_power(response: np.ndarray, gain: np.ndarray) -> None:
+    """Squared magnitudes, from real and imaginary parts side by side."""
+    for place in range(len(gain)):
+        gain[place] = response[2 * place] ** 2 + response[2 * place + 1] ** 2

@@ -1,0 +1,184 @@
+"""The compiled C-RAN steps, one sub-channel at a time, in the scaled units of `powers`."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..compiled import inlined, kernel, vectorised
+from ..simd_math import LN2, log2_1p
+from ..task import Progress
+from .powers import Selection, best_powers, rank_subchannel, trim_rates
+
+LINK_FEATURES, RRH_FEATURES, NETWORK_FEATURES = 2, 2, 3
+HIGHEST_FEATURE = 4.0
+
+
+class Observation(NamedTuple):
+    """All in [0, 4]; docs/cran.md lists the features."""
+
+    links: np.ndarray  # [batch][LINK_FEATURES][users][rrhs]
+    rrhs: np.ndarray  # [batch][rrhs][RRH_FEATURES]
+    users: np.ndarray  # [batch][users]
+    network: np.ndarray  # [batch][NETWORK_FEATURES]
+
+
+class Problem(NamedTuple):
+    """Each episode's instance. Links are numbered `user * rrhs + rrh`."""
+
+    snr: np.ndarray  # [batch][subchannels][links]
+    cost: np.ndarray  # [batch][rrhs]
+    weight: np.ndarray  # [batch][users]
+    bandwidth_hz: float
+
+
+class State(NamedTuple):
+    """Each episode's allocation so far."""
+
+    done: np.ndarray  # [batch]: sub-channels decided
+    user: np.ndarray  # [batch][subchannels]
+    power: np.ndarray  # [batch][rrhs][subchannels]; on the selection task, unscaled shares until the last step
+    spent: np.ndarray  # [batch][rrhs]: the sum of those
+    load: np.ndarray  # [batch]: fronthaul time summed over sub-channels
+    later_snr: np.ndarray  # [batch][links]: summed over the sub-channels not yet decided
+
+
+class Selected(NamedTuple):
+    """What the selection task keeps besides: a batch of `Selection`, and what spares the share rule work."""
+
+    snr: np.ndarray
+    weight: np.ndarray
+    cost: np.ndarray
+    amplitude: np.ndarray  # [batch][rrhs][subchannels]: √(snr · share)
+    order: np.ndarray  # [batch][subchannels]: as `trim_rates` takes it
+
+
+@vectorised
+def _observe_links(next_snr: np.ndarray, later_snr: np.ndarray, subchannels_later: int, seen: np.ndarray) -> None:
+    """Show the next sub-channel, and the mean of those after it."""
+    num_links, per_subchannel = len(next_snr), 1 / subchannels_later if subchannels_later else 0.0
+    for link in range(num_links):
+        later_snr[link] = max(later_snr[link] - next_snr[link], 0.0)
+        seen[link] = min(log2_1p(next_snr[link]) * 0.2, HIGHEST_FEATURE)
+    for link in range(num_links):
+        seen[num_links + link] = min(log2_1p(later_snr[link] * per_subchannel) * 0.2, HIGHEST_FEATURE)
+
+
+@inlined
+def _observe(problem: Problem, state: State, seen: Observation, progress: Progress, row: int, per: float) -> None:
+    """Show the state after a step, with power and load as sums times `per`."""
+    done, num_subchannels = state.done[row], problem.snr.shape[1]
+    progress.terminated[row] = done == num_subchannels
+    links = seen.links[row].reshape(-1)
+    if done == num_subchannels:
+        links[:] = 0
+    else:
+        _observe_links(problem.snr[row, done], state.later_snr[row], num_subchannels - done - 1, links)
+    for rrh in range(problem.cost.shape[1]):
+        seen.rrhs[row, rrh, 1] = min(state.spent[row, rrh] * per, HIGHEST_FEATURE)
+    seen.network[row, 1] = done / num_subchannels
+    seen.network[row, 2] = min(state.load[row] * per, HIGHEST_FEATURE)
+
+
+@kernel
+def start(problem: Problem, state: State, seen: Observation, progress: Progress, rows: np.ndarray) -> None:
+    """Begin with every sub-channel idle."""
+    for row in rows:
+        progress.objective[row] = state.load[row] = state.done[row] = 0
+        state.power[row] = state.spent[row] = state.later_snr[row] = 0
+        later_snr = state.later_snr[row]
+        for snr in problem.snr[row]:
+            for link in range(len(snr)):
+                later_snr[link] += snr[link]
+        least_cost, top_weight = problem.cost[row].min(), max(problem.weight[row].max(), 1e-300)
+        for rrh, cost in enumerate(problem.cost[row]):
+            seen.rrhs[row, rrh, 0] = least_cost / cost
+        for user, weight in enumerate(problem.weight[row]):
+            seen.users[row, user] = weight / top_weight
+        seen.network[row, 0] = min(0.2 / least_cost, HIGHEST_FEATURE)
+        _observe(problem, state, seen, progress, row, 0.0)
+
+
+@vectorised
+def _shared_rates(amplitude: np.ndarray, spent: np.ndarray, cost: np.ndarray, count: int, rate: np.ndarray) -> float:
+    """The first `count` rates when every RRH scales its shares to its budget. Returns the load."""
+    rate[:count] = 0
+    for rrh in range(len(spent)):
+        if spent[rrh] > 1e-200:
+            scale = math.sqrt(count / spent[rrh])
+            for subchannel in range(count):
+                rate[subchannel] += scale * amplitude[rrh, subchannel]
+    load = 0.0
+    for subchannel in range(count):
+        rate[subchannel] = log2_1p(rate[subchannel] ** 2)
+        load += cost[subchannel] * rate[subchannel]
+    return load
+
+
+@kernel
+def step_selection(
+    problem: Problem,
+    state: State,
+    selected: Selected,
+    seen: Observation,
+    progress: Progress,
+    rows: np.ndarray,
+    actions: np.ndarray,
+) -> None:
+    """Give the next sub-channel a user and RRHs, and value all decided so far."""
+    num_rrhs, num_subchannels = state.power.shape[1:]
+    rate = np.empty(num_subchannels)
+    for row in rows:
+        subchannel, user = state.done[row], actions[row, 0]
+        total_snr = cost = 0.0
+        for rrh in range(num_rrhs):
+            snr = problem.snr[row, subchannel, user * num_rrhs + rrh] * actions[row, 1 + rrh]
+            selected.snr[row, rrh, subchannel] = snr
+            total_snr, cost = total_snr + snr, cost + problem.cost[row, rrh] * (snr > 0)
+        per_snr = 1 / max(total_snr, 1e-300)
+        root_per_snr = math.sqrt(per_snr)
+        for rrh in range(num_rrhs):
+            snr = selected.snr[row, rrh, subchannel]
+            state.power[row, rrh, subchannel] = snr * per_snr
+            state.spent[row, rrh] += snr * per_snr
+            selected.amplitude[row, rrh, subchannel] = snr * root_per_snr
+        weights, costs, order, done = selected.weight[row], selected.cost[row], selected.order[row], subchannel + 1
+        weights[subchannel], costs[subchannel] = problem.weight[row, user], cost
+        state.user[row, subchannel], state.done[row] = user, done
+        rank_subchannel(weights, costs, order, subchannel)
+
+        state.load[row] = _shared_rates(selected.amplitude[row], state.spent[row], costs, done, rate)
+        if done < num_subchannels:
+            mean_rate = trim_rates(weights, costs, order, rate, done) / num_subchannels
+        else:
+            mean_rate = best_powers(Selection(selected.snr[row], weights, costs), state.power[row])
+        progress.objective[row] = mean_rate * problem.bandwidth_hz
+        _observe(problem, state, seen, progress, row, 1 / done)
+
+
+@kernel
+def step_power(
+    problem: Problem, state: State, seen: Observation, progress: Progress, rows: np.ndarray, actions: np.ndarray
+) -> None:
+    """Give the next sub-channel a user and powers, cut to the power and fronthaul that are left."""
+    num_rrhs, num_subchannels = state.power.shape[1:]
+    num_users = problem.weight.shape[1]
+    for row in rows:
+        subchannel, user = state.done[row], actions[row, :num_users].argmax()
+        amplitude = cost = 0.0
+        for rrh in range(num_rrhs):
+            snr = problem.snr[row, subchannel, user * num_rrhs + rrh]
+            left = max(num_subchannels - state.spent[row, rrh], 0.0) if snr > 0 else 0.0
+            power = state.power[row, rrh, subchannel] = min(max(actions[row, num_users + rrh], 0.0) ** 2, left)
+            amplitude, cost = amplitude + math.sqrt(snr * power), cost + problem.cost[row, rrh] * (power > 0)
+        rate, time_left, scale = log2_1p(amplitude**2), max(num_subchannels - state.load[row], 0.0), 1.0
+        if cost * rate > time_left:
+            rate = time_left / cost
+            scale = math.expm1(rate * LN2) / amplitude**2
+        for rrh in range(num_rrhs):
+            state.power[row, rrh, subchannel] *= scale
+            state.spent[row, rrh] += state.power[row, rrh, subchannel]
+        state.user[row, subchannel], state.done[row] = user, subchannel + 1
+        state.load[row] += cost * rate
+        progress.objective[row] += problem.weight[row, user] * rate * problem.bandwidth_hz / num_subchannels
+        _observe(problem, state, seen, progress, row, 1 / num_subchannels)
