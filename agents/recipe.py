@@ -8,9 +8,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from ..envs.task import Task
-from ..envs.validation import Model, NonNegative, Positive, Share
-
-Count = Annotated[int, Field(ge=1, le=10**12)]
+from ..envs.validation import Count, Model, NonNegative, Positive, Share
 
 
 class Hyperparameters(Model):
@@ -33,6 +31,7 @@ class Hyperparameters(Model):
     value_coef: NonNegative
     clip_range: Positive
     reward_scale: Positive  # only what the learner sees
+    log_rewards: bool  # let the learner see relative gains, so that every instance weighs the same
     validation_episodes: Annotated[int, Field(ge=1, le=10_000)]
     checkpoint_steps: Count  # between validations, each of which saves the run
     threads: Annotated[int, Field(ge=1, le=256)]

@@ -15,6 +15,7 @@ from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper, VecMonitor
 
 from ..envs.draws import FIRST_TRAINING_SEED, FIRST_VALIDATION_SEED
 from ..envs.family import resized
+from ..envs.task import Task
 from .algorithms import build_model
 from .curve import write_curve
 from .recipe import Hyperparameters, Recipe
@@ -31,15 +32,24 @@ def validation_seeds(hyper: Hyperparameters) -> range:
 class _LearnerRewards(VecEnvWrapper):
     """Rewards as the learner sees them. Logs and validation keep the true ones."""
 
-    def __init__(self, env: VecEnv, hyper: Hyperparameters) -> None:
+    def __init__(self, env: VecEnv, task: Task, hyper: Hyperparameters) -> None:
         super().__init__(env)
-        self.hyper = hyper
+        self.task, self.hyper = task, hyper
+        self._last_rewards = np.zeros(self.num_envs)
 
     def reset(self) -> Any:
         return self.venv.reset()
 
     def step_wait(self) -> Any:
+        before = self.task.progress.objective / self.task.reward_unit
         observations, rewards, dones, infos = self.venv.step_wait()
+        if self.hyper.log_rewards:
+            # On a moving task a reward is a level, not a gain; its first step has nothing to compare with.
+            after = rewards if self.task.moving else before + rewards
+            before = self._last_rewards if self.task.moving else before
+            self._last_rewards = np.where(dones, 0, rewards)
+            both = (before > 0) & (after > 0)
+            rewards = np.log(np.where(both, after, 1) / np.where(both, before, 1))
         return observations, rewards * self.hyper.reward_scale, dones, infos
 
 
@@ -70,7 +80,9 @@ class Trainer:
         torch.set_num_threads(self.hyper.threads)
         set_random_seed(recipe.seed)
         self.env = SkyhaulVecEnv(self.hyper.num_envs, **recipe.keywords)
-        self.model = build_model(self.env.task, _LearnerRewards(VecMonitor(self.env), self.hyper), self.hyper)
+        self.model = build_model(
+            self.env.task, _LearnerRewards(VecMonitor(self.env), self.env.task, self.hyper), self.hyper
+        )
         self.record = folder.restore(self.model) if folder.checkpoint_file.exists() else Record()
         self._validation = resized(self.env.task, self.hyper.validation_episodes)
 

@@ -30,7 +30,9 @@ class Baselines:
         paper: The solver that others are compared with, for an instance.
         reference: The solver whose solutions carry a proof of optimality or a bound, if an instance has one.
         yardsticks: Quick solvers that learning curves show beside the paper's.
+        strongest: The solver to compare with where there is no reference.
         unplayable: Solvers whose solutions no actions lead to.
+        tuning: For a solver, the cached work that it does once for all instances like one, which timings leave out.
         notes: What a table must say about a solver.
     """
 
@@ -40,7 +42,9 @@ class Baselines:
     paper: Callable[[Any], str]
     reference: Callable[[Any], str | None]
     yardsticks: tuple[str, ...]
+    strongest: str
     unplayable: tuple[str, ...] = ()
+    tuning: Mapping[str, Callable[[Any], object]] = field(default_factory=dict)
     notes: Mapping[str, str] = field(default_factory=dict)
 
 

@@ -77,6 +77,8 @@ def _prepared(env: SkyhaulEnv, policy: Any, observation: Any) -> Callable[[], tu
     task, instance, is_solver = env.task, env.instance, isinstance(policy, ReferencePolicy)
     if hasattr(policy, "prepare"):  # loading weights is not solving
         policy.prepare(env)
+    if is_solver and (tune := get_baselines(task.family).tuning.get(policy.name)):
+        tune(instance)
     planner = policy.planner(task.family) if is_solver else policy
 
     def solve() -> tuple[Any, list[Any], None]:

@@ -133,7 +133,7 @@ def _contest(
     paper, reference = baselines.paper(env.instance), baselines.reference(env.instance)
     if asked is None:
         asked = {solver: solver for solver in (*baselines.solvers, *[PRETRAINED] * can_run_agents())}
-    stands_for = {PAPER: paper, REFERENCE: reference or baselines.yardsticks[0]}
+    stands_for = {PAPER: paper, REFERENCE: reference or baselines.strongest}
     policies, notes = {}, {}
     for label, policy in asked.items():
         if isinstance(policy, str):

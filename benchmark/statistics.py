@@ -91,7 +91,8 @@ def with_references(episodes: Iterable[Episode]) -> list[Episode]:
     for episode in episodes:
         value, kind = references[episode.env, episode.seed]
         share = None
-        if episode.feasible and episode.objective is not None:
+        # A raw utility can be negative, and then has no meaningful share.
+        if episode.feasible and episode.objective is not None and episode.objective >= 0:
             share = episode.objective / value if value else 1.0
         compared.append(replace(episode, reference=value, reference_kind=kind, share=share))
     return compared
@@ -125,6 +126,7 @@ def summarise(contest: Contest, episodes: list[Episode]) -> list[Row]:
         solved = [episode for episode in own if episode.feasible]
         errors = [f"seed {episode.seed}: {episode.error}" for episode in own if episode.error]
         counts = [episode.evaluations for episode in solved if episode.evaluations is not None]
+        shares = [episode.share for episode in solved]
         shared = [name for name in solved[0].metrics if all(name in e.metrics for e in solved)] if solved else []
         rows.append(
             Row(
@@ -135,7 +137,7 @@ def summarise(contest: Contest, episodes: list[Episode]) -> list[Row]:
                 infeasible=len(own) - len(solved) - len(errors),
                 proved_optimal=sum(episode.proved_optimal for episode in solved),
                 objective=estimate([episode.objective for episode in solved]),
-                share=estimate([episode.share for episode in solved]),
+                share=None if None in shares else estimate(shares),
                 reference=_reference_name(episodes),
                 paired=None if label == contest.paper else _paired(solved, contest.paper, papers),
                 seconds=fmean(episode.seconds for episode in solved) if solved else None,

@@ -28,6 +28,12 @@ PRESETS: dict[str, dict[str, dict[str, Any]]] = {
         "CranPower-v0": {"action": "power"},
         "CranPowerTight-v0": _CRAN_TIGHT | {"action": "power"},
     },
+    "drones": {
+        "DronesHotspots-v0": {"scenario": "hotspots"},
+        "DronesPpp-v0": {},
+        "DronesStadium-v0": {"scenario": "stadium"},
+        "DronesEvent-v0": {"scenario": "event", "num_steps": 60},
+    },
 }
 
 FAMILY_OF = {preset: family for family, presets in PRESETS.items() for preset in presets}

@@ -73,6 +73,7 @@ class Record(Model):
         return f"{self.family} field"
 
     def _check(self) -> None:
+        super()._check()
         sizes: dict[str | int, tuple[int, str]] = {}
         for name, spec in _arrays(type(self)).items():
             array = getattr(self, name)

@@ -85,7 +85,7 @@ class Task(ABC):
 
     preset: str
     family: str
-    fixed: Instance | None
+    fixed: Instance | None = None
     unit: Unit
     # Whether an observation is a Dict of the parts, rather than the parts end to end in one flat Box.
     observes_dict = False

@@ -1,5 +1,6 @@
 """Validated, frozen models whose errors a user can act on."""
 
+import math
 import os
 import reprlib
 from typing import Annotated, Any
@@ -11,6 +12,7 @@ from .errors import SkyhaulError, unknown
 
 # Far beyond any physical value, yet small enough that products of a few never overflow.
 LARGEST = 1e30
+FARTHEST_M = 1e8
 
 Positive = Annotated[float, Field(ge=1 / LARGEST, le=LARGEST)]
 NonNegative = Annotated[float, Field(ge=0, le=LARGEST)]
@@ -18,16 +20,20 @@ Share = Annotated[float, Field(ge=0, le=1)]
 Decibels = Annotated[float, Field(ge=-300, le=300)]
 Exponent = Annotated[float, Field(ge=1, le=10)]
 Deviation = Annotated[float, Field(ge=0, le=30)]
-Length = Annotated[float, Field(ge=1e-3, le=1e8)]
-Distance = Annotated[float, Field(ge=0, le=1e8)]
+Length = Annotated[float, Field(ge=1e-3, le=FARTHEST_M)]
+Distance = Annotated[float, Field(ge=0, le=FARTHEST_M)]
 Frequency = Annotated[float, Field(ge=1, le=1e15)]
+ExcessLoss = Annotated[float, Field(ge=0, le=100)]
+Count = Annotated[int, Field(ge=1, le=10**12)]
 Limit = Annotated[int, Field(ge=0, le=10**9)]
 
 
 def plain(value: Any) -> Any:
-    """A value as JSON would hold it, if it is a path, an array, a NumPy scalar or a model."""
+    """A value as JSON would hold it, if it is a path, an array, a NumPy scalar, infinity or a model."""
     if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
+        value = value.tolist()
+    if isinstance(value, float) and value == math.inf:
+        return "inf"
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     return value.to_dict() if isinstance(value, Model) else value
@@ -45,7 +51,7 @@ class Model(BaseModel):
                 raise unknown(self._noun(), name, known)
             if isinstance(value, bool) and known[name].annotation is not bool:
                 raise SkyhaulError(f"{name} cannot be {value}.")
-            if not isinstance(value, np.ndarray):
+            if isinstance(value, np.generic | os.PathLike | Model):
                 fields[name] = plain(value)
         try:
             super().__init__(**fields)

@@ -22,8 +22,18 @@ from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv
 every_id = pytest.mark.parametrize("env_id", IDS)
 DISCRETE_IDS = [env_id for env_id in IDS if not isinstance(make(env_id).action_space, gym.spaces.Box)]
 # Options that keep slow solvers quick, and repeatable whatever the machine's speed.
-QUICK = {"association": {"exact": {"time_limit_s": 1e-9}}}
-ACCEPTED_WARNINGS = ("not having a spec", "symmetric and normalized")  # CranPower's range is deliberate
+QUICK = {
+    "association": {"exact": {"time_limit_s": 1e-9}},
+    "drones": {"monte-carlo": {"samples": 20}, "anneal": {"samples": 20, "moves": 100}},
+}
+# CranPower's range is deliberate, and SB3 takes the drones' 2-D and 3-D parts for images.
+ACCEPTED_WARNINGS = (
+    "not having a spec",
+    "symmetric and normalized",
+    "unconventional shape",
+    "is an image",
+    "minimal resolution",
+)
 # The selection task gives these schemes better powers than their own.
 IMPROVED_BY_THE_ENV = {"equal-power", "conventional"}
 

@@ -19,5 +19,6 @@ BASELINES = Baselines(
     paper=lambda instance: "greedy" if instance.num_rrhs <= dual.MAX_PRICED_RRHS else "equal-power",
     reference=lambda instance: "optimal" if instance.num_rrhs <= dual.MAX_EXHAUSTIVE_RRHS else None,
     yardsticks=("greedy", "paced", "equal-power", "random"),
+    strongest="paced",
     notes={"paced": "ours, not the paper's; like an agent, it decides one sub-channel at a time"},
 )

@@ -60,7 +60,8 @@ def greedily(problem: Problem, prices: np.ndarray) -> tuple[np.ndarray, np.ndarr
                 for subchannel in range(num_subchannels):
                     if (trial[subchannel] > merit[subchannel]) & (members[subchannel] >> rrh & 1 == 0):
                         merit[subchannel], added[subchannel] = trial[subchannel], rrh
-            for subchannel, rrh in enumerate(added):
+            for subchannel in range(num_subchannels):
+                rrh = added[subchannel]
                 if rrh < 0:
                     continue
                 members[subchannel] |= 1 << rrh

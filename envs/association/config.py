@@ -6,7 +6,7 @@ from pydantic import Field, field_validator
 
 from ..channels import AirToGround
 from ..config import Config
-from ..validation import Decibels, Distance, Exponent, Frequency, Length, Limit, NonNegative, Positive
+from ..validation import Decibels, Distance, ExcessLoss, Exponent, Frequency, Length, Limit, NonNegative, Positive
 
 MAX_CELLS = 20_000
 MAX_PLATFORMS = 1_000
@@ -44,8 +44,8 @@ class AssociationConfig(Config):
     path_loss_exponent: Exponent = 2.0
     los_a: Annotated[float, Field(gt=0, le=90)] = 9.61
     los_b: Annotated[float, Field(ge=0, le=1)] = 0.16
-    los_excess_db: Annotated[float, Field(ge=0, le=100)] = 1.0
-    nlos_excess_db: Annotated[float, Field(ge=0, le=100)] = 20.0
+    los_excess_db: ExcessLoss = 1.0
+    nlos_excess_db: ExcessLoss = 20.0
 
     @field_validator("demands_bps", mode="before")
     @classmethod

@@ -1,0 +1,101 @@
+"""A network that looks round from each drone, one sector at a time."""
+
+import math
+
+import torch
+from torch import Tensor, nn
+
+from ...envs.drones.observation import AREA_SCALE_M, OFFSET_RANGE_M, RINGS, SECTORS
+from ...envs.task import Task
+from .layers import Parts, mlp, quiet
+
+_RANGES_KM = (0.1, 0.25, 0.6, 1.5)
+_OWN_FEATURES = 7
+_SECTOR_FEATURES = 2 * RINGS + 4 * len(_RANGES_KM) + 3
+
+
+class SectorPilot(nn.Module):
+    """All drones and all directions share the weights, so what is learned looking north holds looking east.
+
+    Each sector votes for a pull in its own direction, and the move is the sum of the pulls.
+    """
+
+    directions: Tensor
+    ranges_km: Tensor
+
+    def __init__(self, width: int, depth: int) -> None:
+        super().__init__()
+        angle = (torch.arange(SECTORS) + 0.5) * 2 * math.pi / SECTORS
+        self.register_buffer("directions", torch.stack([angle.cos(), angle.sin()]), persistent=False)
+        self.register_buffer("ranges_km", torch.tensor(_RANGES_KM), persistent=False)
+        self.embed_sector, self.embed_drone = nn.Linear(_SECTOR_FEATURES, width), nn.Linear(_OWN_FEATURES, width)
+        self.own = nn.ModuleList(nn.Linear(width, width) for _ in range(depth))
+        self.beside = nn.ModuleList(nn.Linear(width, width, bias=False) for _ in range(depth))
+        self.summarise = nn.ModuleList(mlp(2 * width, width, width) for _ in range(depth))
+        self.pull = quiet(nn.Linear(width, 1))
+        self.drone = nn.Sequential(nn.Linear(width, width), nn.ReLU(), quiet(nn.Linear(width, 3)))
+        self.value = mlp(width, 2 * width, 1)
+        eye = torch.eye(SECTORS)
+        self.register_buffer("neighbours", (eye.roll(1, 0) + eye.roll(-1, 0)) / 2, persistent=False)
+
+    def _towards(self, offsets_km: Tensor, amounts: Tensor) -> Tensor:
+        """Others [batch][drones][others][2] with amounts [batch][others][2], summed by sector and by range."""
+        distance_km = offsets_km.square().sum(dim=3, keepdim=True).sqrt()
+        facing = (offsets_km @ self.directions / distance_km.clamp(min=1e-6)).relu().square().square()
+        nearness = 1 / (1 + (distance_km / self.ranges_km).square())
+        return facing.transpose(2, 3) @ (nearness[..., None] * amounts[:, None, :, None]).flatten(3)
+
+    def _features(self, parts: Parts) -> tuple[Tensor, Tensor]:
+        drones, sites, state = parts["drones"], parts["sites"], parts["state"][:, None]
+        size_km = AREA_SCALE_M / 1000 * state[..., 3:] / (1 - state[..., 3:])
+        place_km = drones[..., :2] * size_km
+        users, level = parts["around"].transpose(3, 4).unbind(2)  # [batch][drones][SECTORS][RINGS]
+        to_edge_km = torch.where(self.directions > 0, (size_km - place_km)[..., None], -place_km[..., None])
+        to_feeder_km = drones[..., 6:8] * size_km - place_km
+        sectors = [
+            4 * users - 1,
+            8 * (level - state[..., 1, None, None]) * (users > 0),
+            2
+            * self._towards(
+                place_km[:, None] - place_km[:, :, None],
+                torch.stack([torch.ones_like(drones[..., 2]), drones[..., 2]], dim=2),
+            ),
+            2
+            * self._towards(
+                (2 * parts["site_offsets"] - 1) * size_km[:, None],
+                torch.stack([torch.ones_like(sites[..., 2]), 1 - sites[..., 2]], dim=2),
+            ),
+            2 * (to_edge_km / self.directions).amin(dim=2).tanh()[..., None] - 1,
+            (2 * to_feeder_km @ self.directions).tanh()[..., None],
+            ((2 * drones[..., 8:] - 1) * (OFFSET_RANGE_M / 150) @ self.directions).tanh()[..., None],
+        ]
+        height, load, backhaul, own_level = drones[..., 2:6].unbind(2)
+        time, mean_level, crowding = state[..., :3].unbind(2)
+        own = (
+            3 * height - 1.5,
+            2 * load - 1,
+            5 * backhaul - 1.5,
+            (8 * (own_level - mean_level)).clamp(min=-2),
+            2 * time - 1,
+            10 * mean_level - 6,
+            10 * crowding - 3,
+        )
+        return torch.cat(sectors, dim=3), torch.stack(torch.broadcast_tensors(*own), dim=2)
+
+    def forward(self, parts: Parts) -> tuple[Tensor, Tensor]:
+        sector_features, drone_features = self._features(parts)
+        sectors = (self.embed_sector(sector_features) + self.embed_drone(drone_features)[:, :, None]).relu()
+        for own, beside, summarise in zip(self.own, self.beside, self.summarise, strict=True):
+            drones = sectors.mean(dim=2)
+            heard = summarise(torch.cat([drones, drones.mean(dim=1, keepdim=True).expand_as(drones)], dim=2))
+            sectors = sectors + (own(sectors) + beside(self.neighbours @ sectors) + heard[:, :, None]).relu()
+        drones = sectors.mean(dim=2)
+        climb, flat_spread, climb_spread = self.drone(drones).split(1, dim=2)
+        means = torch.cat([self.pull(sectors).squeeze(3) @ self.directions.T / 2, climb / 2], dim=2)
+        log_deviations = torch.cat([flat_spread - 1, flat_spread - 1, climb_spread - 2], dim=2).clamp(-5, 0)
+        return torch.cat([means.flatten(1), log_deviations.flatten(1)], dim=1), self.value(drones).mean(dim=1)
+
+
+def build(task: Task, width: int, depth: int) -> nn.Module:
+    """The network for a drone task."""
+    return SectorPilot(width, depth)

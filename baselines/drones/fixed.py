@@ -1,0 +1,51 @@
+"""One placement for every episode: what an agent can earn without looking."""
+
+import json
+from functools import lru_cache
+from statistics import fmean
+
+import numpy as np
+
+from ...envs.draws import FIRST_VALIDATION_SEED
+from ...envs.drones import DronesConfig, DronesInstance, DronesSolution, DronesTask, Network
+from ...envs.validation import plain
+from .airspace import Airspace
+from .searches import MOVES, SAMPLES, annealed, best_sample
+
+_TUNING_INSTANCES = 6
+
+
+def _tune(instances: list[DronesInstance]) -> np.ndarray:
+    networks, airspace = [Network(instance) for instance in instances], Airspace(instances[0].replace(start_m=None))
+
+    def mean_bps(drones_m: np.ndarray) -> float:
+        return fmean(network.rate_bps(drones_m) for network in networks)
+
+    return annealed(mean_bps, airspace, best_sample(mean_bps, airspace, SAMPLES), MOVES)
+
+
+@lru_cache(maxsize=64)
+def _tuned_for_settings(settings_json: str) -> np.ndarray:
+    task = DronesTask(DronesConfig(**json.loads(settings_json)), None, _TUNING_INSTANCES)
+    task.reset(task.all_rows, range(FIRST_VALIDATION_SEED, FIRST_VALIDATION_SEED + _TUNING_INSTANCES))
+    hover = np.zeros((_TUNING_INSTANCES, *(task.action_space.shape or ())))
+    for step in range(task.num_steps if task.moving else 0):  # snapshots from all through the event
+        task.step(np.flatnonzero(step < (task.all_rows + 0.5) * task.num_steps / _TUNING_INSTANCES), hover)
+    return _tune([task.instance(row) for row in range(_TUNING_INSTANCES)])
+
+
+@lru_cache(maxsize=4)
+def _tuned_for_instance(instance_json: str) -> np.ndarray:
+    return _tune([DronesInstance(**json.loads(instance_json))])
+
+
+def tuned_fleet(instance: DronesInstance) -> np.ndarray:
+    """The placement annealed on six validation instances drawn as this one was; on itself, if it was not drawn."""
+    if instance.drawn_from is None:
+        return _tuned_for_instance(json.dumps({name: plain(value) for name, value in instance if name != "start_m"}))
+    return _tuned_for_settings(json.dumps(instance.drawn_from | instance.parameters()))
+
+
+def fixed(instance: DronesInstance) -> DronesSolution:
+    """Fly to the tuned placement."""
+    return DronesSolution(drones_m=Airspace(instance).towards(tuned_fleet(instance)), evaluations=0)

@@ -1,0 +1,196 @@
+"""The whole chain from a fleet's position to every user's rate, compiled."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..channels import from_db, gain_table, spreading_loss_db
+from ..compiled import kernel, vectorised
+from ..errors import SkyhaulError
+from ..simd_math import exp, log, log2_1p
+from .access import UNSERVED, Access, Signals, associate, hear_drones, hear_sites
+from .allocation import Cell, Limits, allocate
+from .backhaul import Beams, connect
+from .config import Parameters
+from .instance import DronesInstance, check_size
+
+
+class Radio(NamedTuple):
+    """The parameters as kernels read them."""
+
+    access: Access
+    beams: Beams
+    limits: Limits
+
+
+def make_limits(given: Parameters) -> Limits:
+    """The allocation's limits."""
+    bands = [getattr(given, f"{band}_{part}_hz") for band in ("ground", "air", "backhaul") for part in ("bw", "min_bw")]
+    return Limits(given.alpha, *(hertz / 1e6 for hertz in bands), given.backbone_bps / 1e6)  # type: ignore[call-arg]
+
+
+def make_radio(given: Parameters) -> Radio:
+    """Work out the constants of the three channels."""
+
+    def over_noise(power_dbm: float, bandwidth_hz: float) -> float:
+        return float(from_db(power_dbm - given.noise_dbm_hz) / bandwidth_hz)
+
+    ground_dbm = given.site_power_dbm - spreading_loss_db(1, given.ground_freq_hz, given.ground_exponent)
+    beam_dbm = (
+        given.site_power_dbm + given.beam_gain_dbi - spreading_loss_db(1, given.ground_freq_hz, given.backhaul_exponent)
+    )
+    access = Access(
+        ground_snr_at_1m=over_noise(ground_dbm, given.ground_bw_hz),
+        ground_exponent=given.ground_exponent,
+        air_snr_table=gain_table(given.air_channel) * over_noise(given.drone_power_dbm, given.air_bw_hz),
+        max_users=given.max_users,
+    )
+    beams = Beams(
+        snr_at_1m=over_noise(beam_dbm, given.backhaul_bw_hz),
+        exponent=given.backhaul_exponent,
+        width_rad=math.radians(given.beam_width_deg),
+        floor_db=given.beam_floor_db,
+        max_drones_per_site=given.max_drones_per_site,
+        heuristic=given.backhaul_association == "gap-knap",
+    )
+    return Radio(access, beams, make_limits(given))
+
+
+class Service(NamedTuple):
+    """How a placement serves the users. Station s has the slots `first[s]:first[s + 1]`, one a served user."""
+
+    station_of: np.ndarray  # [users]
+    site_of: np.ndarray  # [drones]
+    backhaul_efficiency: np.ndarray  # [drones]
+    first: np.ndarray  # [stations + 1]
+    user: np.ndarray  # [slots]
+    efficiency: np.ndarray  # [slots]
+    rate_mbps: np.ndarray  # [slots]
+    log_rate: np.ndarray  # [slots]: of that
+
+
+@vectorised
+def log_equivalent(log_rate: np.ndarray, alpha: float) -> float:
+    """The log of the rate that, given to everybody, has the same α-utility as these."""
+    power, total, extreme = 1 - alpha, 0.0, log_rate[0]
+    if power == 0:
+        for user in range(len(log_rate)):
+            total += log_rate[user]
+        return total / len(log_rate)
+    for value in log_rate:
+        extreme = max(extreme, value) if power > 0 else min(extreme, value)
+    if math.isinf(alpha):
+        return extreme
+    if abs(power) < 1e-3:  # the terms are so near 1 that their differences need care
+        for value in log_rate:
+            total += math.expm1(power * (value - extreme))
+        return extreme + math.log1p(total / len(log_rate)) / power
+    for user in range(len(log_rate)):
+        total += exp(power * (log_rate[user] - extreme))
+    return extreme + math.log(total / len(log_rate)) / power
+
+
+@kernel
+def cell_of(service: Service, site: int) -> Cell:
+    """A site and the drones that it feeds."""
+    num_sites, members = len(service.first) - 1 - len(service.site_of), 1
+    for feeder in service.site_of:
+        members += feeder == site
+    first, end, backhaul, member = np.empty(members, np.int64), np.empty(members, np.int64), np.ones(members), 1
+    first[0], end[0] = service.first[site], service.first[site + 1]
+    for drone, feeder in enumerate(service.site_of):
+        if feeder == site:
+            first[member], end[member] = service.first[num_sites + drone], service.first[num_sites + drone + 1]
+            backhaul[member] = service.backhaul_efficiency[drone]
+            member += 1
+    return Cell(first, end, backhaul, service.efficiency, service.rate_mbps)
+
+
+@vectorised
+def _efficiencies(signals: Signals, first: np.ndarray, user_in: np.ndarray, efficiency: np.ndarray) -> None:
+    """Every other station of the same band interferes."""
+    (num_stations, num_users), num_sites = signals.snr.shape, len(signals.site_order)
+    air_total = np.zeros(num_users)
+    for drone in signals.snr[num_sites:]:
+        for user in range(num_users):
+            air_total[user] += drone[user]
+    for station in range(num_stations):
+        snr, total = signals.snr[station], signals.ground_total if station < num_sites else air_total
+        users, sinr = user_in[first[station] : first[station + 1]], efficiency[first[station] :]
+        for slot in range(len(users)):
+            sinr[slot] = snr[users[slot]] / (1 + max(total[users[slot]] - snr[users[slot]], 0.0))
+    for slot in range(len(efficiency)):
+        efficiency[slot] = log2_1p(max(efficiency[slot], 1e-100))
+
+
+@kernel
+def serve(radio: Radio, antennas_m: np.ndarray, users_m: np.ndarray, drones_m: np.ndarray, signals: Signals) -> Service:
+    """Evaluate a placement, once `hear_sites` has filled the signals for these users [2][users]."""
+    (num_stations, num_users), num_drones = signals.snr.shape, len(drones_m)
+    station_of, load = np.empty(num_users, np.int64), np.empty(num_stations, np.int64)
+    hear_drones(radio.access, drones_m, users_m, signals)
+    associate(radio.access, signals, station_of, load)
+    site_of, backhaul_efficiency = np.empty(num_drones, np.int64), np.empty(num_drones)
+    connect(radio.beams, radio.limits.alpha, antennas_m, drones_m, load, site_of, backhaul_efficiency)
+
+    first = np.zeros(num_stations + 1, np.int64)
+    for station in range(num_stations):
+        first[station + 1] = first[station] + load[station]
+    slots, next_slot = first[num_stations], first.copy()
+    user_in, efficiency, rate_mbps, log_rate = (
+        np.empty(slots, np.uint32),
+        np.empty(slots),
+        np.empty(slots),
+        np.empty(slots),
+    )
+    for user in range(num_users):
+        if station_of[user] != UNSERVED:
+            user_in[next_slot[station_of[user]]] = user
+            next_slot[station_of[user]] += 1
+    _efficiencies(signals, first, user_in, efficiency)
+    service = Service(station_of, site_of, backhaul_efficiency, first, user_in, efficiency, rate_mbps, log_rate)
+    for site in range(len(antennas_m)):
+        allocate(radio.limits, cell_of(service, site))
+    for slot in range(slots):
+        log_rate[slot] = log(max(rate_mbps[slot], 1e-300))
+    return service
+
+
+class Network:
+    """Evaluates fleets of one size on one instance, quickly and with no effect on any env.
+
+    Attributes:
+        evaluations: How many it has made.
+    """
+
+    def __init__(self, instance: DronesInstance, num_drones: int | None = None) -> None:
+        sites, users = instance.num_sites, instance.num_users
+        drones = instance.num_drones if num_drones is None else num_drones
+        check_size(instance, sites, users, drones)
+        self.radio, self.evaluations = make_radio(instance), 0
+        self._antennas_m, self._users_m = instance.antennas_m, instance.users_m.T.copy()
+        self.signals = Signals(
+            np.empty((sites + drones, users)),
+            np.empty(users),
+            np.zeros((sites, users), np.int16),
+            np.empty((drones, 3)),
+        )
+        shadow_loss_db = np.empty((0, 0)) if instance.shadow_loss_db is None else instance.shadow_loss_db.copy()
+        hear_sites(self.radio.access, self._antennas_m, self._users_m, shadow_loss_db, self.signals)
+
+    def serve(self, drones_m: np.ndarray) -> Service:
+        """The associations and rates under a placement [drones][3]."""
+        drones_m = np.array(drones_m, np.float64, order="C")
+        if drones_m.shape != self.signals.heard_from_m.shape or not all(map(_is_aloft, drones_m.tolist())):
+            raise SkyhaulError(f"drones_m must be {len(self.signals.heard_from_m)} finite points above the ground.")
+        self.evaluations += 1
+        return serve(self.radio, self._antennas_m, self._users_m, drones_m, self.signals)
+
+    def rate_bps(self, drones_m: np.ndarray) -> float:
+        """The α-fair equivalent rate under a placement."""
+        return 1e6 * math.exp(log_equivalent(self.serve(drones_m).log_rate, self.radio.limits.alpha))
+
+
+def _is_aloft(point_m: list[float]) -> bool:
+    return point_m[2] > 0 and math.isfinite(sum(point_m))

@@ -1,0 +1,66 @@
+"""The drone task as a PettingZoo `ParallelEnv`."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from ..env import METADATA, make_env
+from ..errors import SkyhaulError, needs_extra
+
+with needs_extra("multiagent", "The PettingZoo view"):
+    from pettingzoo import ParallelEnv
+
+_PER_DRONE = ("drones", "around", "site_offsets")
+
+
+class DronesParallelEnv(ParallelEnv):
+    """One agent a drone, all with the shared reward. Each sees the whole observation, with its own drone first."""
+
+    metadata = METADATA | {"name": "skyhaul_drones_v0"}
+
+    def __init__(self, env_id: str = "DronesStadium-v0", **settings: Any) -> None:
+        self.env = make_env(env_id, **settings)
+        if self.env.task.family != "drones":
+            raise SkyhaulError(f"{env_id} has no drones. Use one of the Drones ids.")
+        self.render_mode = self.env.render_mode
+        self.possible_agents = [f"drone_{drone}" for drone in range(self.env.task.layout["drones"][0])]
+        self.agents: list[str] = []
+        self.observation_spaces = dict.fromkeys(self.possible_agents, self.env.observation_space)
+        self.action_spaces = {agent: spaces.Box(-1, 1, (3,)) for agent in self.possible_agents}
+        self.state_space = spaces.flatten_space(self.env.observation_space)
+
+    def observation_space(self, agent: str) -> spaces.Space:
+        return self.observation_spaces[agent]
+
+    def action_space(self, agent: str) -> spaces.Space:
+        return self.action_spaces[agent]
+
+    def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[dict, dict]:
+        observation, info = self.env.reset(seed=seed)
+        self.agents = list(self.possible_agents)
+        return self._views(observation), {agent: dict(info) for agent in self.agents}
+
+    def step(self, actions: dict[str, Any]) -> tuple[dict, dict, dict, dict, dict]:
+        agents = self.possible_agents
+        if set(actions) != set(agents) or any(np.shape(action) != (3,) for action in actions.values()):
+            raise SkyhaulError(f"Each of {', '.join(agents)} needs an action of 3 numbers.")
+        observation, reward, terminated, truncated, info = self.env.step(np.concatenate([actions[a] for a in agents]))
+        if terminated or truncated:
+            self.agents = []
+        rewards, terminations, truncations = (
+            dict.fromkeys(agents, shared) for shared in (reward, terminated, truncated)
+        )
+        return self._views(observation), rewards, terminations, truncations, {agent: dict(info) for agent in agents}
+
+    def state(self) -> Any:
+        return spaces.flatten(self.env.observation_space, self.env.task.observe(0))
+
+    def render(self) -> Any:
+        return self.env.render()
+
+    def _views(self, observation: dict[str, np.ndarray]) -> dict[str, dict[str, np.ndarray]]:
+        return {
+            agent: {name: np.roll(part, -drone * (name in _PER_DRONE), axis=0) for name, part in observation.items()}
+            for drone, agent in enumerate(self.possible_agents)
+        }

@@ -1,0 +1,223 @@
+"""Drawing sites, crowds and fleets from seeds, and moving the crowds."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..compiled import inlined, kernel
+from ..draws import below, in_disc, normal_pair, open_stream, place_apart, take_sites, uniform
+from ..task import Batch
+from ..validation import FARTHEST_M
+from .config import DronesConfig
+from .instance import DronesInstance, check_size
+
+_SITES, _USERS, _FLEET, _SHADOWS, _WALKS = range(5)  # random streams
+_PPP, _STADIUM, _HOTSPOTS, _EVENT = range(4)
+_KINDS = {"ppp": _PPP, "stadium": _STADIUM, "hotspots": _HOTSPOTS, "event": _EVENT}
+
+# The assumed town, which stretches with the area.
+_TOWN_M = np.array([4000.0, 2500.0])
+_TOWN_SITES_M = np.array(
+    [
+        *[(450, 500), (1350, 350), (2250, 600), (3400, 450), (900, 1300)],
+        *[(1900, 1400), (2900, 1250), (500, 2100), (1600, 2150), (3500, 2000)],
+    ]
+)
+_STADIUM_M, _STATION_M, _STATION_RADIUS_M = np.array([2650, 1950]), np.array([1400, 900]), 100.0
+_MOST_HOTSPOTS, _HOTSPOT_RADIUS_M = 3, (150.0, 400.0)
+_SITE_SPACING = 0.6  # of the side of a site's share of the area: 600 m in the town
+
+
+class World(NamedTuple):
+    """Where everything is in each episode. Only the first `num_users[row]` users have arrived."""
+
+    antennas_m: np.ndarray  # [batch][sites][3]
+    users_m: np.ndarray  # [batch][2][users]
+    goals_m: np.ndarray  # [batch][2][users]: where they are walking to
+    shadow_loss_db: np.ndarray  # [batch][sites, or none without shadowing][users]
+    drones_m: np.ndarray  # [batch][drones][3]
+    num_users: np.ndarray  # [batch]
+    walk_stream: np.ndarray  # [batch][1]
+
+
+class Recipe(NamedTuple):
+    """A config, or a fixed instance, as kernels read it. What an empty array would give is drawn instead."""
+
+    kind: int
+    site_pool: np.ndarray  # [sites][x_m, y_m, height_m]
+    user_pool: np.ndarray  # [users][x_m, y_m]
+    start_m: np.ndarray
+    airspace_m: np.ndarray
+    venues_m: np.ndarray  # the stadium and the train station, as [x_m, y_m, radius_m]
+    site_height_m: float
+    num_roamers: int  # the users outside the crowds come first
+    num_trains: int
+    steps_between_trains: int
+    walk_m: float
+    shadowing_db: float
+
+
+class Scenario:
+    """Draws the episodes of one config, or of one fixed instance."""
+
+    def __init__(self, config: DronesConfig, fixed: DronesInstance | None) -> None:
+        self._fixed, self.num_drones = fixed, (fixed or config).num_drones
+        if fixed:
+            self.num_sites, self.num_users, airspace_m = fixed.num_sites, fixed.num_users, fixed.airspace_m
+            site_pool, user_pool = fixed.antennas_m, fixed.users_m.copy()
+        else:
+            region = config.read_region().grown(config.reach_m)
+            self.num_sites, self.num_users = config.count(region, "sites_file"), config.count(region, "users_file")
+            check_size(config, self.num_sites, self.num_users, self.num_drones)
+            size_m = region.size_m if region.sites else np.array([config.width_m, config.depth_m])
+            airspace_m = np.array([[0, 0, config.min_height_m], [*size_m, config.max_height_m]])
+            site_pool = region.pool("sites_file", height=(config.site_height_m, 1e-3, FARTHEST_M))
+            user_pool = region.pool("users_file")
+            if not len(site_pool) and config.scenario != "hotspots":
+                site_pool = _town_sites(self.num_sites, size_m, config.site_height_m)
+        stretch = (airspace_m[1, :2] - airspace_m[0, :2]) / _TOWN_M
+        has_crowd = config.scenario != "ppp" and not len(user_pool)
+        self.recipe = Recipe(
+            kind=_KINDS[config.scenario],
+            site_pool=site_pool,
+            user_pool=user_pool,
+            start_m=fixed.start_m.copy() if fixed and fixed.start_m is not None else np.empty((0, 3)),
+            airspace_m=airspace_m,
+            venues_m=np.array(
+                [[*_STADIUM_M * stretch, config.stadium_radius_m], [*_STATION_M * stretch, _STATION_RADIUS_M]]
+            ),
+            site_height_m=config.site_height_m,
+            num_roamers=self.num_users - has_crowd * round(config.crowd_share * self.num_users),
+            num_trains=config.num_trains,
+            steps_between_trains=config.steps_between_trains,
+            walk_m=config.walk_m,
+            shadowing_db=config.shadowing_db,
+        )
+
+    def empty_world(self, batch: Batch) -> World:
+        """Room for a batch of episodes."""
+        given_db = self._fixed.shadow_loss_db if self._fixed else None
+        shadowed = given_db is not None or self.recipe.shadowing_db > 0
+        world = World(
+            antennas_m=batch(self.num_sites, 3),
+            users_m=batch(2, self.num_users),
+            goals_m=batch(2, self.num_users),
+            shadow_loss_db=batch(self.num_sites * shadowed, self.num_users),
+            drones_m=batch(self.num_drones, 3),
+            num_users=batch(dtype=np.int64),
+            walk_stream=batch(1, dtype=np.uint64),
+        )
+        if given_db is not None:
+            world.shadow_loss_db[:] = given_db
+        return world
+
+
+def _town_sites(count: int, size_m: np.ndarray, height_m: float) -> np.ndarray:
+    """The town's ten sites; any other number is scattered once, the same for all episodes."""
+    antennas_m = np.full((count, 3), height_m)
+    if count == len(_TOWN_SITES_M):
+        antennas_m[:, :2] = _TOWN_SITES_M * (size_m / _TOWN_M)
+    else:
+        _scatter_sites(open_stream(0, _SITES), antennas_m, *size_m)
+    return antennas_m
+
+
+@kernel
+def _scatter_sites(stream: np.ndarray, antennas_m: np.ndarray, width_m: float, depth_m: float) -> None:
+    spacing_m = _SITE_SPACING * math.sqrt(width_m * depth_m / len(antennas_m))
+    while not place_apart(stream, antennas_m, width_m, depth_m, spacing_m):
+        spacing_m /= 2
+
+
+@inlined
+def _anywhere(stream: np.ndarray, airspace_m: np.ndarray, axis: int) -> float:
+    return airspace_m[0, axis] + uniform(stream) * (airspace_m[1, axis] - airspace_m[0, axis])
+
+
+@kernel
+def _place_in(stream: np.ndarray, disc_m: np.ndarray, airspace_m: np.ndarray, points_m: np.ndarray, user: int) -> None:
+    offset_m = in_disc(stream, disc_m[2])
+    for axis in range(2):
+        points_m[axis, user] = min(max(disc_m[axis] + offset_m[axis], airspace_m[0, axis]), airspace_m[1, axis])
+
+
+@kernel
+def _draw_users(recipe: Recipe, stream: np.ndarray, users_m: np.ndarray, goals_m: np.ndarray) -> None:
+    airspace_m, num_users = recipe.airspace_m, users_m.shape[1]
+    crowds_m, num_crowds = np.empty((_MOST_HOTSPOTS, 3)), 1 + below(stream, _MOST_HOTSPOTS)
+    for crowd in range(num_crowds):
+        radius_m = crowds_m[crowd, 2] = _HOTSPOT_RADIUS_M[0] + uniform(stream) * (
+            _HOTSPOT_RADIUS_M[1] - _HOTSPOT_RADIUS_M[0]
+        )
+        for axis in range(2):
+            margin_m = min(radius_m, airspace_m[1, axis] / 2)
+            crowds_m[crowd, axis] = margin_m + uniform(stream) * (airspace_m[1, axis] - 2 * margin_m)
+    if len(recipe.user_pool):
+        listed_m = np.empty((num_users, 2))
+        take_sites(stream, recipe.user_pool, listed_m)
+        for user in range(num_users):
+            users_m[0, user], users_m[1, user] = listed_m[user, 0], listed_m[user, 1]
+    for user in range(num_users):
+        if user < recipe.num_roamers:
+            for axis in range(2):
+                if not len(recipe.user_pool):
+                    users_m[axis, user] = _anywhere(stream, airspace_m, axis)
+                goals_m[axis, user] = _anywhere(stream, airspace_m, axis)
+        elif recipe.kind == _HOTSPOTS:
+            _place_in(stream, crowds_m[below(stream, num_crowds)], airspace_m, users_m, user)
+        elif recipe.kind == _STADIUM:
+            _place_in(stream, recipe.venues_m[0], airspace_m, users_m, user)
+        else:
+            _place_in(stream, recipe.venues_m[1], airspace_m, users_m, user)
+            _place_in(stream, recipe.venues_m[0], airspace_m, goals_m, user)
+
+
+@kernel
+def _arrived(recipe: Recipe, num_users: int, steps_done: int) -> int:
+    trains = min(1 + steps_done // recipe.steps_between_trains, recipe.num_trains)
+    riders = -((recipe.num_roamers - num_users) * trains // recipe.num_trains)  # rounded up, so never nobody
+    return recipe.num_roamers + riders if recipe.kind == _EVENT else num_users
+
+
+@kernel
+def draw(recipe: Recipe, world: World, row: int, seed: int) -> None:
+    """Fill a row with the opening positions of a seed."""
+    antennas_m, airspace_m, stream = world.antennas_m[row], recipe.airspace_m, open_stream(seed, _SITES)
+    if len(recipe.site_pool):
+        for site, listed in enumerate(take_sites(stream, recipe.site_pool, antennas_m)):
+            antennas_m[site, 2] = recipe.site_pool[listed, 2]
+    else:
+        antennas_m[:, 2] = recipe.site_height_m
+        _scatter_sites(stream, antennas_m, airspace_m[1, 0], airspace_m[1, 1])
+    _draw_users(recipe, open_stream(seed, _USERS), world.users_m[row], world.goals_m[row])
+    world.num_users[row] = _arrived(recipe, world.users_m.shape[2], 0)
+    world.walk_stream[row, 0] = open_stream(seed, _WALKS)[0]
+
+    stream = open_stream(seed, _FLEET)
+    for drone in range(world.drones_m.shape[1]):
+        for axis in range(3):
+            given = len(recipe.start_m) > 0
+            world.drones_m[row, drone, axis] = (
+                recipe.start_m[drone, axis] if given else _anywhere(stream, airspace_m, axis)
+            )
+    stream = open_stream(seed, _SHADOWS)
+    for site in range(len(antennas_m) if recipe.shadowing_db else 0):
+        for user in range(world.users_m.shape[2]):
+            world.shadow_loss_db[row, site, user] = recipe.shadowing_db * normal_pair(stream)[0]
+
+
+@kernel
+def walk(recipe: Recipe, world: World, row: int, steps_done: int) -> None:
+    """Move every user one step and let a train in if it is due. Roamers who reach their goal pick another."""
+    users_m, goals_m, stream = world.users_m[row], world.goals_m[row], world.walk_stream[row]
+    for user in range(world.num_users[row]):
+        left_m = math.sqrt((goals_m[0, user] - users_m[0, user]) ** 2 + (goals_m[1, user] - users_m[1, user]) ** 2)
+        for axis in range(2):
+            if left_m > recipe.walk_m:
+                users_m[axis, user] += (goals_m[axis, user] - users_m[axis, user]) * recipe.walk_m / left_m
+            else:
+                users_m[axis, user] = goals_m[axis, user]
+                if user < recipe.num_roamers:
+                    goals_m[axis, user] = _anywhere(stream, recipe.airspace_m, axis)
+    world.num_users[row] = _arrived(recipe, users_m.shape[1], steps_done)

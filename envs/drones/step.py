@@ -1,0 +1,118 @@
+"""The compiled drone step."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..compiled import kernel, vectorised
+from ..task import Progress
+from .access import Signals, hear_sites
+from .network import Radio, Service, log_equivalent, serve
+from .observation import Observation, observe
+from .scenario import Recipe, World, draw, walk
+
+METRICS = ("utility", "sum_bps", "min_bps", "jain")
+
+
+class Rules(NamedTuple):
+    """How episodes run."""
+
+    num_steps: int
+    reach_m: float
+    moving: bool
+    rewards_utility: bool
+
+
+class State(NamedTuple):
+    """Each episode's clock and metrics, and flat room for its `Signals`, whose shape follows the users present."""
+
+    steps_done: np.ndarray
+    metrics: np.ndarray  # [batch][METRICS]
+    snr: np.ndarray
+    ground_total: np.ndarray
+    site_order: np.ndarray
+    heard_from_m: np.ndarray
+
+
+@kernel
+def _serve(radio: Radio, world: World, state: State, row: int, users_moved: bool) -> Service:
+    users, sites, drones = world.num_users[row], world.antennas_m.shape[1], world.drones_m.shape[1]
+    signals = Signals(
+        state.snr[row, : (sites + drones) * users].reshape(sites + drones, users),
+        state.ground_total[row, :users],
+        state.site_order[row, : sites * users].reshape(sites, users),
+        state.heard_from_m[row],
+    )
+    if users_moved:
+        hear_sites(radio.access, world.antennas_m[row], world.users_m[row], world.shadow_loss_db[row], signals)
+    return serve(radio, world.antennas_m[row], world.users_m[row], world.drones_m[row], signals)
+
+
+@vectorised
+def _measure(service: Service, alpha: float, rewards_utility: bool, metrics: np.ndarray) -> float:
+    """Fill the metrics, and return the placement's objective."""
+    rate_mbps, log_mean = service.rate_mbps, log_equivalent(service.log_rate, alpha)
+    users, total, squares, least = len(rate_mbps), 0.0, 0.0, math.inf
+    for user in range(users):
+        total, squares = total + rate_mbps[user], squares + rate_mbps[user] ** 2
+    for user in range(users):
+        least = min(least, rate_mbps[user])
+    if math.isinf(alpha):
+        metrics[0] = least
+    else:
+        metrics[0] = users * (log_mean if alpha == 1 else math.exp((1 - alpha) * log_mean) / (1 - alpha))
+    metrics[1], metrics[2], metrics[3] = total * 1e6, least * 1e6, total**2 / (users * squares)
+    return metrics[0] if rewards_utility else math.exp(log_mean) * 1e6
+
+
+@kernel
+def _fly(airspace_m: np.ndarray, reach_m: float, action: np.ndarray, drones_m: np.ndarray) -> None:
+    for drone in range(len(drones_m)):
+        square = 0.0
+        for axis in range(3):
+            square += min(action[3 * drone + axis] ** 2, 1.0)
+        for axis in range(3):
+            move_m = reach_m * min(max(action[3 * drone + axis], -1.0), 1.0) / max(1.0, math.sqrt(square))
+            drones_m[drone, axis] = min(max(drones_m[drone, axis] + move_m, airspace_m[0, axis]), airspace_m[1, axis])
+
+
+@kernel
+def advance(
+    radio: Radio,
+    recipe: Recipe,
+    rules: Rules,
+    world: World,
+    state: State,
+    seen: Observation,
+    progress: Progress,
+    rows: np.ndarray,
+    seeds: np.ndarray,
+    actions: np.ndarray,
+) -> None:
+    """Fly each row's drones; or, given no actions, begin the episodes of the seeds.
+
+    One kernel does both, because each caller of the long chain below would compile it again.
+    """
+    starting = len(actions) == 0
+    for row in rows:
+        if starting:
+            draw(recipe, world, row, seeds[row])
+        else:
+            _fly(recipe.airspace_m, rules.reach_m, actions[row], world.drones_m[row])
+        steps_done = state.steps_done[row] = 0 if starting else state.steps_done[row] + 1
+        service = _serve(radio, world, state, row, starting)
+        value = _measure(service, radio.limits.alpha, rules.rewards_utility, state.metrics[row])
+        if not rules.moving:
+            progress.objective[row] = value
+        elif starting:
+            progress.objective[row] = 0
+        else:  # the reward is for the users that were observed; only then do they move
+            progress.objective[row] += value
+            walk(recipe, world, row, steps_done)
+            service = _serve(radio, world, state, row, rules.moving)
+        observe(
+            radio, recipe.airspace_m, world.antennas_m[row], world.users_m[row], world.drones_m[row], service, seen, row
+        )
+        seen.state[row, 0] = steps_done / rules.num_steps
+        progress.terminated[row] = steps_done == rules.num_steps

@@ -1,0 +1,91 @@
+"""The drone task."""
+
+import math
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from ..task import Batch, Task, Unit
+from . import observation, step
+from .config import MAX_STEPS, DronesConfig, Parameters
+from .instance import DronesInstance, DronesSolution
+from .network import make_radio
+from .scenario import Scenario
+
+_SPARE_STEPS = 5
+_NO_ACTIONS = np.empty((0, 0))
+
+
+class DronesTask(Task):
+    """Fly the whole fleet one step at a time.
+
+    Observation: a Dict with the drones, the users around each, the sites and their offsets, a map and the state.
+    Action: each drone's east, north and up move, as shares of its reach.
+    Reward: the gain in the α-fair equivalent rate, in Mbit/s. With a moving crowd, that rate itself.
+    Ending: terminated after the last step.
+    """
+
+    config: DronesConfig
+    observes_dict = True
+
+    def __init__(self, config: DronesConfig, fixed: DronesInstance | None, num_envs: int) -> None:
+        batch, scenario, given = Batch(num_envs), Scenario(config, fixed), fixed or config
+        sites, users, drones = scenario.num_sites, scenario.num_users, scenario.num_drones
+        self.moving, self._recipe, self._radio = config.scenario == "event", scenario.recipe, make_radio(given)
+        crossing = math.ceil(math.dist(*self._recipe.airspace_m) / given.reach_m)
+        one_move = len(self._recipe.start_m) and not self.moving
+        self.num_steps = 1 if one_move else config.num_steps or min(crossing + _SPARE_STEPS, MAX_STEPS)
+        self._rules = step.Rules(self.num_steps, given.reach_m, self.moving, given.reward == "utility")
+        self._world = scenario.empty_world(batch)
+        self._state = step.State(
+            steps_done=batch(dtype=np.int64),
+            metrics=batch(len(step.METRICS)),
+            snr=batch((sites + drones) * users),
+            ground_total=batch(users),
+            site_order=batch(sites * users, dtype=np.int16),
+            heard_from_m=batch(drones, 3),
+        )
+        seen = observation.Observation(
+            drones=batch.features(drones, observation.DRONE_FEATURES),
+            around=batch.features(drones, 2, observation.RINGS, observation.SECTORS),
+            site_offsets=batch.features(drones, sites, 2),
+            sites=batch.features(sites, observation.SITE_FEATURES),
+            map=batch.features(2, observation.MAP_ROWS, observation.MAP_COLUMNS),
+            state=batch.features(observation.STATE_FEATURES),
+        )
+        is_rate = given.reward == "rate"
+        self.unit = Unit(("kbit/s" if is_rate else "utility") + ", summed" * self.moving, 1e3 if is_rate else 1.0)
+        super().__init__(config, batch, seen, spaces.Box(-1, 1, (3 * drones,)), 1e6 if is_rate else 1.0)
+
+    def start(self, rows: np.ndarray) -> None:
+        self.step(rows, _NO_ACTIONS)
+
+    def step(self, rows: np.ndarray, actions: np.ndarray) -> None:
+        constants = self._radio, self._recipe, self._rules
+        step.advance(*constants, self._world, self._state, self.observation, self.progress, rows, self.seeds, actions)
+
+    def reports(self) -> dict[str, np.ndarray]:
+        return super().reports() | dict(zip(step.METRICS, self._state.metrics.T, strict=True))
+
+    def instance(self, row: int) -> DronesInstance:
+        world, arrived = self._world, self._world.num_users[row]
+        snapshot: dict[str, Any] = {
+            "users_m": world.users_m[row, :, :arrived].T,
+            "start_m": world.drones_m[row] if self.moving else None,
+            "area_m": self._recipe.airspace_m[:, :2].ravel(),
+        }
+        if self.fixed:
+            return self.fixed.replace(**snapshot) if self.moving else self.fixed  # type: ignore[return-value]
+        heights_m = world.antennas_m[row, :, 2]
+        settings = self.config.model_dump(mode="json", exclude_defaults=True, exclude=set(Parameters.model_fields))
+        return DronesInstance(
+            **self.config.parameters() | snapshot,
+            sites_m=world.antennas_m[row, :, :2],
+            site_heights_m=heights_m if (heights_m != self.config.site_height_m).any() else None,
+            shadow_loss_db=world.shadow_loss_db[row, :, :arrived] if self.config.shadowing_db else None,
+            drawn_from=settings,
+        )
+
+    def solution(self, row: int) -> DronesSolution:
+        return DronesSolution(drones_m=self._world.drones_m[row])
