@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from .agents.vec_env import make_sb3_vec_env as make_sb3_vec_env
     from .baselines.catalogue import bound as bound
     from .benchmark.evaluation import evaluate as evaluate
+    from .benchmark.pareto import pareto_front as pareto_front
     from .benchmark.policies import make_policy as make_policy
     from .benchmark.policies import solve as solve
     from .envs.family import load_instance as load_instance
@@ -31,6 +32,7 @@ _HOMES = {
     "make_sb3_vec_env": ".agents.vec_env",
     "bound": ".baselines.catalogue",
     "evaluate": ".benchmark.evaluation",
+    "pareto_front": ".benchmark.pareto",
     "make_policy": ".benchmark.policies",
     "solve": ".benchmark.policies",
     "load_instance": ".envs.family",

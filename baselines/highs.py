@@ -42,14 +42,22 @@ def _silenced() -> Iterator[None]:
 
 
 def maximise(
-    gain: np.ndarray, constraints: LinearConstraint, integral: Any, upper: Any = 1.0, time_limit_s: float = math.inf
+    gain: np.ndarray,
+    constraints: LinearConstraint,
+    integral: Any,
+    upper: Any = 1.0,
+    time_limit_s: float = math.inf,
+    cutoff: float = -math.inf,
 ) -> Outcome:
-    """Maximise `gain @ x` over 0 ≤ x ≤ upper, with no optimality gap allowed."""
+    """Maximise `gain @ x` over 0 ≤ x ≤ upper, with no optimality gap allowed.
+
+    With a cutoff the search skips all below it, and the bound holds only for what is not below it.
+    """
     if not len(gain):
         return Outcome(np.zeros(0), 0.0, finished=True)
-    options = {"time_limit": max(time_limit_s, 0), "mip_rel_gap": 0, "threads": 1}
+    options = {"time_limit": max(time_limit_s, 0), "mip_rel_gap": 0, "objective_bound": -cutoff}
     with _silenced(), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Unrecognized options")  # SciPy hands `threads` on all the same
+        warnings.filterwarnings("ignore", "Unrecognized options")  # SciPy hands the cutoff on all the same
         found = milp(-gain, constraints=constraints, integrality=integral, bounds=Bounds(0, upper), options=options)
     if found.status == _OPTIMAL:
         return Outcome(found.x, -found.fun, finished=True)

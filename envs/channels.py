@@ -1,6 +1,7 @@
 """Radio formulas that several families use."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -49,25 +50,32 @@ class AirToGround:
         return spreading_loss_db(np.hypot(ground_m, height_m), self.freq_hz, self.exponent) + excess_db
 
 
+def cubic_table(function: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+    """A smooth function on [0, 1] as cubic pieces, for kernels that cannot afford to work it out."""
+    knots = np.arange(-2, _TABLE_PIECES + 4)  # spare knots keep the spline's end effects outside [0, 1]
+    return np.ascontiguousarray(CubicSpline(knots, function(knots / _TABLE_PIECES)).c.T[2 : _TABLE_PIECES + 3])
+
+
+@inlined
+def look_up(table: np.ndarray, place: float) -> float:
+    """The function of a `cubic_table` at a place in [0, 1]."""
+    piece = np.uint32(place * _TABLE_PIECES)
+    part = place * _TABLE_PIECES - piece
+    return ((table[piece, 0] * part + table[piece, 1]) * part + table[piece, 2]) * part + table[piece, 3]
+
+
 @lru_cache(maxsize=16)
 def gain_table(channel: AirToGround) -> np.ndarray:
-    """Cubic pieces [pieces + 1][4] of the channel's gain where height + ground distance is 1 m.
+    """The channel's gain by height, where height + ground distance is 1 m.
 
     At any other scale the gain is this over (height + ground distance) ** exponent. Looking it up spares kernels
     four transcendental calls a link, and agrees with `loss_db` to about 1e-11 at the papers' constants.
     """
-    knots = np.arange(-2, _TABLE_PIECES + 4)  # spare knots keep the spline's end effects outside [0, 1]
-    height_m = knots / _TABLE_PIECES
-    spline = CubicSpline(knots, from_db(-channel.loss_db(1 - height_m, height_m)))
-    return np.ascontiguousarray(spline.c.T[2 : _TABLE_PIECES + 3])
+    return cubic_table(lambda height_m: from_db(-channel.loss_db(1 - height_m, height_m)))
 
 
 @inlined
 def air_gain(table: np.ndarray, ground_m: float, height_m: float, exponent: float) -> float:
     """The power gain of an air-to-ground link, from its `gain_table`."""
     inverse = 1 / (ground_m + height_m)
-    place = height_m * inverse * _TABLE_PIECES
-    piece = np.uint32(place)
-    part = place - piece
-    gain = ((table[piece, 0] * part + table[piece, 1]) * part + table[piece, 2]) * part + table[piece, 3]
-    return gain * (inverse * inverse if exponent == 2 else inverse**exponent)
+    return look_up(table, height_m * inverse) * (inverse * inverse if exponent == 2 else inverse**exponent)

@@ -34,6 +34,17 @@ PRESETS: dict[str, dict[str, dict[str, Any]]] = {
         "DronesStadium-v0": {"scenario": "stadium"},
         "DronesEvent-v0": {"scenario": "event", "num_steps": 60},
     },
+    "deployment": {
+        "DeploymentSmall-v0": {
+            "side_m": 300.0,
+            "num_bans": 3,
+            "num_sbs": 14,
+            "num_mas": 6,
+            "num_machines": 1125,
+            "budget": 24.0,
+        },
+        "Deployment-v0": {},
+    },
 }
 
 FAMILY_OF = {preset: family for family, presets in PRESETS.items() for preset in presets}

@@ -14,3 +14,15 @@ def association(instance, solution):
 
 def cran(instance, solution):
     return [True] * (instance.num_users + 2 * instance.num_rrhs)  # powers are settled later, so all is legal
+
+
+def deployment(instance, solution):
+    # With nothing to cover, `score` checks only the constraints, and is quick.
+    bare = instance.replace(subarea_xy=[], machine_xy=[])
+    for site, current in enumerate(solution.parent):
+        for parent in range(instance.num_parents):
+            trial = solution.parent.copy()
+            trial[site] = -1 if parent == site else parent
+            plausible = current == -2 and (parent == site or solution.parent[parent] != -2)
+            yield plausible and skyhaul.score(bare, {"parent": trial}).feasible
+    yield True

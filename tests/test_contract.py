@@ -25,6 +25,7 @@ DISCRETE_IDS = [env_id for env_id in IDS if not isinstance(make(env_id).action_s
 QUICK = {
     "association": {"exact": {"time_limit_s": 1e-9}},
     "drones": {"monte-carlo": {"samples": 20}, "anneal": {"samples": 20, "moves": 100}},
+    "deployment": {name: {"time_limit_s": 1e-9} for name in ("exact", "single-hop", "fibre-only")},
 }
 # CranPower's range is deliberate, and SB3 takes the drones' 2-D and 3-D parts for images.
 ACCEPTED_WARNINGS = (

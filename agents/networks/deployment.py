@@ -1,0 +1,76 @@
+"""A graph network over the sites, which scores every legal opening."""
+
+import torch
+from torch import Tensor, nn
+
+from ...envs.deployment.step import NETWORK_FEATURES, SITE_FEATURES
+from ...envs.task import Task
+from .layers import Parts, centred, mlp, quiet, scatter_logits
+
+_IS_BAN, _IS_MA, _EAST, _NORTH, _RADIUS, _COST, _OPENABLE, _OPEN, _UNSERVED, _SPARE = range(10)
+_CAN_ADOPT = 13
+_PLACES = (_EAST, _NORTH, 14, 15)  # left out, since turning or shifting the map must change nothing
+_KEPT = [feature for feature in range(SITE_FEATURES) if feature not in _PLACES]
+_RELATIONS, _OPENING_FEATURES = 3, 4
+
+
+class SiteScorer(nn.Module):
+    """Each round a site hears from its possible children, its possible parents, those it overlaps, and all sites."""
+
+    def __init__(self, width: int, depth: int) -> None:
+        super().__init__()
+        message = max(1, width // 3)
+        self.embed = nn.Linear(len(_KEPT) + NETWORK_FEATURES + 2, width)
+        self.say = nn.ModuleList(nn.Linear(width, _RELATIONS * message) for _ in range(depth))
+        self.update = nn.ModuleList(nn.Linear(width + _RELATIONS * message, width) for _ in range(depth))
+        self.overall = nn.ModuleList(mlp(3 * width, width, width) for _ in range(depth))
+        self.as_child, self.as_parent = nn.Linear(width, width), nn.Linear(width, width)
+        self.opening, self.score = nn.Linear(_OPENING_FEATURES, width), quiet(nn.Linear(width, 1))
+        self.value = mlp(3 * width, 2 * width, 1)
+
+    @staticmethod
+    def _relations(sites: Tensor, links: Tensor) -> list[Tensor]:
+        """Who hears whom, each [batch][listener][speaker]; for children the listeners are only the parents."""
+        place, radius, is_ma = sites[..., _EAST : _NORTH + 1], sites[..., _RADIUS, None], sites[..., _IS_MA, None]
+        apart = torch.cdist(place, place, compute_mode="donot_use_mm_for_euclid_dist") / (2 * radius + 1e-6)
+        overlap = (1 - apart).relu().square() * (is_ma == is_ma.transpose(1, 2))
+        strength = links.sqrt()
+        weights = [strength, strength.transpose(1, 2), overlap]
+        return [weight / (1 + weight.sum(dim=2, keepdim=True)).sqrt() for weight in weights]
+
+    def forward(self, parts: Parts) -> tuple[Tensor, Tensor]:
+        sites, links = parts["sites"].transpose(1, 2), parts["links"]
+        batch, num_parents, num_sites = links.shape
+        # What each legal opening could carry, and a first guess at its gain.
+        adopts = sites[:, :num_parents, _CAN_ADOPT, None]
+        room = torch.minimum(links, sites[:, :num_parents, _SPARE, None]) * adopts
+        legal = (links * adopts > 0) | (torch.eye(num_parents, num_sites) * sites[:, None, :, _IS_BAN] > 0)
+        row, parent, site = (legal & (sites[:, None, :, _OPENABLE] > 0)).nonzero(as_tuple=True)
+        best_room = room.amax(dim=1)[..., None]
+        best_gain = torch.minimum(best_room, sites[..., _UNSERVED, None])
+
+        network = parts["network"][:, None].expand(-1, num_sites, -1)
+        hidden = self.embed(centred(torch.cat([sites[..., _KEPT], network, best_room, 2 * best_gain], dim=2))).relu()
+        is_ban, is_ma = sites[..., _IS_BAN], sites[..., _IS_MA]
+        kinds = torch.stack([is_ban, 1 - is_ban - is_ma, is_ma], dim=1)
+        kinds = kinds / kinds.sum(dim=2, keepdim=True).clamp(min=1)
+        children, parents, overlapping = self._relations(sites, links)
+        for say, update, overall in zip(self.say, self.update, self.overall, strict=True):
+            upward, downward, across = say(hidden).relu().chunk(_RELATIONS, dim=2)
+            from_children = nn.functional.pad(children @ upward, (0, 0, 0, num_sites - num_parents))
+            heard = torch.cat([hidden, from_children, parents @ downward[:, :num_parents], overlapping @ across], dim=2)
+            hidden = hidden + (update(heard) + overall((kinds @ hidden).flatten(1))[:, None]).relu()
+
+        own_room, unserved = room[row, parent, site], sites[row, site, _UNSERVED]
+        gain = torch.where(site == parent, unserved, torch.minimum(own_room, unserved))
+        features = torch.stack([links[row, parent, site], own_room, 2 * gain, 2 * (unserved - gain)], dim=1)
+        as_child = self.as_child(hidden).flatten(0, 1).index_select(0, row * num_sites + site)
+        as_parent = self.as_parent(hidden).flatten(0, 1).index_select(0, row * num_sites + parent)
+        scores = 4 * self.score((as_child + as_parent + self.opening(centred(features))).relu())
+        logits = scatter_logits(scores, row, site * num_parents + parent, batch, num_sites * num_parents + 1)
+        return logits, self.value((kinds @ hidden).flatten(1))
+
+
+def build(task: Task, width: int, depth: int) -> nn.Module:
+    """The network for a deployment task."""
+    return SiteScorer(width, depth)

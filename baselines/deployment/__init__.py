@@ -1,0 +1,30 @@
+"""Reference policies and bounds for the deployment family."""
+
+from ..catalogue import Baselines
+from . import anneal, bounds, exact, greedy, tabu
+from .play import play
+
+BASELINES = Baselines(
+    solvers={
+        "tabu": tabu.tabu,
+        "tabu-chains": tabu.tabu_chains,
+        "single-hop": exact.single_hop,
+        "fibre-only": exact.fibre_only,
+        "greedy": greedy.greedy,
+        "anneal": anneal.anneal,
+        "exact": exact.exact,
+        "random": greedy.random,
+    },
+    bounds={"lp": bounds.lp, "lagrangian": bounds.lagrangian},
+    play=play,
+    paper=lambda instance: "tabu",
+    reference=lambda instance: "exact",
+    yardsticks=("greedy", "random"),
+    strongest="exact",
+    notes={
+        "tabu": "the paper's search, with trees and a maximum flow in its connection step",
+        "tabu-chains": "the paper's connection step as we read it",
+        "greedy": "ours",
+        "anneal": "ours",
+    },
+)

@@ -1,0 +1,159 @@
+"""Simulated annealing on forests, from a greedy plan for each set of BANs."""
+
+import math
+from itertools import combinations, islice
+
+import numpy as np
+
+from ...envs.compiled import kernel
+from ...envs.deployment import DeploymentInstance, DeploymentSolution
+from ...envs.deployment.flow import (
+    MACHINES,
+    SUBAREAS,
+    Graph,
+    Plan,
+    attach,
+    augment,
+    can_adopt,
+    can_afford,
+    clear,
+    covered_weight,
+    make_graph,
+    new_plan,
+    open_site,
+    roomiest_parent,
+    serve_first_come,
+)
+from ...envs.deployment.instance import CLOSED, FIBRE
+from ...envs.draws import below, open_stream, uniform
+from ...envs.validation import Count
+from .greedy import grow
+
+MAX_BAN_SETS = 64
+_STAGES = ((8, 0.04), (4, 0.08), (2, 0.18))  # how many of the best plans go on, and each one's share of the moves
+_HOTTEST = 0.1  # of the mean weight that an open site covers
+
+
+def ban_sets(graph: Graph) -> list[tuple[int, ...]] | None:
+    """Every affordable, non-empty set of BANs; None if they are too many to go through."""
+    cost, budget = graph.cost[: graph.terms.num_bans], graph.terms.budget
+    most = int(np.searchsorted(np.sort(cost).cumsum(), budget, side="right"))
+    subsets = (bans for size in range(1, most + 1) for bans in combinations(range(len(cost)), size))
+    tried = list(islice(subsets, 16 * MAX_BAN_SETS + 1))
+    found = [bans for bans in tried if cost[list(bans)].sum() <= budget]
+    return found if len(tried) <= 16 * MAX_BAN_SETS and len(found) <= MAX_BAN_SETS else None
+
+
+@kernel
+def _build(graph: Graph, plan: Plan, wanted: np.ndarray) -> None:
+    """The legal plan nearest to these parents: a site that cannot have its own takes the roomiest, or stays closed."""
+    clear(graph, plan)
+    waiting = np.flatnonzero(wanted != CLOSED)
+    stuck = False
+    while True:
+        progressed = False
+        for site in waiting:
+            parent = wanted[site]
+            if not can_afford(graph, plan, site):
+                continue
+            if parent != FIBRE and not (graph.limit[parent, site] > 0 and can_adopt(graph, plan, parent)):
+                parent = roomiest_parent(graph, plan, site) if stuck and not progressed else CLOSED
+            if parent != CLOSED:
+                attach(graph, plan, site, parent)
+                serve_first_come(graph, plan, site)
+                progressed = True
+        if stuck and not progressed:
+            break
+        stuck = not progressed
+    augment(graph, plan, SUBAREAS)
+    augment(graph, plan, MACHINES)
+
+
+@kernel
+def _pick(stream: np.ndarray, parent: np.ndarray, first: int, is_open: bool) -> int:
+    """A random site from `first` on that is open, or closed; any of them if a few tries find none."""
+    for _ in range(50):
+        site = first + below(stream, len(parent) - first)
+        if (parent[site] != CLOSED) == is_open:
+            break
+    return site
+
+
+@kernel
+def _hang(graph: Graph, stream: np.ndarray, wanted: np.ndarray, site: int) -> None:
+    """Put a site under a random open site that it can link to, if there is one."""
+    options = 0
+    for parent in range(graph.terms.num_parents):
+        if graph.limit[parent, site] > 0 and wanted[parent] != CLOSED:
+            options += 1
+            if below(stream, options) == 0:
+                wanted[site] = parent
+
+
+@kernel
+def _mutate(graph: Graph, stream: np.ndarray, wanted: np.ndarray) -> None:
+    """Re-parent, close, open or swap one small station."""
+    bans, choice = graph.terms.num_bans, uniform(stream)
+    old, new = _pick(stream, wanted, bans, True), _pick(stream, wanted, bans, False)
+    if choice < 0.3:
+        _hang(graph, stream, wanted, old)
+    elif choice < 0.35:
+        wanted[old] = CLOSED
+    elif choice < 0.45:
+        _hang(graph, stream, wanted, new)
+    elif choice < 0.7 or new >= graph.terms.num_parents:
+        wanted[old] = CLOSED
+        _hang(graph, stream, wanted, new)
+    else:  # the newcomer takes over the other's place in the forest
+        wanted[new], wanted[old] = wanted[old], CLOSED
+        for site in range(len(wanted)):
+            wanted[site] = new if wanted[site] == old else wanted[site]
+
+
+@kernel
+def _anneal(graph: Graph, best_parent: np.ndarray, moves: int, seed: int) -> float:
+    """Improve a plan in place, keeping its BANs, and return its covered weight."""
+    plan, stream, parent = new_plan(graph), open_stream(seed, 0), best_parent.copy()
+    _build(graph, plan, parent)
+    weight = best_weight = covered_weight(graph, plan)
+    best_cost, hottest = plan.spent[0], _HOTTEST * weight / max(1, len(np.flatnonzero(parent != CLOSED)))
+    for move in range(moves if len(parent) > graph.terms.num_bans else 0):
+        wanted = parent.copy()
+        _mutate(graph, stream, wanted)
+        if uniform(stream) < 0.25:  # ports and budget are tight, so some gains need two changes at once
+            _mutate(graph, stream, wanted)
+        _build(graph, plan, wanted)
+        trial_weight = covered_weight(graph, plan)
+        if trial_weight - weight >= hottest * (1 - move / moves) * math.log1p(-uniform(stream)):
+            parent, weight = plan.parent.copy(), trial_weight
+            if (weight, -plan.spent[0]) > (best_weight, -best_cost):
+                best_weight, best_cost = weight, plan.spent[0]
+                for site in range(len(parent)):
+                    best_parent[site] = parent[site]
+    return best_weight
+
+
+def _greedy_from(graph: Graph, bans: tuple[int, ...]) -> tuple[float, np.ndarray]:
+    plan = new_plan(graph)
+    for ban in bans:
+        if can_afford(graph, plan, ban):
+            open_site(graph, plan, ban, FIBRE)
+    grow(graph, plan, graph.terms.num_bans if bans else 0)
+    return covered_weight(graph, plan), plan.parent
+
+
+def anneal(instance: DeploymentInstance, rng: np.random.Generator, *, moves: Count = 300_000) -> DeploymentSolution:
+    """Annealing scored by maximum flow. The more promising a set of BANs proves, the more moves it gets."""
+    graph = make_graph(instance)
+    starts = ban_sets(graph)
+    if starts is None:
+        most = np.searchsorted(np.sort(instance.ban_cost).cumsum(), instance.budget, side="right")
+        sizes = rng.integers((most + 1) // 2, most + 1, MAX_BAN_SETS // 4)
+        starts = [tuple(rng.choice(instance.num_bans, size, replace=False).tolist()) for size in sizes]
+    plans = [_greedy_from(graph, bans) for bans in [(), *starts]]
+    for count, share in _STAGES:
+        plans.sort(key=lambda entry: -entry[0])
+        plans = [
+            (_anneal(graph, parent, int(share * moves), rng.integers(2**62)), parent) for _, parent in plans[:count]
+        ]
+    return DeploymentSolution(parent=max(plans, key=lambda entry: entry[0])[1])

@@ -1,0 +1,39 @@
+"""Valid upper bounds on the covered weight."""
+
+import time
+
+import numpy as np
+
+from ...envs.deployment import DeploymentInstance, score
+from ...envs.validation import Count, Positive
+from .anneal import anneal
+from .program import Program
+
+
+def lp(instance: DeploymentInstance) -> float:
+    """The optimum when sites and links may be opened in part."""
+    return Program(instance).solve(integral=False).bound
+
+
+def lagrangian(instance: DeploymentInstance, *, rounds: Count = 5, time_limit_s: Positive = 60.0) -> float:
+    """The paper's Lagrangian relaxation of the SBS link limits, with subgradient steps on their prices.
+
+    The paper solves each relaxed problem by tabu search, which can fall short of its optimum and so of the true one.
+    Here each round counts only the solver's proven bound, so the result holds even when time runs out.
+    """
+    program, prices = Program(instance, relaxed=True), np.zeros(instance.num_sites)
+    achieved = score(instance, anneal(instance, np.random.default_rng(0))).objective
+    best, pace, deadline = program.solve(integral=False).bound, 1.0, time.monotonic() + time_limit_s
+    for done in range(rounds):
+        found = program.solve(True, (deadline - time.monotonic()) / (rounds - done), prices=prices)
+        if found.bound >= best:
+            pace /= 2
+        best = min(best, found.bound)
+        if found.point is None:
+            continue
+        overload = program.overload @ found.point
+        overload[(prices == 0) & (overload < 0)] = 0  # a price cannot fall below zero
+        if overload @ overload < 1e-9:
+            break
+        prices = (prices + pace * (best - achieved) * overload / (overload @ overload)).clip(0)
+    return max(best, achieved)  # they differ only by rounding where the bound is tight

@@ -1,0 +1,172 @@
+"""The deployment problem as a mixed-integer program."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import LinearConstraint
+
+from ...envs.deployment import DeploymentInstance
+from ...envs.deployment.instance import CLOSED, FIBRE
+from ...envs.records import TOLERANCE
+from ..highs import Outcome, maximise
+
+Terms = Iterable[tuple[int, float]]
+
+
+def _each(variables: Iterable[int], factor: float = 1.0) -> list[tuple[int, float]]:
+    return [(variable, factor) for variable in variables]
+
+
+class Program:
+    """Binaries open each site and hang it under a parent at a hop; continuous flows carry the subareas up.
+
+    Args:
+        instance: The problem.
+        bans: Exactly these BANs are open; None leaves the choice to the solver, whose relaxation is then weaker.
+        relaxed: Leave out the limits of the SBSs' links, which `overload` then measures.
+    """
+
+    def __init__(
+        self, instance: DeploymentInstance, bans: tuple[int, ...] | None = None, relaxed: bool = False
+    ) -> None:
+        self.instance, self.bans = instance, bans
+        self._gain: list[float] = []
+        self._upper: list[float] = []
+        self._integral: list[bool] = []
+        self._entries: list[tuple[int, int, float]] = []
+        self._row_range: list[tuple[float, float]] = []
+        self.links: dict[int, tuple[int, int]] = {}  # a variable's parent and site
+        self._overload: list[tuple[int, int, float]] = []
+
+        self._usable = self._reachable()
+        self._opens = {site: self._variable(1, integral=True) for site in self._usable}
+        self._constrain(((self._opens[site], cost) for site, cost in self._relative_costs()), high=1 + TOLERANCE)
+        for ban in bans or ():
+            self._constrain([(self._opens[ban], 1)], low=1)
+        self.constant, self._served = 0.0, defaultdict(list)
+        self._in_range: dict[int, int] = defaultdict(int)
+        self._add_items([site for site in self._usable if site < instance.num_parents], 1.0)
+        self._add_items([site for site in self._usable if site >= instance.num_parents], instance.machine_weight)
+        self._add_forest(relaxed)
+
+    def _variable(self, upper: float, gain: float = 0.0, integral: bool = False) -> int:
+        self._gain.append(gain)
+        self._upper.append(upper)
+        self._integral.append(integral)
+        return len(self._gain) - 1
+
+    def _constrain(self, terms: Terms, low: float = -math.inf, high: float = math.inf) -> None:
+        self._entries += [(len(self._row_range), variable, factor) for variable, factor in terms]
+        self._row_range.append((low, high))
+
+    def _relative_costs(self) -> list[tuple[int, float]]:
+        cost = self.instance.cost
+        return [(site, cost[site] / self.instance.budget) for site in self._usable if cost[site]]
+
+    def _reachable(self) -> list[int]:
+        """The sites that some plan can open; `self._levels` gets those that can stand at each hop."""
+        instance, linked = self.instance, self.instance.limit > 0
+        affordable = instance.cost <= instance.budget * (1 + TOLERANCE)
+        roots = np.flatnonzero(affordable[: instance.num_bans]) if self.bans is None else np.array(self.bans, int)
+        self._levels = [roots]
+        for _ in range(min(instance.max_relays, len(instance.sbs_xy)) + 1 if instance.ban_ports else 0):
+            parents = self._levels[-1][self._levels[-1] < instance.num_parents]
+            self._levels.append(np.flatnonzero(linked[parents].any(axis=0) & affordable))
+        return np.unique(np.concatenate(self._levels)).tolist()
+
+    def _add_items(self, sites: list[int], weight: float) -> None:
+        """Items with the same possible servers form a class, and need one variable a server."""
+        if not sites:
+            return
+        in_range = np.array([self.instance.in_range(site) for site in sites])
+        settled = in_range[np.isin(sites, self.bans or ())].any(axis=0)
+        self.constant += weight * settled.sum()
+        classes, sizes = np.unique(np.packbits(in_range[:, ~settled], axis=0), axis=1, return_counts=True)
+        for servers, size in zip(np.unpackbits(classes, axis=0).T, sizes.tolist(), strict=True):
+            shares = []
+            for site in (sites[place] for place in servers.nonzero()[0]):
+                shares.append(share := self._variable(size, weight))
+                self._constrain([(share, 1), (self._opens[site], -size)], high=0)
+                self._served[site].append(share)
+                self._in_range[site] += size
+            if len(shares) > 1:
+                self._constrain(_each(shares), high=size)
+
+    def _add_forest(self, relaxed: bool) -> None:
+        instance, limit = self.instance, self.instance.limit
+        placed, sent, received = defaultdict(list), defaultdict(list), defaultdict(list)  # by site and hop
+        ports, carried = defaultdict(list), defaultdict(list)
+        for hop in range(1, len(self._levels)):
+            for parent in self._levels[hop - 1][self._levels[hop - 1] < instance.num_parents].tolist():
+                stands = [self._opens[parent]] if hop == 1 else placed[parent, hop - 1]
+                for site in self._levels[hop][limit[parent, self._levels[hop]] > 0].tolist():
+                    self.links[link := self._variable(1, integral=True)] = parent, site
+                    placed[site, hop].append(link)
+                    self._constrain([(link, 1), *_each(stands, -1)], high=0)
+                    if hop == 1:
+                        ports[parent].append(link)
+                    if site >= instance.num_parents:
+                        carried[site].append(
+                            (link, -min(limit[parent, site], instance.ma_capacity, self._in_range[site]))
+                        )
+                        continue
+                    most = self._in_range[site] if hop == len(self._levels) - 1 else len(instance.subarea_xy)
+                    load = self._variable(most)
+                    self._constrain([(load, 1), (link, -(most if relaxed else min(most, limit[parent, site])))], high=0)
+                    self._overload += [(site, load, 1), (site, link, -min(most, limit[parent, site]))]
+                    sent[site, hop].append(load)
+                    received[parent, hop - 1].append(load)
+        for ban, links in ports.items():
+            self._constrain([*_each(links), (self._opens[ban], -min(instance.ban_ports, len(links)))], high=0)
+        hops = range(1, len(self._levels))
+        for site in (site for site in self._usable if site >= instance.num_bans):
+            self._constrain([*_each(link for hop in hops for link in placed[site, hop]), (self._opens[site], -1)], 0, 0)
+            if site >= instance.num_parents:
+                self._constrain([*_each(self._served[site]), *carried[site]], high=0)
+                continue
+            own = [[*_each(sent[site, hop]), *_each(received[site, hop], -1)] for hop in hops]
+            for hop, terms in zip(hops, own, strict=True):
+                self._constrain(terms, low=0)
+                self._constrain([*terms, *_each(placed[site, hop], -self._in_range[site])], high=0)
+            self._constrain([*(term for terms in own for term in terms), *_each(self._served[site], -1)], 0, 0)
+
+    def _matrix(self, entries: list[tuple[int, int, float]], num_rows: int) -> sparse.csr_array:
+        rows, variables, factors = np.reshape(entries, (-1, 3)).T
+        return sparse.csr_array((factors, (rows.astype(int), variables.astype(int))), shape=(num_rows, len(self._gain)))
+
+    @property
+    def overload(self) -> sparse.csr_array:
+        """The matrix that takes a point to each site's load less its link's limit."""
+        return self._matrix(self._overload, self.instance.num_sites)
+
+    def forbid(self, point: np.ndarray) -> None:
+        """Rule out opening all of a point's sites at once."""
+        opened = [variable for variable in self._opens.values() if point[variable] > 0.5]
+        self._constrain(_each(opened), high=len(opened) - 1)
+
+    def solve(
+        self,
+        integral: bool,
+        time_limit_s: float = math.inf,
+        cutoff: float = -math.inf,
+        prices: np.ndarray | None = None,
+    ) -> Outcome:
+        """Maximise the covered weight, less `prices` times the overloads. Points below the cutoff are ignored."""
+        gain = np.array(self._gain) - (0 if prices is None else prices @ self.overload)
+        rows = LinearConstraint(self._matrix(self._entries, len(self._row_range)), *np.transpose(self._row_range))
+        found = maximise(
+            gain, rows, np.array(self._integral, bool) & integral, self._upper, time_limit_s, cutoff - self.constant
+        )
+        return Outcome(found.point, found.bound + self.constant, found.finished)
+
+    def parents(self, point: np.ndarray) -> np.ndarray:
+        """The plan at an integral point."""
+        parent = np.full(self.instance.num_sites, CLOSED)
+        parent[[site for site, variable in self._opens.items() if point[variable] > 0.5]] = FIBRE
+        for link, (above, site) in self.links.items():
+            if point[link] > 0.5:
+                parent[site] = above
+        return parent

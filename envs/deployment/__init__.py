@@ -1,0 +1,16 @@
+"""5G site deployment with machine aggregators and multi-hop wireless backhaul.
+
+After Xu, Saad, Zhang, Xiao and Zhou, "Deployment of 5G Networking Infrastructure with Machine Type Communication
+Considerations". A BAN is a backhaul aggregate node, which has fibre; an SBS a small base station; an MA a machine
+aggregator. Sites are numbered in that order.
+"""
+
+from ..family import Family
+from .config import DeploymentConfig
+from .instance import DeploymentInstance, DeploymentSolution
+from .score import score
+from .task import DeploymentTask
+
+FAMILY = Family(DeploymentConfig, DeploymentInstance, DeploymentSolution, score, DeploymentTask)
+
+__all__ = ["FAMILY", "DeploymentConfig", "DeploymentInstance", "DeploymentSolution", "DeploymentTask", "score"]

@@ -1,0 +1,162 @@
+"""Drawing deployment instances from seeds."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..channels import cubic_table, look_up
+from ..compiled import kernel
+from ..draws import open_stream, place_apart, take_sites, uniform
+from ..task import Batch
+from ..validation import LARGEST, require_at_most
+from .bitsets import mark_in_range
+from .config import MAX_ITEMS, DeploymentConfig
+from .flow import Terms, make_terms, num_words
+from .instance import UNLIMITED, DeploymentInstance, check_size
+from .radio import Channel, subarea_limit
+
+_KINDS = ("ban", "sbs", "ma")  # also the order of their random streams
+_MACHINES = 3
+
+
+class Layout(NamedTuple):
+    """What differs between episodes, each with a leading batch axis."""
+
+    sites_m: np.ndarray  # [batch][sites][2]
+    machines_m: np.ndarray  # [batch][2][machines]
+    cost: np.ndarray  # these three as in a `Graph`
+    limit: np.ndarray
+    cover: np.ndarray
+
+
+def empty_layout(batch: Batch, terms: Terms, num_sites: int) -> Layout:
+    """Room for a batch of instances."""
+    limit, cover = (
+        batch(terms.num_parents, num_sites, dtype=np.int32),
+        batch(num_sites, num_words(terms), dtype=np.int64),
+    )
+    return Layout(batch(num_sites, 2), batch(2, terms.num_machines), batch(num_sites), limit, cover)
+
+
+class Recipe(NamedTuple):
+    """A config as kernels read it. An empty pool means that those sites are placed at random."""
+
+    site_pools: tuple[np.ndarray, ...]  # for each kind, [sites][x_m, y_m, cost]
+    machine_pool: np.ndarray
+    costs: np.ndarray  # of each kind
+    radius_m: np.ndarray  # [sites]
+    subareas_m: np.ndarray  # [2][subareas]
+    width_m: float
+    depth_m: float
+    link_range_m: float
+    rate_table: np.ndarray  # a link's bit/s over the fourth root of its length, from 1 m to the range
+    subarea_limits: np.ndarray  # by the number of users that a link carries
+    user_rate_bps: float
+    machine_rate_bps: float
+
+
+class Scenario:
+    """Draws the instances of one config."""
+
+    def __init__(self, config: DeploymentConfig) -> None:
+        self.config = config
+        access_m, backhaul = Channel(config, "access").range_m(), Channel(config, "backhaul")
+        region = config.read_region()
+        region = region.grown(2 * access_m if region.sites else config.side_m)
+        counts = [config.count(region, f"{kind}_file") for kind in _KINDS]
+        columns, rows = (max(1, math.ceil(side_m / config.subarea_side_m - 1e-9)) for side_m in region.size_m)
+        self.num_sites = sum(counts)
+        self.terms = make_terms(
+            config, counts[0], counts[0] + counts[1], columns * rows, config.count(region, "machines_file")
+        )
+        check_size(self.num_sites, self.terms.num_subareas, self.terms.num_machines)
+        most_users = backhaul.rate_bps(np.ones(1))[0] / config.user_rate_bps
+        require_at_most("A link's rate over user_rate_bps", most_users, MAX_ITEMS)
+
+        costs, range_m = [getattr(config, f"{kind}_cost") for kind in _KINDS], backhaul.range_m()
+        self.radius_m = np.repeat([access_m, access_m, config.ma_radius_m], counts)
+        self.recipe = Recipe(
+            site_pools=tuple(
+                region.pool(f"{kind}_file", cost=(cost, 0, LARGEST)) for kind, cost in zip(_KINDS, costs, strict=True)
+            ),
+            machine_pool=region.pool("machines_file"),
+            costs=np.array(costs),
+            radius_m=self.radius_m,
+            subareas_m=(np.indices((rows, columns))[::-1].reshape(2, -1) + 0.5) * config.subarea_side_m,
+            width_m=float(region.size_m[0]),
+            depth_m=float(region.size_m[1]),
+            link_range_m=range_m,
+            rate_table=cubic_table(lambda place: backhaul.rate_bps((1 + place * (range_m**0.25 - 1)) ** 4)),
+            subarea_limits=subarea_limit(config, np.arange(int(most_users) + 2)),
+            user_rate_bps=config.user_rate_bps,
+            machine_rate_bps=config.machine_rate_bps,
+        )
+
+    def instance(self, layout: Layout, row: int) -> DeploymentInstance:
+        """The instance drawn into a row."""
+        bans, parents, limit = self.terms.num_bans, self.terms.num_parents, layout.limit[row]
+        kinds = dict(zip(_KINDS, (slice(bans), slice(bans, parents), slice(parents, None)), strict=True))
+        return DeploymentInstance(
+            **{f"{kind}_xy": layout.sites_m[row, sites] for kind, sites in kinds.items()},
+            **{f"{kind}_cost": layout.cost[row, sites] for kind, sites in kinds.items()},
+            **{name: getattr(self.config, name) for name in Terms._fields[4:]},
+            subarea_xy=self.recipe.subareas_m.T,
+            machine_xy=layout.machines_m[row].T,
+            ban_radius=self.radius_m[0],
+            sbs_radius=self.radius_m[0],
+            ma_radius=self.config.ma_radius_m,
+            ban_sbs_limit=limit[:bans, bans:parents],
+            sbs_sbs_limit=limit[bans:, bans:parents],
+            ban_ma_limit=limit[:bans, parents:],
+        )
+
+
+@kernel
+def _limit_links(recipe: Recipe, terms: Terms, sites_m: np.ndarray, limit: np.ndarray) -> None:
+    per_root = 1 / (recipe.link_range_m**0.25 - 1)
+    limit[:] = 0
+    for parent in range(terms.num_parents):
+        is_ban = parent < terms.num_bans
+        for site in range(terms.num_bans, len(sites_m)) if is_ban else range(parent + 1, terms.num_parents):
+            square_m2 = (sites_m[parent, 0] - sites_m[site, 0]) ** 2 + (sites_m[parent, 1] - sites_m[site, 1]) ** 2
+            if square_m2 > recipe.link_range_m**2:
+                continue
+            root = math.sqrt(math.sqrt(math.sqrt(max(square_m2, 1.0))))
+            rate_bps = look_up(recipe.rate_table, (root - 1) * per_root)
+            if site >= terms.num_parents:
+                limit[parent, site] = min(rate_bps / recipe.machine_rate_bps, UNLIMITED)
+                continue
+            users = min(int(rate_bps / recipe.user_rate_bps), len(recipe.subarea_limits) - 1)
+            limit[parent, site] = recipe.subarea_limits[users]
+            if not is_ban:
+                limit[site, parent] = limit[parent, site]
+
+
+@kernel
+def draw(recipe: Recipe, terms: Terms, layout: Layout, rows: np.ndarray, seeds: np.ndarray) -> None:
+    """Fill these rows with the instances of their seeds."""
+    parents, radius_m = terms.num_parents, recipe.radius_m
+    edges = (0, terms.num_bans, parents, len(radius_m))
+    for row in rows:
+        sites_m, machines_m = layout.sites_m[row], layout.machines_m[row]
+        for kind, pool in enumerate(recipe.site_pools):
+            stream, own_m = open_stream(seeds[row], kind), sites_m[edges[kind] : edges[kind + 1]]
+            if len(pool):
+                for site, listed in enumerate(take_sites(stream, pool, own_m)):
+                    layout.cost[row, edges[kind] + site] = pool[listed, 2]
+            else:
+                place_apart(stream, own_m, recipe.width_m, recipe.depth_m, 0.0)
+                layout.cost[row, edges[kind] : edges[kind + 1]] = recipe.costs[kind]
+        stream = open_stream(seeds[row], _MACHINES)
+        if len(recipe.machine_pool):
+            take_sites(stream, recipe.machine_pool, machines_m.T)
+        else:
+            for machine in range(terms.num_machines):
+                machines_m[0, machine], machines_m[1, machine] = (
+                    recipe.width_m * uniform(stream),
+                    recipe.depth_m * uniform(stream),
+                )
+        _limit_links(recipe, terms, sites_m, layout.limit[row])
+        mark_in_range(sites_m[:parents], radius_m[:parents], recipe.subareas_m, layout.cover[row, :parents])
+        mark_in_range(sites_m[parents:], radius_m[parents:], machines_m, layout.cover[row, parents:])

@@ -1,0 +1,73 @@
+"""The deployment task."""
+
+import numpy as np
+from gymnasium import spaces
+
+from ..task import Batch, Progress, Task, Unit
+from . import step
+from .config import DeploymentConfig
+from .flow import Plan, Terms, make_graph, num_words
+from .instance import DeploymentInstance, DeploymentSolution
+from .scenario import Layout, Scenario, draw, empty_layout
+from .step import Observation, State
+
+
+class DeploymentTask(Task):
+    """Build a plan one site at a time; every state is feasible.
+
+    Observation: features of every site, every link's limit, and what is left of the budget and the demand.
+    Action: `site * parents + parent` opens a site under that parent, or a BAN if both are the same; the last stops.
+        A masked-out action opens the site under its roomiest legal parent if it has one, and else does nothing.
+    Reward: the weight newly covered, over the total weight F0. `info["vector_reward"]` holds minus the cost paid,
+        and the subareas and the machines gained.
+    Ending: terminated on stop or when no site can be opened; truncated after four steps a site.
+    """
+
+    config: DeploymentConfig
+    unit = Unit("covered weight", 1.0)
+
+    def __init__(self, config: DeploymentConfig, fixed: DeploymentInstance | None, num_envs: int) -> None:
+        batch = Batch(num_envs)
+        self._source = source = fixed or Scenario(config)
+        self._terms = terms = source.terms if isinstance(source, Scenario) else (graph := make_graph(source)).terms
+        sites, parents, words = source.num_sites, terms.num_parents, num_words(terms)
+        self._layout = layout = empty_layout(batch, terms, sites)
+        self._plans = Plan(
+            parent=batch(sites, dtype=np.int64),
+            hops=batch(sites, dtype=np.int64),
+            children=batch(sites, dtype=np.int64),
+            load=batch(sites, dtype=np.int64),
+            served=batch(sites + 2, words, dtype=np.int64),
+            covered=batch(2, dtype=np.int64),
+            spent=batch(1),
+        )
+        self._state = State(batch(dtype=np.int64), batch(3), batch(), batch(3 * parents, words, dtype=np.int64))
+        observation = Observation(
+            sites=batch.features(step.SITE_FEATURES, sites),
+            links=batch.features(parents, sites),
+            network=batch.features(step.NETWORK_FEATURES),
+        )
+        total_weight = terms.num_subareas + terms.machine_weight * terms.num_machines
+        super().__init__(config, batch, observation, spaces.Discrete(sites * parents + 1), total_weight or 1.0)
+        if fixed:
+            layout.sites_m[:], layout.cost[:], layout.limit[:], layout.cover[:] = fixed.sites_m, *graph[1:]
+
+    def start(self, rows: np.ndarray) -> None:
+        if isinstance(self._source, Scenario):
+            draw(self._source.recipe, self._terms, self._layout, rows, self.seeds)
+        step.start(*self._arrays(), rows, self._source.radius_m)
+
+    def step(self, rows: np.ndarray, actions: np.ndarray) -> None:
+        step.step(*self._arrays(), rows, actions)
+
+    def _arrays(self) -> tuple[Terms, Layout, Plan, State, Observation, Progress]:
+        return self._terms, self._layout, self._plans, self._state, self.observation, self.progress
+
+    def reports(self) -> dict[str, np.ndarray]:
+        return {"objective": self.progress.objective, "vector_reward": self._state.vector_reward}
+
+    def instance(self, row: int) -> DeploymentInstance:
+        return self._source.instance(self._layout, row) if isinstance(self._source, Scenario) else self._source
+
+    def solution(self, row: int) -> DeploymentSolution:
+        return DeploymentSolution(parent=self._plans.parent[row])

@@ -1,0 +1,204 @@
+import itertools
+
+import numpy as np
+import pytest
+import skyhaul
+from helpers import drawn, make, play, random_action, vectors
+from scipy.stats import poisson
+from skyhaul.envs.deployment import DeploymentConfig
+from skyhaul.envs.deployment.radio import Channel, subarea_limit
+
+CASES = vectors("deployment")
+POLICIES = ["tabu", "tabu-chains", "single-hop", "fibre-only", "greedy", "anneal", "exact", "random"]
+every_vector = pytest.mark.parametrize("case", CASES, ids=lambda case: case["name"])
+
+
+def load(case):
+    return skyhaul.load_instance(case["instance"], "deployment")
+
+
+def scored(instance, policy, **options):
+    worth = skyhaul.score(instance, skyhaul.solve(instance, policy, **options))
+    assert worth.feasible, policy
+    return worth
+
+
+def tight(seed, bans=2, sbs=7, mas=3):
+    """A random instance whose links are scarce enough that items must be reassigned."""
+    rng = np.random.default_rng(seed)
+    counts = {"ban": bans, "sbs": sbs, "ma": mas, "subarea": 70, "machine": 40}
+    return skyhaul.load_instance(
+        {f"{kind}_xy": rng.uniform(0, 100, (count, 2)) for kind, count in counts.items()}
+        | {f"{kind}_cost": rng.integers(1, 4, counts[kind]) for kind in ("ban", "sbs", "ma")}
+        | {"ban_radius": 20, "sbs_radius": 40, "ma_radius": 50, "ma_capacity": 14, "machine_weight": 0.7}
+        | {"ban_ports": 3, "max_relays": 2, "budget": 1.5 * (bans + sbs + mas)}
+        | {
+            f"{parent}_{child}_limit": rng.integers(-8, 30, (counts[parent], counts[child])).clip(0)
+            for parent, child in (("ban", "sbs"), ("sbs", "sbs"), ("ban", "ma"))
+        },
+        "deployment",
+    )
+
+
+@every_vector
+@pytest.mark.parametrize("which", ["solution", "optimal_solution"])
+def test_score_and_env_match_the_vectors(case, which):
+    instance, expected = load(case), case[which]
+    worth = skyhaul.score(instance, {"parent": expected["parent"]})
+    assert (worth.feasible, sorted(worth.violations)) == (expected["feasible"], sorted(expected["violations"]))
+    assert worth.metrics["cost"] == expected["cost"]
+    if expected["feasible"]:
+        counts = {name: expected[name] for name in ("uncovered_subareas", "uncovered_machines", "cost")}
+        assert worth.metrics == {"F": expected["objective"], **counts}
+        assert worth.objective == instance.total_weight - expected["objective"]
+        env, parent = make("Deployment-v0", instance=instance), np.array(expected["parent"])
+        env.reset()
+        while len(
+            ready := np.flatnonzero(
+                (env.solution.parent != parent) & ((parent == -1) | (env.solution.parent[parent] != -2))
+            )
+        ):
+            site = ready[-1]
+            info = env.step(site * instance.num_parents + (site if parent[site] == -1 else parent[site]))[4]
+        assert info["objective"] == worth.objective
+
+
+@every_vector
+def test_optima_match_the_vectors_and_bounds_hold(case):
+    instance, expected = load(case), case["expected"]
+    best = skyhaul.solve(instance, "exact", time_limit_s=300)
+    assert best.proved_optimal
+    assert skyhaul.score(instance, best).metrics["F"] == instance.total_weight - best.bound == expected["optimum"]
+    assert scored(instance, "single-hop").metrics["F"] == expected["single_hop_optimum"]
+    assert scored(instance, "fibre-only").metrics["F"] == expected["fibre_only_optimum"]
+    assert skyhaul.bound(instance, "lp") >= best.bound - 1e-6
+    assert skyhaul.bound(instance, "lagrangian", rounds=3, time_limit_s=2) >= best.bound - 1e-6
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_incremental_flow_equals_scipys_at_every_step(seed):
+    instance, rng = tight(seed), np.random.default_rng(seed)
+    env, ended, total = make("Deployment-v0", instance=instance), False, np.zeros(3)
+    env.reset()
+    while not ended:
+        _, reward, ended, _, info = env.step(random_action(env, rng))
+        worth, total = skyhaul.score(instance, env.solution), total + info["vector_reward"]
+        assert (info["objective"], reward >= 0) == (pytest.approx(worth.objective), True)
+    metrics = worth.metrics
+    assert total.tolist() == [-metrics["cost"], 70 - metrics["uncovered_subareas"], 40 - metrics["uncovered_machines"]]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_program_equals_enumeration(seed, monkeypatch):
+    instance = tight(seed, bans=1 + seed % 2, sbs=3, mas=1)
+    limit, bans = instance.limit, instance.num_bans
+    options = [[-2, -1] if site < bans else [-2, *np.flatnonzero(limit[:, site])] for site in range(instance.num_sites)]
+    scores = [skyhaul.score(instance, {"parent": plan}) for plan in itertools.product(*options)]
+    best = max(worth.objective for worth in scores if worth.feasible)
+    for name in ("lp", "lagrangian"):
+        assert skyhaul.bound(instance, name) >= best - 1e-6
+    assert max(scored(instance, policy).objective for policy in POLICIES) == pytest.approx(best)
+    # Without a good first plan, the program has to find the optimum itself.
+    nothing = skyhaul.load_solution({"parent": [-2] * instance.num_sites}, "deployment")
+    for module in ("exact", "bounds"):
+        monkeypatch.setattr(f"skyhaul.baselines.deployment.{module}.anneal", lambda *_: nothing)
+    assert scored(instance, "exact").objective == pytest.approx(best)
+    assert skyhaul.bound(instance, "lagrangian") >= best - 1e-6
+
+
+def test_radio_check_values():
+    config = DeploymentConfig()
+    backhaul = Channel(config, "backhaul")
+    assert (Channel(config, "access").range_m(), backhaul.range_m()) == pytest.approx((74.04, 171.09), abs=5e-3)
+    rate_bps = backhaul.rate_bps(np.array([50.0, 75, 100, 125, 150]))
+    assert rate_bps / 1e6 == pytest.approx([3214, 1513, 733, 379, 212], abs=0.5)
+    assert subarea_limit(config, rate_bps // 100e6).tolist() == [1294, 556, 232, 87, 55]
+    users = np.arange(60)
+    limits = subarea_limit(config, users)
+    assert (poisson.sf(users, 0.02 * limits) <= 0.1).all()
+    assert (poisson.sf(users, 0.02 * (limits + 1)) > 0.1).all()
+
+
+def test_drawn_limits_follow_the_radio_model():
+    instance, config = drawn("Deployment-v0"), DeploymentConfig()
+    for limits, children, to_limit in (
+        (instance.ban_sbs_limit, instance.sbs_xy, lambda rate_bps: subarea_limit(config, rate_bps // 100e6)),
+        (instance.ban_ma_limit, instance.ma_xy, lambda rate_bps: rate_bps // 0.5e6),
+    ):
+        distance_m = np.linalg.norm(instance.ban_xy[:, None] - children, axis=2)
+        expected = np.where(distance_m <= 171.09, to_limit(Channel(config, "backhaul").rate_bps(distance_m)), 0)
+        assert np.array_equal(limits, expected)
+    assert np.array_equal(instance.sbs_sbs_limit, instance.sbs_sbs_limit.T)
+    assert (instance.total_weight, drawn("DeploymentSmall-v0").total_weight) == (2600, 1462.5)
+
+
+def test_score_names_each_broken_constraint():
+    instance = tight(0, bans=1, sbs=4, mas=1).replace(ban_sbs_limit=9, sbs_sbs_limit=9, ban_ma_limit=9, budget=99)
+    for parent, changes, violations in [
+        ([-1, 0, 1, 2, -2, 0], {}, []),
+        ([-1, 0, 1, 2, -2, 0], {"budget": 1}, ["budget"]),
+        ([-1, -2, 1, -2, -2, -2], {}, ["closed_parent"]),
+        ([-1, 0, -2, -2, -2, 1], {}, ["link"]),
+        ([-1, -1, -2, -2, -2, -2], {}, ["link"]),
+        ([-1, 2, 1, -2, -2, -2], {}, ["cycle"]),
+        ([-1, 0, 1, 2, 3, -2], {}, ["hops"]),
+        ([-1, 0, 0, 0, -2, 0], {}, ["ports"]),
+    ]:
+        assert skyhaul.score(instance.replace(**changes), {"parent": parent}).violations == violations
+
+
+def test_a_masked_out_action_takes_the_roomiest_parent_or_does_nothing():
+    instance = tight(0, bans=2, sbs=1, mas=0).replace(ban_sbs_limit=[[3], [8]], budget=99)
+    env = make("Deployment-v0", instance=instance)
+    env.reset()
+    assert [env.step(2 * 3)[2:4] for _ in range(12)] == [(False, False)] * 11 + [(False, True)]  # no parent is open
+    env.reset()
+    for action in (0 * 3 + 2, 1 * 3 + 1, 2 * 3 + 2):
+        env.step(action)
+    assert env.solution.parent.tolist() == [-1, -1, 1]
+
+
+def test_exact_out_of_time_claims_no_proof():
+    instance = drawn("Deployment-v0", budget=30)
+    solution = skyhaul.solve(instance, "exact", time_limit_s=0.05)
+    assert not solution.proved_optimal
+    assert skyhaul.score(instance, solution).objective < solution.bound <= 2600
+
+
+def test_tabu_chains_gives_a_relay_one_child():
+    instance = drawn("DeploymentSmall-v0", 1)
+    parent = skyhaul.solve(instance, "tabu-chains").parent
+    assert np.bincount(parent[parent >= instance.num_bans]).max() == 1
+
+
+@pytest.mark.parametrize("policy", ["exact", "greedy"])
+def test_pareto_front(policy):
+    instance = tight(3, bans=2, sbs=3, mas=1)
+    front = skyhaul.pareto_front(instance, policy)
+    assert (front[0].cost, front[0].objective) == (0, 0)
+    assert all(a.cost < b.cost and a.objective < b.objective for a, b in itertools.pairwise(front))
+    for budget in range(int(instance.budget) + 1):
+        best = scored(instance.replace(budget=budget), "exact").objective
+        point = [point for point in front if point.cost <= budget][-1]
+        assert point.objective == pytest.approx(best) if policy == "exact" else point.objective <= best + 1e-9
+        assert point.cost < budget or point.bound >= best - 1e-6
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{"budget": 0}, {"num_sbs": 0, "num_mas": 0, "num_machines": 0}, {"ban_ports": 0}, {"side_m": 0.01}],
+    ids=str,
+)
+def test_edge_cases(settings):
+    env = make("DeploymentSmall-v0", render_mode="rgb_array", **settings)
+    env.reset(seed=0)
+    best = skyhaul.solve(env.instance, "exact")
+    assert best.proved_optimal
+    assert skyhaul.load_instance(env.instance.to_dict()) == env.instance
+    for policy in POLICIES:
+        assert (
+            play(env, skyhaul.make_policy(policy))["objective"]
+            <= best.bound
+            <= skyhaul.bound(env.instance, "lp") + 1e-6
+        )
+    assert env.render().ndim == 3
