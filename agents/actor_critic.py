@@ -10,6 +10,7 @@ from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from torch import Tensor, nn
 
 from ..envs.task import split_observation
+from .categorical import SparseCategorical
 
 
 class NetworkExtractor(BaseFeaturesExtractor):
@@ -59,3 +60,7 @@ class NetworkPolicy(_Headless, ActorCriticPolicy):
 
 class MaskableNetworkPolicy(_Headless, MaskableActorCriticPolicy):
     """For MaskablePPO."""
+
+    def _get_action_dist_from_latent(self, latent_pi: Tensor) -> Any:
+        distribution = SparseCategorical() if isinstance(self.action_space, spaces.Discrete) else self.action_dist
+        return distribution.proba_distribution(latent_pi)

@@ -97,7 +97,7 @@ def _prepared(env: SkyhaulEnv, policy: Any, observation: Any) -> Callable[[], tu
 
     if is_solver and not task.moving:  # the scheme's own figure, which playing it might improve
         return solve
-    return solve_snapshots if is_solver and policy.name in get_baselines(task.family).unplayable else act
+    return solve_snapshots if is_solver and not policy.is_playable(task.family) else act
 
 
 def run_episode(job: Job) -> Episode:

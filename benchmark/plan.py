@@ -20,10 +20,9 @@ from ..envs.registry import resolve
 from ..envs.task import Unit
 from ..envs.validation import plain, require_at_most
 from .episodes import Job
-from .policies import PRETRAINED, Policy, make_policy, solver_names, split_options
+from .policies import PRETRAINED, Policy, make_policy, own_name, solver_names, split_options
 
 MAX_EPISODES = 1_000_000
-PAPER, REFERENCE = "paper", "reference"  # stand for each family's own
 
 
 @dataclass(frozen=True)
@@ -98,7 +97,7 @@ def _labelled(policies: Sequence[Any] | Mapping[str, Any]) -> dict[str, Any]:
         named = list(policies.items())
     else:
         named = [
-            (os.fspath(policy) if isinstance(policy, str | os.PathLike) else _own_name(policy), policy)
+            (os.fspath(policy) if isinstance(policy, str | os.PathLike) else _default_label(policy), policy)
             for policy in policies
         ]
     labelled: dict[str, Any] = {}
@@ -111,7 +110,7 @@ def _labelled(policies: Sequence[Any] | Mapping[str, Any]) -> dict[str, Any]:
     return labelled
 
 
-def _own_name(policy: Any) -> str:
+def _default_label(policy: Any) -> str:
     return str(getattr(policy, "name", type(policy).__name__))
 
 
@@ -133,14 +132,15 @@ def _contest(
     paper, reference = baselines.paper(env.instance), baselines.reference(env.instance)
     if asked is None:
         asked = {solver: solver for solver in (*baselines.solvers, *[PRETRAINED] * can_run_agents())}
-    stands_for = {PAPER: paper, REFERENCE: reference or baselines.strongest}
     policies, notes = {}, {}
     for label, policy in asked.items():
         if isinstance(policy, str):
-            policy = stands_for.get(policy, policy)
-            label = policy if label in stands_for else label
-            if split_options(policy)[0] in skipped - set(baselines.solvers):
+            label, policy = own_name(label, env.instance) if label == policy else label, own_name(policy, env.instance)
+            named = split_options(policy)[0]
+            if named in skipped - set(baselines.solvers):
                 continue
+            if named not in (*baselines.solvers, PRETRAINED) and os.path.exists(named):  # workers may start elsewhere
+                policy = os.path.abspath(named) + policy.removeprefix(named)
         built = make_policy(policy, seed, trust_zip=trust_zip) if isinstance(policy, str) else policy
         if hasattr(built, "prepare"):
             built.prepare(env)

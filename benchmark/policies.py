@@ -18,7 +18,7 @@ from ..envs.family import Source, load_instance
 from ..envs.files import parse_value
 from ..envs.presets import PRESETS, first_preset
 
-PRETRAINED = "pretrained"
+PRETRAINED, PAPER, REFERENCE = "pretrained", "paper", "reference"
 _CLASS_PATH = re.compile(r"[A-Za-z_][\w.]*:[A-Za-z_]\w*")
 _LAST_OPTION = re.compile(r"(.+)@(\w+)=([^@/\\]*)", re.DOTALL)
 
@@ -47,6 +47,10 @@ class ReferencePolicy:
         """A freshly seeded solver for a family's instances."""
         return make_planner(family, self.name, self.seed, self.options)
 
+    def is_playable(self, family: str) -> bool:
+        """Whether any actions lead to its solutions."""
+        return self.name not in get_baselines(family).unplayable
+
     def prepare(self, env: gym.Env) -> None:
         """Check that the env's family has this solver and that it takes these options."""
         family = env.get_wrapper_attr("task").family
@@ -57,7 +61,7 @@ class ReferencePolicy:
         """Begin the episode that `env` has just been reset to."""
         family = env.get_wrapper_attr("task").family
         baselines, planner = get_baselines(family), self.planner(family)
-        if self.name in baselines.unplayable:
+        if not self.is_playable(family):
             raise SkyhaulError(f"No actions lead to {self.name}'s solution. Use skyhaul.solve or skyhaul.evaluate.")
 
         def plan(instance: Any) -> Any:
@@ -84,6 +88,13 @@ def split_options(text: str) -> tuple[str, dict[str, Any]]:
     while match := _LAST_OPTION.fullmatch(text):
         text, options[match[2]] = match[1], parse_value(match[3])
     return text, options
+
+
+def own_name(name: str, instance: Any) -> str:
+    """The name itself, unless it is "paper" or "reference", which stand for a solver of the instance's family."""
+    baselines = get_baselines(instance.family)
+    stands_for = {PAPER: baselines.paper(instance), REFERENCE: baselines.reference(instance) or baselines.strongest}
+    return stands_for.get(name, name)
 
 
 def solver_names(families: Any = PRESETS) -> list[str]:

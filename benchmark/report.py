@@ -13,7 +13,7 @@ from PIL import Image
 
 from ..envs.env import SkyhaulEnv
 from ..envs.family import load_instance, load_solution
-from ..envs.pictures import FAINT, INK, colours, encoded, picture, tidy
+from ..envs.pictures import FAINT, INK, chart_label, colours, encoded, picture, tidy
 from ..envs.versions import versions
 from .episodes import Episode
 from .plan import Contest
@@ -23,13 +23,6 @@ if TYPE_CHECKING:
     from .results import Results
 
 _CHART_INCHES = (5.4, 3.9)
-_LABEL_LENGTH = 28
-
-
-def _short(label: str) -> str:
-    """A policy's name as a chart can hold it: brief, and never read as mathematics."""
-    label = " ".join(label.split())
-    return (label if len(label) <= _LABEL_LENGTH else "…" + label[1 - _LABEL_LENGTH :]).replace("$", r"\$")
 
 
 def _data_url(kind: str, content: bytes) -> str:
@@ -48,7 +41,9 @@ def _quality_against_time(rows: list[Row]) -> Figure:
     axes.set(xscale="log", xlabel="time per instance (s)", ylabel="share of the reference")
     axes.grid(color=FAINT)
     axes.margins(x=0.1)
-    figure.legend(handles, [_short(row.policy) for row in rows], loc="outside lower center", ncols=3, frameon=False)
+    figure.legend(
+        handles, [chart_label(row.policy) for row in rows], loc="outside lower center", ncols=3, frameon=False
+    )
     tidy(axes)
     return figure
 
@@ -63,7 +58,7 @@ def _spread_of_gaps(rows: list[Row], episodes: list[Episode]) -> Figure:
         axes.scatter(shown, place + rng.uniform(-0.2, 0.2, len(shown)), 10, colour, alpha=0.5, linewidths=0)
         quartiles = np.percentile(gaps, [25, 50, 75])
         axes.plot(quartiles, [place] * 3, color=INK, marker="|", markevery=[1], markersize=12, linewidth=1.2)
-    axes.set_yticks(range(len(rows)), [_short(row.policy) for row in rows])
+    axes.set_yticks(range(len(rows)), [chart_label(row.policy) for row in rows])
     axes.set(xlabel="gap to the reference (%)", ylim=(len(rows) - 0.5, -0.5))
     axes.grid(axis="x", color=FAINT)
     axes.set_axisbelow(True)

@@ -25,11 +25,19 @@ class Workers(Model):
     def _check(self) -> None:
         if self.jobs == 0:
             raise SkyhaulError("jobs must be at least 1, or -1 for every core.")
+        if self.ray is not None and self.jobs != 1:
+            raise SkyhaulError("Give jobs or ray, not both: Ray uses every core of its cluster.")
 
     @contextmanager
     def started(self) -> Iterator[Runner]:
         """A function that yields each job's episode as it finishes."""
-        yield self._run_locally
+        if self.ray is None:
+            yield self._run_locally
+            return
+        from .ray_cluster import connected, run_on_ray
+
+        with connected(self.ray):
+            yield run_on_ray
 
     def _run_locally(self, pending: Sequence[Job]) -> Iterator[Episode]:
         try:

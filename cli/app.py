@@ -9,6 +9,11 @@ import typer
 
 from ..envs.errors import SkyhaulError
 from .evaluate import evaluate
+from .figures import figures
+from .listing import list_ids
+from .render import render
+from .solve import solve
+from .speed import speed
 from .train import train
 
 app = typer.Typer(
@@ -17,7 +22,8 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for command in (evaluate, train):
+app.command("list")(list_ids)
+for command in (evaluate, train, solve, render, figures, speed):
     app.command()(command)
 
 

@@ -23,6 +23,7 @@ InstanceFile = Annotated[Path | None, typer.Option("--instance", help="Play this
 TrustZip = Annotated[
     bool, typer.Option("--trust-zip", help="Allow SB3 zips as policies. Loading one can run any code.")
 ]
+Policy = Annotated[str, typer.Option(help="A policy as `evaluate` names it; 'paper' is the paper's algorithm.")]
 Jobs = Annotated[int, typer.Option(help="Local worker processes; -1 for every core.")]
 Ray = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Ray cluster; 'local' starts one.")]
 

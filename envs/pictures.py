@@ -14,6 +14,7 @@ from .records import Instance, Solution
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 PALETTE = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#6B5B95", "#999933"]
+_LABEL_LENGTH = 28
 INK, MUTED, FAINT = "#222222", "#8A8F98", "#E6E8EB"
 
 
@@ -37,6 +38,12 @@ def label_points(axes: Axes, points_m: np.ndarray, prefix: str) -> None:
     """Number the points, unless they are too many to read."""
     for number, point_m in enumerate(points_m if len(points_m) <= 32 else ()):
         axes.annotate(f"{prefix}{number}", point_m[:2], (7, 5), textcoords="offset points", fontsize=8)
+
+
+def chart_label(label: str) -> str:
+    """A user's name for something as a chart can hold it: brief, and never read as mathematics."""
+    label = " ".join(label.split())
+    return (label if len(label) <= _LABEL_LENGTH else "…" + label[1 - _LABEL_LENGTH :]).replace("$", r"\$")
 
 
 def tidy(axes: Axes) -> None:

@@ -153,6 +153,16 @@ def test_info_equals_score(settings):
     assert skyhaul.load_instance(env.instance.to_dict()) == env.instance
 
 
+@pytest.mark.parametrize("alpha", ALPHAS)
+def test_ground_alone_gives_every_user_one_resource_block(alpha):
+    instance = drawn("DronesPpp-v0", alpha=alpha)  # 1,000 users fill the ten sites exactly
+    worth, service = (
+        skyhaul.score(instance, skyhaul.solve(instance, "ground")),
+        Network(instance, 0).serve(np.empty((0, 3))),
+    )
+    assert worth.metrics["sum_bps"] == pytest.approx(180e3 * service.efficiency.sum())
+
+
 def test_ties_and_coincident_points():
     instance = {"family": "drones", "sites_m": [[0, 0]] * 2, "users_m": [[100, 0]] * 7, "max_users": 2, "num_drones": 1}
     drones_m = [[100, 0, 40]]  # directly above the users

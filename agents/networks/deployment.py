@@ -24,8 +24,9 @@ class SiteScorer(nn.Module):
         self.say = nn.ModuleList(nn.Linear(width, _RELATIONS * message) for _ in range(depth))
         self.update = nn.ModuleList(nn.Linear(width + _RELATIONS * message, width) for _ in range(depth))
         self.overall = nn.ModuleList(mlp(3 * width, width, width) for _ in range(depth))
-        self.as_child, self.as_parent = nn.Linear(width, width), nn.Linear(width, width)
-        self.opening, self.score = nn.Linear(_OPENING_FEATURES, width), quiet(nn.Linear(width, 1))
+        self.as_child, self.as_parent = nn.Linear(width, message), nn.Linear(width, message)
+        self.opening, self.score = nn.Linear(_OPENING_FEATURES, message), quiet(nn.Linear(message, 1))
+        self.site_score = quiet(nn.Linear(width, 1))
         self.value = mlp(3 * width, 2 * width, 1)
 
     @staticmethod
@@ -34,9 +35,9 @@ class SiteScorer(nn.Module):
         place, radius, is_ma = sites[..., _EAST : _NORTH + 1], sites[..., _RADIUS, None], sites[..., _IS_MA, None]
         apart = torch.cdist(place, place, compute_mode="donot_use_mm_for_euclid_dist") / (2 * radius + 1e-6)
         overlap = (1 - apart).relu().square() * (is_ma == is_ma.transpose(1, 2))
-        strength = links.sqrt()
+        strength = links * (2 - links)  # even a weak link matters
         weights = [strength, strength.transpose(1, 2), overlap]
-        return [weight / (1 + weight.sum(dim=2, keepdim=True)).sqrt() for weight in weights]
+        return [weight * (1 + weight.sum(dim=2, keepdim=True)).rsqrt() for weight in weights]
 
     def forward(self, parts: Parts) -> tuple[Tensor, Tensor]:
         sites, links = parts["sites"].transpose(1, 2), parts["links"]
@@ -66,7 +67,8 @@ class SiteScorer(nn.Module):
         features = torch.stack([links[row, parent, site], own_room, 2 * gain, 2 * (unserved - gain)], dim=1)
         as_child = self.as_child(hidden).flatten(0, 1).index_select(0, row * num_sites + site)
         as_parent = self.as_parent(hidden).flatten(0, 1).index_select(0, row * num_sites + parent)
-        scores = 4 * self.score((as_child + as_parent + self.opening(centred(features))).relu())
+        scores = self.score((as_child + as_parent + self.opening(centred(features))).relu())
+        scores = 4 * (scores + self.site_score(hidden).flatten(0, 1).index_select(0, row * num_sites + site))
         logits = scatter_logits(scores, row, site * num_parents + parent, batch, num_sites * num_parents + 1)
         return logits, self.value((kinds @ hidden).flatten(1))
 

@@ -48,7 +48,7 @@ def ban_sets(graph: Graph) -> list[tuple[int, ...]] | None:
 def _build(graph: Graph, plan: Plan, wanted: np.ndarray) -> None:
     """The legal plan nearest to these parents: a site that cannot have its own takes the roomiest, or stays closed."""
     clear(graph, plan)
-    waiting = np.flatnonzero(wanted != CLOSED)
+    waiting: np.ndarray = np.flatnonzero(wanted != CLOSED)
     stuck = False
     while True:
         progressed = False
@@ -154,6 +154,7 @@ def anneal(instance: DeploymentInstance, rng: np.random.Generator, *, moves: Cou
     for count, share in _STAGES:
         plans.sort(key=lambda entry: -entry[0])
         plans = [
-            (_anneal(graph, parent, int(share * moves), rng.integers(2**62)), parent) for _, parent in plans[:count]
+            (_anneal(graph, parent, int(share * moves), int(rng.integers(2**62))), parent)
+            for _, parent in plans[:count]
         ]
     return DeploymentSolution(parent=max(plans, key=lambda entry: entry[0])[1])

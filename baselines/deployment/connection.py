@@ -87,9 +87,10 @@ def connect(graph: Graph, plan: Plan, chosen: np.ndarray, chains: bool) -> None:
     """
     bans, parents = graph.terms.num_bans, graph.terms.num_parents
     clear(graph, plan)
-    for ban in np.flatnonzero(chosen[:bans]):
-        attach(graph, plan, ban, FIBRE)
-        serve_first_come(graph, plan, ban)
+    for ban in range(bans):
+        if chosen[ban]:
+            attach(graph, plan, ban, FIBRE)
+            serve_first_come(graph, plan, ban)
     for first, end, kind in ((parents, len(chosen), MACHINES), (bans, parents, SUBAREAS)):
         waiting = first + np.flatnonzero(chosen[first:end])
         while _place_best(graph, plan, waiting, chains):

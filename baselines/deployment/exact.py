@@ -46,13 +46,13 @@ def exact(
     def cutoff() -> float:
         return best_weight + max(grain - _SOLVER_SLACK, _SOLVER_SLACK)
 
-    relaxed = []
+    relaxed: list[tuple[float, Program | None]] = []
     for bans in [None] if sets is None else sets:
         if time.monotonic() >= deadline or ceiling < cutoff():
             relaxed.append((ceiling, None))
             break
-        program = Program(instance, bans)
-        relaxed.append((min(ceiling, program.solve(False, deadline - time.monotonic()).bound), program))
+        built = Program(instance, bans)
+        relaxed.append((min(ceiling, built.solve(False, deadline - time.monotonic()).bound), built))
     open_bounds = []
     for bound, program in sorted(relaxed, key=lambda entry: -entry[0]):
         while program and bound >= cutoff() and time.monotonic() < deadline:

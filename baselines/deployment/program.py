@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -46,7 +47,8 @@ class Program:
         self._constrain(((self._opens[site], cost) for site, cost in self._relative_costs()), high=1 + TOLERANCE)
         for ban in bans or ():
             self._constrain([(self._opens[ban], 1)], low=1)
-        self.constant, self._served = 0.0, defaultdict(list)
+        self.constant = 0.0
+        self._served: dict[int, list[int]] = defaultdict(list)
         self._in_range: dict[int, int] = defaultdict(int)
         self._add_items([site for site in self._usable if site < instance.num_parents], 1.0)
         self._add_items([site for site in self._usable if site >= instance.num_parents], instance.machine_weight)
@@ -97,8 +99,8 @@ class Program:
 
     def _add_forest(self, relaxed: bool) -> None:
         instance, limit = self.instance, self.instance.limit
-        placed, sent, received = defaultdict(list), defaultdict(list), defaultdict(list)  # by site and hop
-        ports, carried = defaultdict(list), defaultdict(list)
+        lists: list[dict[Any, list[Any]]] = [defaultdict(list) for _ in range(5)]
+        placed, sent, received, ports, carried = lists  # the first three by site and hop, the others by site
         for hop in range(1, len(self._levels)):
             for parent in self._levels[hop - 1][self._levels[hop - 1] < instance.num_parents].tolist():
                 stands = [self._opens[parent]] if hop == 1 else placed[parent, hop - 1]

@@ -60,5 +60,5 @@ def mark_in_range(sites_m: np.ndarray, radius_m: np.ndarray, items_m: np.ndarray
             x_m, y_m, bits, reach_m2 = sites_m[site, 0], sites_m[site, 1], 0, radius_m[site] ** 2
             if max(south_edge_m - y_m, y_m - north_edge_m, 0.0) ** 2 <= reach_m2:  # most rows of a grid are too far
                 for item in range(len(east_m)):
-                    bits |= np.int64((east_m[item] - x_m) ** 2 + (north_m[item] - y_m) ** 2 <= reach_m2) << item
+                    bits |= int((east_m[item] - x_m) ** 2 + (north_m[item] - y_m) ** 2 <= reach_m2) << item
                 cover[site, word] = bits

@@ -1,7 +1,7 @@
 """Drawing deployment instances from seeds."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -97,9 +97,13 @@ class Scenario:
         """The instance drawn into a row."""
         bans, parents, limit = self.terms.num_bans, self.terms.num_parents, layout.limit[row]
         kinds = dict(zip(_KINDS, (slice(bans), slice(bans, parents), slice(parents, None)), strict=True))
+        by_kind: dict[str, Any] = {
+            f"{kind}_{name}": values[row, sites]
+            for name, values in (("xy", layout.sites_m), ("cost", layout.cost))
+            for kind, sites in kinds.items()
+        }
         return DeploymentInstance(
-            **{f"{kind}_xy": layout.sites_m[row, sites] for kind, sites in kinds.items()},
-            **{f"{kind}_cost": layout.cost[row, sites] for kind, sites in kinds.items()},
+            **by_kind,
             **{name: getattr(self.config, name) for name in Terms._fields[4:]},
             subarea_xy=self.recipe.subareas_m.T,
             machine_xy=layout.machines_m[row].T,

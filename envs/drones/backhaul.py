@@ -83,7 +83,7 @@ def _knapsack_by_site(cost: np.ndarray, capacity: int, site_of: np.ndarray) -> N
 def _max_min_assignment(log_quality: np.ndarray, capacity: int, site_of: np.ndarray) -> None:
     """Raise the least quality while a full assignment remains; within that, maximise the sum of logarithms."""
     cost, trial = -log_quality, site_of.copy()
-    while _cheapest_assignment(cost, capacity, trial) < _FORBIDDEN / 2:
+    while len(trial) and _cheapest_assignment(cost, capacity, trial) < _FORBIDDEN / 2:
         least = math.inf
         for drone, site in enumerate(trial):
             site_of[drone], least = site, min(least, log_quality[drone, site])

@@ -55,7 +55,7 @@ class Parameters(Model):
     los_beta2: Annotated[float, Field(ge=0, le=1)] = 0.11
     site_height_m: Length = 25.0
     beam_gain_dbi: Decibels = 8.0
-    beam_width_deg: Annotated[float, Field(gt=0, le=360)] = 65.0
+    beam_width_deg: Annotated[float, Field(ge=0.01, le=360)] = 65.0
     beam_floor_db: ExcessLoss = 30.0
 
     def _check(self) -> None:

@@ -1,0 +1,90 @@
+"""An experiment's numbers, and their PNG and CSV."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from ...envs.files import csv_text, write_file
+from ...envs.pictures import FAINT, INK, PALETTE, chart_label, encoded, tidy
+from ..statistics import estimate
+
+_MOST_MARKERS = 40
+
+
+class Panel(NamedTuple):
+    """One pair of axes."""
+
+    x_label: str
+    y_label: str
+    title: str = ""
+    log_y: bool = False
+    stairs: bool = False
+
+
+@dataclass
+class Chart:
+    """Curves by panel and series, each point as x, mean, and the 95% interval's low and high."""
+
+    title: str
+    columns: int = 3
+    curves: dict[Panel, dict[str, list[tuple[Any, ...]]]] = field(default_factory=dict)
+
+    def add(self, panel: Panel, series: str, x: float, values: Sequence[Any]) -> None:
+        """Add the point of these instances' values."""
+        if found := estimate(values):
+            self.curves.setdefault(panel, {}).setdefault(series, []).append((x, found.mean, found.low, found.high))
+
+
+def _draw(chart: Chart) -> Figure:
+    columns = min(chart.columns, len(chart.curves))
+    rows = math.ceil(len(chart.curves) / columns)
+    figure = Figure(figsize=(max(7, 4.2 * columns), 1.1 + 3.2 * rows), dpi=110, layout="constrained")
+    names = list(dict.fromkeys(series for curves in chart.curves.values() for series in curves))
+    handles = {}
+    for place, (panel, curves) in enumerate(chart.curves.items(), 1):
+        axes = figure.add_subplot(rows, columns, place)
+        for series, points in curves.items():
+            x, mean, low, high = np.array(points, float).T
+            index, is_bound = names.index(series), series.endswith(" bound")
+            # Hollow markers of different shapes keep curves visible where they coincide.
+            marker = "" if is_bound or len(x) > _MOST_MARKERS else "osD^v<>p"[index % 8]
+            colour = INK if is_bound else PALETTE[index % len(PALETTE)]
+            style = {
+                "linestyle": ("--", ":")[index % 2] if is_bound else "-",
+                "markerfacecolor": "none",
+                "linewidth": 1.3,
+            }
+            drawstyle = "steps-post" if panel.stairs else "default"
+            [handles[series]] = axes.plot(x, mean, color=colour, marker=marker, drawstyle=drawstyle, **style)
+            axes.fill_between(x, low, high, color=colour, alpha=0 if is_bound else 0.12, linewidth=0)
+        axes.set(xlabel=panel.x_label, ylabel=panel.y_label, yscale="log" if panel.log_y else "linear")
+        if not (x % 1).any():
+            axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+        axes.set_title(panel.title, fontsize=10)
+        axes.grid(color=FAINT)
+        tidy(axes)
+    figure.suptitle(chart.title)
+    figure.legend(
+        handles.values(), map(chart_label, handles), loc="outside lower center", ncols=2 + 2 * columns, frameon=False
+    )
+    return figure
+
+
+def write_chart(chart: Chart, folder: Path, name: str) -> None:
+    """Write NAME.png and NAME.csv."""
+    rows = [
+        (panel.title, panel.x_label, panel.y_label, series, *point)
+        for panel, curves in chart.curves.items()
+        for series, points in curves.items()
+        for point in points
+    ]
+    write_file(
+        folder / f"{name}.csv", csv_text(("panel", "x_axis", "y_axis", "series", "x", "mean", "low", "high"), rows)
+    )
+    write_file(folder / f"{name}.png", encoded(_draw(chart), "png"))

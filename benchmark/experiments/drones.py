@@ -1,0 +1,58 @@
+"""The drone paper's experiments."""
+
+from functools import partial
+
+import numpy as np
+
+from ...envs.env import SkyhaulEnv
+from ...envs.family import score
+from ..policies import make_policy, play, solve
+from .charts import Chart, Panel
+from .sweeps import Setup
+
+_ALPHAS = {"α = 0": 0, "α = 1": 1, "α = ∞": "inf"}
+_METRICS = {"utility": ("utility, on Mbit/s", 1), "sum_bps": ("throughput (Mbit/s)", 1e6), "jain": ("Jain's index", 1)}
+
+
+def fleet(preset: str, setup: Setup) -> Chart:
+    """Utility, throughput and fairness against the size of the fleet."""
+    count = setup.pick(2, 8)
+    policies = setup.pick(["padd@probes=5", "monte-carlo@samples=100"], ["padd", "monte-carlo"])
+    chart = Chart(f"{preset} against fleet size, over {count} instances")
+    for title, alpha in _ALPHAS.items():
+        for drones in setup.pick([1, 5], [1, 2, 3, 5, 8]):
+            results = setup.run(preset, [*policies, "ra", "ground"], [{"alpha": alpha, "num_drones": drones}] * count)
+            for metric, (y_label, unit) in _METRICS.items():
+                for policy, episodes in results.items():
+                    chart.add(
+                        Panel("drones", y_label, title), policy, drones, [e.metrics[metric] / unit for e in episodes]
+                    )
+    return chart
+
+
+def _rates_bps(env: SkyhaulEnv, policy: str, seed: int) -> np.ndarray:
+    """Each step's equivalent rate."""
+    observation, _ = env.reset(seed=seed)
+    if policy != "ground":
+        return np.diff([0, *(info["objective"] for info in play(env, make_policy(policy, seed), observation))])
+    rates_bps, ended = [], False
+    while not ended:
+        rates_bps.append(score(env.instance, solve(env.instance, policy)).objective)
+        ended = env.step(np.zeros(env.action_space.shape or ()))[2]
+    return np.array(rates_bps)
+
+
+def event(setup: Setup) -> Chart:
+    """The equivalent rate while trains bring a crowd to the stadium."""
+    count = setup.pick(1, 4)
+    chart = Chart(f"DronesEvent-v0 over time, over {count} episode{'s' * (count > 1)}")
+    for title, alpha in _ALPHAS.items():
+        env = SkyhaulEnv("DronesEvent-v0", alpha=alpha, num_steps=setup.pick(20, 60))
+        for policy in setup.with_agent(["padd", "ra", "ground"]):
+            for step, rates_bps in enumerate(np.transpose([_rates_bps(env, policy, seed) for seed in range(count)])):
+                panel = Panel("step (30 s)", "equivalent rate (kbit/s)", title)
+                chart.add(panel, policy, step, (rates_bps / 1e3).tolist())
+    return chart
+
+
+EXPERIMENTS = {"ppp": partial(fleet, "DronesPpp-v0"), "stadium": partial(fleet, "DronesStadium-v0"), "event": event}

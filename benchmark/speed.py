@@ -1,0 +1,124 @@
+"""How fast the environments step, and how much memory they take."""
+
+import sys
+import time
+from collections.abc import Callable, Mapping
+from concurrent.futures import ProcessPoolExecutor
+from importlib.util import find_spec
+from multiprocessing import get_context
+from typing import Any, NamedTuple
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.envs.registration import EnvSpec
+
+from ..envs.registry import NAMESPACE, resolve
+from ..envs.vector_env import SkyhaulVectorEnv
+
+CARTPOLE, MOBILE_ENV = "CartPole-v1", "mobile-large-central-v0"
+MEMORY_STEPS = 100_000
+_REPEATS = 5
+_LEAST_VECTOR_STEPS = 34  # two episodes of most ids, so that resets count
+
+
+class Rate(NamedTuple):
+    """Env steps per second of CPU time and of the clock, and CartPole's per CPU second at the same moment."""
+
+    per_cpu_s: float
+    per_clock_s: float
+    cartpole_per_cpu_s: float
+
+    def cells(self) -> list[str]:
+        """The rate and its ratio to CartPole's, for a table."""
+        return [f"{self.per_cpu_s:,.0f}", f"{self.per_cpu_s / self.cartpole_per_cpu_s:.3g} ×"]
+
+
+def _random_action(env: Any, rng: np.random.Generator) -> Any:
+    """Uniform, except that where there is a mask it picks a legal action and stops only when it must."""
+    space = getattr(env, "single_action_space", env.action_space)
+    if not (isinstance(space, gym.spaces.Discrete) and hasattr(env.unwrapped, "action_masks")):
+        return env.action_space.sample()
+    masks = env.unwrapped.action_masks()
+    merit = masks * (1 + rng.random(masks.shape, np.float32))
+    merit[..., -1] = 0.5
+    return merit.argmax(axis=-1)
+
+
+def _replayer(env: Any, seconds: float) -> Callable[[], tuple[float, float]]:
+    """Record random play for a while. The result replays it, so that choosing actions is not timed."""
+    copies, rng = getattr(env, "num_envs", None), np.random.default_rng(0)
+    actions: list[Any] = []
+
+    def step(action: Any) -> None:
+        _, _, terminated, truncated, _ = env.step(action)
+        if copies is None and (terminated or truncated):
+            env.reset()
+
+    env.reset(seed=0)
+    env.step(_random_action(env, rng))  # compiles
+    env.reset(seed=0)
+    env.action_space.seed(0)
+    deadline = time.perf_counter() + seconds
+    while time.perf_counter() < deadline or len(actions) < _LEAST_VECTOR_STEPS:
+        actions.append(_random_action(env, rng))
+        step(actions[-1])
+
+    def replay() -> tuple[float, float]:
+        cpu_s, clock_s = time.process_time(), time.perf_counter()
+        env.reset(seed=0)
+        for action in actions:
+            step(action)
+        steps = len(actions) * (copies or 1)
+        return steps / max(time.process_time() - cpu_s, 1e-9), steps / (time.perf_counter() - clock_s)
+
+    return replay
+
+
+def measure(env: Any, seconds: float) -> Rate:
+    """The median of several replays, resets included, each followed by one of CartPole."""
+    replay, cartpole = _replayer(env, seconds), _replayer(gym.make(CARTPOLE), seconds / 2)
+    return Rate(*np.median([(*replay(), cartpole()[0]) for _ in range(_REPEATS)], axis=0))
+
+
+def single_env(env_id: str, settings: Mapping[str, Any]) -> gym.Env:
+    """An id as `gym.make` gives it, with its wrappers."""
+    name, _ = resolve(env_id)
+    spec: EnvSpec = gym.registry.get(NAMESPACE + name) or gym.registry[name]
+    return gym.make(spec, **settings)
+
+
+def vector_env(env_id: str, settings: Mapping[str, Any], num_envs: int, num_threads: int = 1) -> SkyhaulVectorEnv:
+    """An id's native vector env."""
+    return SkyhaulVectorEnv(num_envs, num_threads=num_threads, **resolve(env_id)[1] | dict(settings))
+
+
+def mobile_env() -> gym.Env | None:
+    """The large scenario of mobile-env, if that package is installed."""
+    return gym.make(f"mobile_env:{MOBILE_ENV}", disable_env_checker=True) if find_spec("mobile_env") else None
+
+
+def _peak_mib() -> float:
+    import resource
+
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+
+
+def _memory(env_id: str, settings: Mapping[str, Any], copies: int) -> tuple[float, float]:
+    rng, peaks_mib = np.random.default_rng(0), []
+    env = vector_env(env_id, settings, 8)
+    env.reset(seed=0)
+    for steps in (MEMORY_STEPS // 50, MEMORY_STEPS):
+        for _ in range(steps // env.num_envs):
+            env.step(_random_action(env, rng))
+        peaks_mib.append(_peak_mib())
+    env = vector_env(env_id, settings, copies)
+    env.reset(seed=0)
+    for _ in range(_LEAST_VECTOR_STEPS):
+        env.step(_random_action(env, rng))
+    return _peak_mib(), peaks_mib[1] - peaks_mib[0]
+
+
+def memory_mib(env_id: str, settings: Mapping[str, Any], copies: int) -> tuple[float, float]:
+    """In a fresh process: its peak with this many copies, and how much it grew over 100,000 steps of a few."""
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        return pool.submit(_memory, env_id, settings, copies).result()

@@ -1,0 +1,35 @@
+"""`skyhaul figures`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..envs.files import require_unused
+from .options import Jobs, Ray, console, counting, fresh_folder
+
+
+def figures(
+    names: Annotated[list[str] | None, typer.Argument(help="Families or figures; all of them unless given.")] = None,
+    quick: Annotated[bool, typer.Option("--quick", help="Few instances and points: a first look.")] = False,
+    agent: Annotated[str | None, typer.Option(help="Add a learned agent: pretrained, or a run folder.")] = None,
+    jobs: Jobs = 1,
+    ray: Ray = None,
+    out: Annotated[
+        Path | None, typer.Option(help="The folder to write; a new one under results/ unless given.")
+    ] = None,
+) -> None:
+    """Redraw the papers' experiments, each as a PNG with its CSV."""
+    from ..benchmark import experiments
+    from ..benchmark.policies import make_policy
+    from ..benchmark.workers import Workers
+
+    chosen, folder = experiments.choose(names or []), out or fresh_folder("results", "figures")
+    require_unused(folder)
+    if agent:
+        make_policy(agent)
+    with Workers(jobs=jobs, ray=ray).started() as runner, counting("figures") as report:
+        report(0, len(chosen))
+        for done, _ in enumerate(experiments.redraw(chosen, experiments.Setup(quick, agent, runner), folder), 1):
+            report(done, len(chosen))
+    console().print(f"Wrote {', '.join(chosen)} in {folder}")

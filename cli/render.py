@@ -1,0 +1,40 @@
+"""`skyhaul render`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..envs.errors import SkyhaulError
+from ..envs.presets import PRESETS, first_preset
+from .options import ConfigFile, InstanceFile, Policy, Set, TrustZip, console, env_settings, fresh_folder
+
+
+def render(
+    env: Annotated[str | None, typer.Option(help="The id to play.")] = None,
+    policy: Policy = "paper",
+    seed: Annotated[int, typer.Option(min=0, help="The instance's seed.")] = 0,
+    set_: Set = None,
+    config: ConfigFile = None,
+    instance: InstanceFile = None,
+    trust_zip: TrustZip = False,
+    out: Annotated[Path | None, typer.Option(help="A .png for the episode's end, or a .gif for all of it.")] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace --out if it exists.")] = False,
+) -> None:
+    """Draw a policy playing one episode. No display is needed."""
+    from ..benchmark.policies import make_policy, own_name
+    from ..benchmark.recordings import record
+    from ..envs.env import make_env
+    from ..envs.family import load_instance
+
+    settings = env_settings(config, set_, instance)
+    family = load_instance(settings["instance"]).family if "instance" in settings and not env else next(iter(PRESETS))
+    played = make_env(env or first_preset(family), **settings)
+    path = out or fresh_folder("results", played.task.preset) / "episode.png"
+    if path.suffix.lower() not in (".png", ".gif"):
+        raise SkyhaulError(f"--out must end in .png or .gif, but is {path}.")
+    if path.exists() and not force:
+        raise SkyhaulError(f"{path} already exists. Add --force to replace it, or choose another --out.")
+    played.reset(seed=seed)
+    record(played, make_policy(own_name(policy, played.instance), seed, trust_zip=trust_zip), seed, path)
+    console().print(f"Wrote {path}")
