@@ -6,7 +6,8 @@ import os
 import re
 import sys
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
+from importlib import import_module
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -15,6 +16,15 @@ from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _ENVS = Path(__file__).parent
+# All are spelt out, since a kernel would inherit what is not from whichever caller compiled it first.
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": False,
+    "_nrt": True,
+    "forceinline": False,
+    "no_cfunc_wrapper": True,
+}
 
 
 def _cache_root() -> Path | None:
@@ -39,7 +49,7 @@ def _cache_folder(source_folder: Path) -> str | None:
     digest = hashlib.sha256()
     for folder in sorted({_ENVS, _ENVS / source_folder.name, source_folder}):
         for source in map(Path.read_bytes, sorted(folder.glob("*.py"))):
-            if re.search(rb"\n@(kernel|inlined|vectorised)", source):
+            if re.search(rb"\n@(kernel|inlined|vectorised|entry|folded)", source):
                 digest.update(source)
     root = _cache_root()
     return str(root / f"kernels-{digest.hexdigest()[:16]}") if root else None
@@ -50,14 +60,14 @@ def _compile(function: Function, **options: Any) -> Function:
     folder, before = _cache_folder(Path(inspect.getfile(function)).parent), config.CACHE_DIR
     config.CACHE_DIR = folder or before  # Numba reads it once, while decorating
     try:
-        return numba.njit(cache=folder is not None, nogil=True, error_model="numpy", **options)(function)
+        return numba.njit(cache=folder is not None, **_OPTIONS | options)(function)
     finally:
         config.CACHE_DIR = before
 
 
 def kernel(function: Function) -> Function:
     """Compile a function on first use. It releases the GIL, and divides by zero as NumPy does."""
-    return _compile(function, fastmath=False)
+    return _compile(function)
 
 
 def vectorised(function: Function) -> Function:
@@ -67,7 +77,44 @@ def vectorised(function: Function) -> Function:
 
 def inlined(function: Function) -> Function:
     """A kernel that is pasted into its callers, for small functions in inner loops."""
-    return _compile(function, forceinline=True, fastmath=False)
+    return _compile(function, forceinline=True)
+
+
+def entry(function: Function) -> Function:
+    """A kernel that Python calls at every step. It must not allocate, though its callees may.
+
+    It borrows its arrays without counting references, which would otherwise cost more than many a step.
+    """
+    return _compile(function, _nrt=False)
+
+
+def folded(function: Function) -> Function:
+    """A kernel that becomes part of its one caller. Every level of a call chain compiles all below it again."""
+    return _compile(function, inline="always")
+
+
+class Bound:
+    """A kernel with its first arguments fixed. The others must have the same types at every call.
+
+    Numba works out the types of all arguments at every call, which for tuples of arrays outlasts a step.
+    """
+
+    def __init__(self, function: Any, *fixed: Any) -> None:
+        self._function, self._fixed = function, fixed
+        self._compiled: Any = None
+
+    def __call__(self, *rest: Any) -> Any:
+        if self._compiled is None:
+            types = tuple(map(numba.typeof, (*self._fixed, *rest)))
+            self._compiled = partial(self._function.compile(types), *self._fixed)
+        return self._compiled(*rest)
+
+    def __getstate__(self) -> tuple[str, str, tuple[Any, ...]]:
+        return self._function.__module__, self._function.__name__, self._fixed  # by name, to find Numba's cache again
+
+    def __setstate__(self, state: tuple[str, str, tuple[Any, ...]]) -> None:
+        module, name, self._fixed = state
+        self._function, self._compiled = getattr(import_module(module), name), None
 
 
 class _Announcer(event.Listener):

@@ -31,11 +31,10 @@ def open_stream(seed: int, purpose: int) -> np.ndarray:
     return stream
 
 
-@kernel
-def advance_seeds(seeds: np.ndarray, rows: np.ndarray) -> None:
-    """Move these rows to the seed of their next episode, which is never a test or validation seed."""
-    for row in rows:
-        seeds[row] = FIRST_TRAINING_SEED + np.int64(_scramble(~np.uint64(seeds[row])) >> np.uint64(2))
+@inlined
+def next_seed(seed: int) -> int:
+    """The seed of the episode after this one, which is never a test or validation seed."""
+    return FIRST_TRAINING_SEED + int(np.int64(_scramble(~np.uint64(seed)) >> np.uint64(2)))
 
 
 @inlined

@@ -50,14 +50,14 @@ def decode(data: bytes, path: PathLike) -> str:
     Code pages cannot be told apart, but they agree on ASCII, and so on every number and field name that we read.
     """
     encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
-    if encoding is None and b"\0" in data[:200]:
+    if encoding is None and data[:200].count(0) > len(data[:200]) // 8:
         encoding = "utf-16-be" if data[:200:2].count(0) > data[1:200:2].count(0) else "utf-16-le"
     try:
         return data.decode(encoding or "utf-8").lstrip("\ufeff")
     except UnicodeDecodeError:
-        if encoding:
+        if encoding not in (None, "utf-8-sig"):
             raise SkyhaulError(f"{path} is not text, or is damaged. Save it again as UTF-8.") from None
-        return data.decode("cp1252", errors="replace")
+        return data.decode(encoding or "cp1252", errors="replace")
 
 
 def read_text(path: PathLike) -> str:
@@ -93,7 +93,7 @@ def read_json(path: PathLike) -> dict[str, Any]:
 def check_format(content: Mapping[str, Any], newest: int, source: object) -> None:
     """Refuse content whose format version this release cannot read. No version means 1."""
     version = content.get("format", 1)
-    if type(version) is not int or version < 1:
+    if type(version) not in (int, float) or not version >= 1 or version % 1:
         raise SkyhaulError(f"{source}: format must be a whole number from 1, not {version!r}.")
     if version > newest:
         raise SkyhaulError(f"{source} has format {version}, and this Skyhaul reads up to {newest}. Upgrade Skyhaul.")

@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from gymnasium import spaces
 
+from .compiled import entry
 from .config import Config
-from .draws import FIRST_TRAINING_SEED, advance_seeds
+from .draws import FIRST_TRAINING_SEED, next_seed
 from .errors import SkyhaulError
 from .records import Instance, Solution
 
@@ -56,10 +57,24 @@ class Batch:
         return self(*shape, dtype=np.float32)
 
 
-def _mask_entries(space: spaces.Space) -> int:
-    if isinstance(space, spaces.Discrete):
-        return int(space.n)
-    return int(space.nvec.sum()) if isinstance(space, spaces.MultiDiscrete) else 0
+def _count_choices(space: spaces.Space) -> np.ndarray:
+    """The options of each discrete part of an action; a Box has no such part."""
+    return np.array([space.n] if isinstance(space, spaces.Discrete) else getattr(space, "nvec", []), np.int64)
+
+
+@entry
+def _follow_on(seeds: np.ndarray, terminated: np.ndarray, truncated: np.ndarray, rows: np.ndarray) -> None:
+    for row in rows:
+        seeds[row], terminated[row], truncated[row] = next_seed(seeds[row]), False, False
+
+
+@entry
+def _all_valid(values: np.ndarray, choices: np.ndarray) -> bool:
+    """Whether no value is NaN and, for actions laid end to end, each is among its part's choices."""
+    for place, value in enumerate(values):
+        if math.isnan(value) or (len(choices) > 0 and not 0 <= value < choices[place % len(choices)]):
+            return False
+    return True
 
 
 def split_observation(observation: Any, layout: Mapping[str, Sequence[int]]) -> dict[str, Any]:
@@ -103,7 +118,8 @@ class Task(ABC):
         self.num_envs = batch.size
         self.all_rows = np.arange(batch.size)
         self.seeds = np.random.default_rng().integers(FIRST_TRAINING_SEED, 2**62, batch.size)
-        mask = batch(_mask_entries(action_space), dtype=bool)
+        self._choices = _count_choices(action_space)
+        mask = batch(int(self._choices.sum()), dtype=bool)
         mask[:] = True
         self.progress = Progress(batch(), batch(dtype=bool), batch(dtype=bool), mask)
         self.layout = {name: part.shape[1:] for name, part in observation._asdict().items()}
@@ -130,13 +146,12 @@ class Task(ABC):
 
     def reset(self, rows: np.ndarray, seeds: Sequence[int | None] = ()) -> None:
         """Begin new episodes. A row without a seed follows on from its last one."""
-        advance_seeds(self.seeds, rows)
-        for row, seed in zip(rows, seeds, strict=True) if seeds else ():
+        _follow_on(self.seeds, self.progress.terminated, self.progress.truncated, rows)
+        for row, seed in zip(rows.tolist(), seeds, strict=True) if seeds else ():
             if seed is not None:
                 if not 0 <= seed < 2**64:
                     raise SkyhaulError(f"A seed must be from 0 to 2**64 - 1, not {seed}.")
                 self.seeds[row] = np.uint64(seed).astype(np.int64)
-        self.progress.terminated[rows] = self.progress.truncated[rows] = False
         self.start(rows)
 
     def checked(self, actions: Any, batched: bool = True) -> np.ndarray:
@@ -149,20 +164,13 @@ class Task(ABC):
             array = np.asarray(None)
         if array.shape != shape or array.dtype.kind not in "biuf":
             raise SkyhaulError(f"The action must be numbers of shape {shape}, not {array.dtype} of {array.shape}.")
-        if isinstance(space, spaces.Box):
-            if np.isnan(array).any():
-                raise SkyhaulError("The action holds NaN.")
-            return np.array(array if batched else array[None], np.float64, order="C")
-        valid = (array >= 0) & (array < self._choices)
-        if array.dtype.kind == "f":
-            valid &= array == np.floor(array)
-        if not valid.all():
-            raise SkyhaulError(f"The action holds {array[~valid][0]}, which is outside {space}.")
-        return np.array(array if batched else array[None], np.int64, order="C")
-
-    @cached_property
-    def _choices(self) -> Any:
-        return getattr(self.action_space, "n" if isinstance(self.action_space, spaces.Discrete) else "nvec")
+        is_discrete = len(self._choices) > 0
+        if is_discrete and array.dtype.kind == "f" and not ((array == np.floor(array)) & (np.abs(array) < 2**31)).all():
+            raise SkyhaulError(f"The action must be whole numbers within {space}, but is {array}.")
+        values = np.array(array if batched else array[None], np.int64 if is_discrete else np.float64, order="C")
+        if not _all_valid(values.ravel(), self._choices):
+            raise SkyhaulError(f"The action {array} is outside {space}." if is_discrete else "The action holds NaN.")
+        return values
 
     @cached_property
     def observation_space(self) -> spaces.Space:
@@ -182,7 +190,8 @@ class Task(ABC):
         """A fresh copy of one row's observation."""
         if self.observes_dict:
             return {name: part[row].copy() for name, part in zip(self.layout, self.observation, strict=True)}
-        return np.concatenate([part[row] for part in self.observation], axis=None)
+        parts = self.observation if self.num_envs == 1 else [part[row] for part in self.observation]
+        return np.frombuffer(bytearray().join(parts), np.float32)  # quicker than concatenate for a few small arrays
 
     def info(self, row: int) -> dict[str, Any]:
         """One row's `info`."""

@@ -163,6 +163,8 @@ def test_metres_come_back_as_written(write, content):
     ("content", "words"),
     [
         ("lat,lon\n48,11\n\n48,\n", ["row 4", "'lon'", "missing", "skip_bad_rows"]),
+        ("id,lat,lon\n7,,11\n8,48,11\n", ["row 2", "'lat'", "missing"]),
+        ("name,x_m,y_m\na,1,2\nb,3,4\nTotal,4,6\n", ["row 4", "total"]),
         ("lat,lon\n48,11\nnan,11\n", ["row 3", "'lat'", "'nan'"]),
         ("lat,lon\n144.9,-37.8\n", ["row 2", "'lat'", "±90", "x_column"]),
         ("lat,lon\n48,1,11,5\n", ["row 2", "4 cells"]),

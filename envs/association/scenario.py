@@ -10,6 +10,7 @@ from ..channels import air_gain, dbm_to_w, from_db, gain_table
 from ..compiled import kernel
 from ..draws import FIRST_VALIDATION_SEED, below, open_stream, place_apart, place_matern, take_sites
 from ..errors import SkyhaulError
+from ..simd_math import log2_1p
 from ..sites import Region
 from ..task import Batch
 from ..validation import LARGEST, require_at_most
@@ -205,5 +206,7 @@ def _price_links(
             sinr = gain[platform] / (earlier_gain + later_gain[platform])
             earlier_gain += gain[platform]
             rate_bps[cell, platform] = rate_bps[cell, 0]
-            bandwidth_hz[cell, platform] = min(rate_bps[cell, 0] * math.log(2) / math.log1p(sinr), LARGEST)
-            allowed[cell, platform] = sinr >= recipe.min_sinr
+            bandwidth_hz[cell, platform], allowed[cell, platform] = sinr, sinr >= recipe.min_sinr
+    link_hz, link_bps = bandwidth_hz.reshape(-1), rate_bps.reshape(-1)
+    for link in range(len(link_hz)):  # a loop of its own, so that the logarithms use SIMD
+        link_hz[link] = min(link_bps[link] / log2_1p(max(link_hz[link], 1e-200)), LARGEST)

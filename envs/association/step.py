@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled import inlined, kernel
+from ..compiled import entry, inlined
 from ..task import Progress
 from .instance import UNSERVED
 from .scenario import Links
@@ -40,6 +40,7 @@ class State(NamedTuple):
     fitting: np.ndarray  # [batch][links][cell, platform], by rising cell; the first num_fitting count
     num_fitting: np.ndarray  # [batch]
     top_rate_bps: np.ndarray  # [batch]: the scale of the rate features
+    wanted: np.ndarray  # [batch][platforms][links, hertz, bit/s]: what the open cells ask of each
 
 
 @inlined
@@ -70,9 +71,10 @@ def _drop_misfits(links: Links, state: State, seen: Observation, progress: Progr
 
 
 @inlined
-def _observe(limits: Limits, links: Links, state: State, seen: Observation, row: int, wanted: np.ndarray) -> None:
-    """The features that change from step to step. `wanted` is scratch space [platforms][3]."""
+def _observe(limits: Limits, links: Links, state: State, seen: Observation, row: int) -> None:
+    """The features that change from step to step."""
     num_cells, num_platforms = links.allowed.shape[1:]
+    wanted = state.wanted[row]
     free_bps, num_fitting = state.free_backhaul_bps[row], state.num_fitting[row]
     for platform in range(num_platforms):
         wanted[platform, 0] = wanted[platform, 1] = wanted[platform, 2] = 0
@@ -111,11 +113,10 @@ def _observe(limits: Limits, links: Links, state: State, seen: Observation, row:
     seen.network[row, 4] = limits.counts_cells
 
 
-@kernel
+@entry
 def start(limits: Limits, links: Links, state: State, seen: Observation, progress: Progress, rows: np.ndarray) -> None:
     """Begin with no cell served."""
     num_cells, num_platforms = links.allowed.shape[1:]
-    wanted = np.empty((num_platforms, 3))
     for row in rows:
         for place in range(state.num_fitting[row]):  # what the last episode left behind
             seen.links[row, state.fitting[row, place, 0], state.fitting[row, place, 1]] = 0
@@ -143,10 +144,10 @@ def start(limits: Limits, links: Links, state: State, seen: Observation, progres
             seen.links[row, cell, platform, 2] = rate_bps / top_bps
             seen.links[row, cell, platform, 3] = bandwidth_hz / (limits.max_bandwidth_hz[platform] + _TINY)
             seen.links[row, cell, platform, 4] = _against(rate_bps, 3 * bandwidth_hz)
-        _observe(limits, links, state, seen, row, wanted)
+        _observe(limits, links, state, seen, row)
 
 
-@kernel
+@entry
 def step(
     limits: Limits,
     links: Links,
@@ -158,7 +159,6 @@ def step(
 ) -> None:
     """Take the link that each action names, or stop."""
     num_cells, num_platforms = links.allowed.shape[1:]
-    wanted = np.empty((num_platforms, 3))
     for row in rows:
         action = actions[row]
         if action == num_cells * num_platforms or state.num_fitting[row] == 0:
@@ -177,5 +177,5 @@ def step(
                 is_open |= progress.mask[row, cell * num_platforms + option]
             cell = cell if is_open else state.fitting[row, 0, 0]
         _drop_misfits(links, state, seen, progress, row, cell)
-        _observe(limits, links, state, seen, row, wanted)
+        _observe(limits, links, state, seen, row)
         progress.terminated[row] = state.num_fitting[row] == 0

@@ -3,6 +3,7 @@
 import numpy as np
 from gymnasium import spaces
 
+from ..compiled import Bound
 from ..records import TOLERANCE
 from ..task import Batch, Task, Unit
 from . import step
@@ -43,6 +44,7 @@ class AssociationTask(Task):
             fitting=batch(cells * platforms, 2, dtype=np.uint16),
             num_fitting=batch(dtype=np.int64),
             top_rate_bps=batch(),
+            wanted=batch(platforms, 3),
         )
         observation = step.Observation(
             links=batch.features(cells, platforms, step.LINK_FEATURES),
@@ -51,6 +53,8 @@ class AssociationTask(Task):
         )
         self.unit = Unit("cells", 1.0) if given.objective == "cells" else Unit("Gbit/s", 1e9)
         super().__init__(config, batch, observation, spaces.Discrete(cells * platforms + 1), self.unit.size)
+        arrays = self._limits, self._links, self._state, observation, self.progress
+        self._start, self._step = Bound(step.start, *arrays), Bound(step.step, *arrays)
         if fixed:
             self._links.rate_bps[:], self._links.bandwidth_hz[:] = fixed.rate_bps, fixed.bandwidth_hz
             self._links.allowed[:] = fixed.allowed
@@ -58,10 +62,10 @@ class AssociationTask(Task):
     def start(self, rows: np.ndarray) -> None:
         if isinstance(self._source, Scenario):
             self._source.draw(self._links, rows, self.seeds)
-        step.start(self._limits, self._links, self._state, self.observation, self.progress, rows)
+        self._start(rows)
 
     def step(self, rows: np.ndarray, actions: np.ndarray) -> None:
-        step.step(self._limits, self._links, self._state, self.observation, self.progress, rows, actions)
+        self._step(rows, actions)
 
     def instance(self, row: int) -> AssociationInstance:
         if not isinstance(self._source, Scenario):

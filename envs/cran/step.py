@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled import inlined, kernel, vectorised
+from ..compiled import entry, inlined, kernel, vectorised
 from ..simd_math import LN2, log2_1p
 from ..task import Progress
 from .powers import Selection, best_powers, rank_subchannel, trim_rates
@@ -51,6 +51,7 @@ class Selected(NamedTuple):
     cost: np.ndarray
     amplitude: np.ndarray  # [batch][rrhs][subchannels]: √(snr · share)
     order: np.ndarray  # [batch][subchannels]: as `trim_rates` takes it
+    rate: np.ndarray  # [batch][subchannels]
 
 
 @vectorised
@@ -115,19 +116,18 @@ def _shared_rates(amplitude: np.ndarray, spent: np.ndarray, cost: np.ndarray, co
     return load
 
 
-@kernel
+@entry
 def step_selection(
     problem: Problem,
     state: State,
-    selected: Selected,
     seen: Observation,
     progress: Progress,
+    selected: Selected,
     rows: np.ndarray,
     actions: np.ndarray,
 ) -> None:
     """Give the next sub-channel a user and RRHs, and value all decided so far."""
     num_rrhs, num_subchannels = state.power.shape[1:]
-    rate = np.empty(num_subchannels)
     for row in rows:
         subchannel, user = state.done[row], actions[row, 0]
         total_snr = cost = 0.0
@@ -147,6 +147,7 @@ def step_selection(
         state.user[row, subchannel], state.done[row] = user, done
         rank_subchannel(weights, costs, order, subchannel)
 
+        rate = selected.rate[row]
         state.load[row] = _shared_rates(selected.amplitude[row], state.spent[row], costs, done, rate)
         if done < num_subchannels:
             mean_rate = trim_rates(weights, costs, order, rate, done) / num_subchannels
@@ -156,7 +157,7 @@ def step_selection(
         _observe(problem, state, seen, progress, row, 1 / done)
 
 
-@kernel
+@entry
 def step_power(
     problem: Problem, state: State, seen: Observation, progress: Progress, rows: np.ndarray, actions: np.ndarray
 ) -> None:
@@ -164,7 +165,9 @@ def step_power(
     num_rrhs, num_subchannels = state.power.shape[1:]
     num_users = problem.weight.shape[1]
     for row in rows:
-        subchannel, user = state.done[row], actions[row, :num_users].argmax()
+        subchannel, user = state.done[row], 0
+        for other in range(num_users):
+            user = other if actions[row, other] > actions[row, user] else user
         amplitude = cost = 0.0
         for rrh in range(num_rrhs):
             snr = problem.snr[row, subchannel, user * num_rrhs + rrh]

@@ -6,6 +6,7 @@ import numpy as np
 from gymnasium import spaces
 from scipy.spatial.distance import cdist
 
+from ..compiled import Bound
 from ..task import Batch, Task, Unit
 from . import step
 from .config import CranConfig
@@ -51,6 +52,7 @@ class CranTask(Task):
             cost=batch(subchannels),
             amplitude=batch(rrhs, subchannels),
             order=batch(subchannels, dtype=np.int64),
+            rate=batch(subchannels),
         )
         observation = step.Observation(
             links=batch.features(step.LINK_FEATURES, users, rrhs),
@@ -62,6 +64,13 @@ class CranTask(Task):
         powers = spaces.Box(-math.sqrt(subchannels), math.sqrt(subchannels), (users + rrhs,))
         action_space = powers if config.action == "power" else spaces.MultiDiscrete([users] + [2] * rrhs)
         super().__init__(config, batch, observation, action_space, source.bandwidth_hz)
+        arrays = self._problem, self._state, observation, self.progress
+        self._start = Bound(step.start, *arrays)
+        self._step = (
+            Bound(step.step_power, *arrays)
+            if config.action == "power"
+            else Bound(step.step_selection, *arrays, self._selected)
+        )
         if fixed:
             self._channels.gain[:] = fixed.gain.transpose(2, 0, 1)
             self._channels.fronthaul_bps[:], self._channels.weight[:] = fixed.fronthaul_bps, fixed.weight
@@ -76,14 +85,10 @@ class CranTask(Task):
             )
             gain = channels.gain[row].reshape(problem.snr.shape[1:])
             np.multiply(gain, np.tile(even_w, source.num_users), out=problem.snr[row])
-        step.start(problem, self._state, self.observation, self.progress, rows)
+        self._start(rows)
 
     def step(self, rows: np.ndarray, actions: np.ndarray) -> None:
-        problem, state = self._problem, self._state
-        if self.config.action == "power":
-            step.step_power(problem, state, self.observation, self.progress, rows, actions)
-        else:
-            step.step_selection(problem, state, self._selected, self.observation, self.progress, rows, actions)
+        self._step(rows, actions)
 
     def instance(self, row: int) -> CranInstance:
         if not isinstance(self._source, Scenario):

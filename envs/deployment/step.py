@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled import inlined, kernel
+from ..compiled import entry, inlined, kernel
 from ..task import Progress
 from .bitsets import count_common
 from .flow import (
@@ -22,7 +22,6 @@ from .flow import (
     open_site,
     roomiest_parent,
     spare_on_route,
-    unserved_in_range,
 )
 from .instance import CLOSED, FIBRE
 from .scenario import Layout
@@ -136,49 +135,63 @@ def _mask(graph: Graph, plan: Plan, mask: np.ndarray, openable: np.ndarray) -> b
 
 
 @kernel
-def _observe_plan(
-    graph: Graph, plan: Plan, prospects: np.ndarray, top_weight: float, sites: np.ndarray, network: np.ndarray
+def _observe_demand(
+    graph: Graph,
+    plan: Plan,
+    prospects: np.ndarray,
+    top_weight: float,
+    kind: int,
+    sites: np.ndarray,
+    network: np.ndarray,
 ) -> None:
-    """The features that change as sites open."""
+    """The features that change when items of one kind become served."""
     (parents, num_sites), terms = graph.limit.shape, graph.terms
-    least_cost = np.inf
-    for site in range(num_sites):
+    weight, unserved_row = terms.machine_weight if kind == MACHINES else 1.0, num_sites + kind
+    for site in range(parents, num_sites) if kind == MACHINES else range(parents):
+        unserved = weight * count_common(graph.cover, site, plan.served, unserved_row)
+        sites[8, site] = unserved / (unserved + top_weight)
+    for part in range(2, 3) if kind == MACHINES else range(2):
+        for site in range(terms.num_bans if kind == MACHINES else parents):
+            unserved = weight * count_common(prospects, part * parents + site, plan.served, unserved_row)
+            sites[16 + part, site] = unserved / (unserved + 2 * top_weight)
+    unserved = weight * ((terms.num_machines if kind == MACHINES else terms.num_subareas) - plan.covered[kind])
+    network[2 + kind] = unserved / (unserved + 2 * top_weight)
+
+
+@kernel
+def _observe_plan(graph: Graph, plan: Plan, top_weight: float, sites: np.ndarray, network: np.ndarray) -> None:
+    """The features of the open sites, and the budget."""
+    terms, least_cost = graph.terms, np.inf
+    for site in range(len(plan.parent)):
         parent, weight = plan.parent[site], _item_weight(graph, site)
-        unserved = weight * unserved_in_range(graph, plan, site)
-        sites[7, site], sites[8, site] = parent != CLOSED, unserved / (unserved + top_weight)
         least_cost = min(least_cost, graph.cost[site] if graph.cost[site] > 0 else np.inf)
         if parent == CLOSED:
             continue
         spare, load = weight * spare_on_route(graph, plan, site), weight * plan.load[site]
+        free_ports, above = terms.ban_ports - plan.children[site], parent if parent >= 0 else site
+        sites[7, site] = 1
         sites[9, site], sites[10, site] = spare / (spare + top_weight), load / (load + top_weight)
         sites[11, site] = plan.hops[site] / (terms.max_relays + 1)
-        free_ports = terms.ban_ports - plan.children[site]
         sites[12, site] = free_ports / (free_ports + 3) if parent == FIBRE else 0.0
-        sites[13, site] = site < parents and can_adopt(graph, plan, site)
-        sites[14, site], sites[15, site] = (
-            sites[2, parent if parent >= 0 else site],
-            sites[3, parent if parent >= 0 else site],
-        )
-    for part in range(3):
-        weight, kind = (terms.machine_weight, MACHINES) if part == 2 else (1.0, SUBAREAS)
-        for site in range(terms.num_bans if part == 2 else parents):
-            unserved = weight * count_common(prospects, part * parents + site, plan.served, num_sites + kind)
-            sites[16 + part, site] = unserved / (unserved + 2 * top_weight)
+        sites[13, site] = site < terms.num_parents and can_adopt(graph, plan, site)
+        sites[14, site], sites[15, site] = sites[2, above], sites[3, above]
     left = max(terms.budget - plan.spent[0], 0.0)
     network[0], network[1] = left / max(terms.budget, 1e-30), left / (left + 10 * least_cost)
-    subareas = terms.num_subareas - plan.covered[SUBAREAS]
-    machines = terms.machine_weight * (terms.num_machines - plan.covered[MACHINES])
-    network[2], network[3] = subareas / (subareas + 2 * top_weight), machines / (machines + 2 * top_weight)
 
 
-@kernel
+@inlined
 def _conclude(graph: Graph, plan: Plan, state: State, seen: Observation, progress: Progress, row: int) -> bool:
+    """Bring the objective, the observation and the mask up to date. Returns whether any site can still be opened."""
+    sites, network, top_weight = seen.sites[row], seen.network[row], state.top_weight[row]
     progress.objective[row] = covered_weight(graph, plan)
-    _observe_plan(graph, plan, state.prospects[row], state.top_weight[row], seen.sites[row], seen.network[row])
-    return _mask(graph, plan, progress.mask[row], seen.sites[row, 6])
+    for kind in range(2):
+        if state.steps_done[row] == 0 or state.vector_reward[row, 1 + kind]:
+            _observe_demand(graph, plan, state.prospects[row], top_weight, kind, sites, network)
+    _observe_plan(graph, plan, top_weight, sites, network)
+    return _mask(graph, plan, progress.mask[row], sites[6])
 
 
-@kernel
+@entry
 def start(
     terms: Terms,
     layout: Layout,
@@ -186,8 +199,8 @@ def start(
     state: State,
     seen: Observation,
     progress: Progress,
-    rows: np.ndarray,
     radius_m: np.ndarray,
+    rows: np.ndarray,
 ) -> None:
     """Begin with every site closed."""
     for row in rows:
@@ -201,7 +214,7 @@ def start(
         _conclude(graph, plan, state, seen, progress, row)
 
 
-@kernel
+@entry
 def step(
     terms: Terms,
     layout: Layout,

@@ -3,12 +3,13 @@
 import numpy as np
 from gymnasium import spaces
 
-from ..task import Batch, Progress, Task, Unit
+from ..compiled import Bound
+from ..task import Batch, Task, Unit
 from . import step
 from .config import DeploymentConfig
-from .flow import Plan, Terms, make_graph, num_words
+from .flow import Plan, make_graph, num_words
 from .instance import DeploymentInstance, DeploymentSolution
-from .scenario import Layout, Scenario, draw, empty_layout
+from .scenario import Scenario, draw, empty_layout
 from .step import Observation, State
 
 
@@ -49,19 +50,18 @@ class DeploymentTask(Task):
         )
         total_weight = terms.num_subareas + terms.machine_weight * terms.num_machines
         super().__init__(config, batch, observation, spaces.Discrete(sites * parents + 1), total_weight or 1.0)
+        arrays = terms, layout, self._plans, self._state, observation, self.progress
+        self._start, self._step = Bound(step.start, *arrays, source.radius_m), Bound(step.step, *arrays)
         if fixed:
             layout.sites_m[:], layout.cost[:], layout.limit[:], layout.cover[:] = fixed.sites_m, *graph[1:]
 
     def start(self, rows: np.ndarray) -> None:
         if isinstance(self._source, Scenario):
             draw(self._source.recipe, self._terms, self._layout, rows, self.seeds)
-        step.start(*self._arrays(), rows, self._source.radius_m)
+        self._start(rows)
 
     def step(self, rows: np.ndarray, actions: np.ndarray) -> None:
-        step.step(*self._arrays(), rows, actions)
-
-    def _arrays(self) -> tuple[Terms, Layout, Plan, State, Observation, Progress]:
-        return self._terms, self._layout, self._plans, self._state, self.observation, self.progress
+        self._step(rows, actions)
 
     def reports(self) -> dict[str, np.ndarray]:
         return {"objective": self.progress.objective, "vector_reward": self._state.vector_reward}

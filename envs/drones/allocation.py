@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled import inlined, kernel, vectorised
+from ..compiled import folded, inlined, kernel, vectorised
 from ..simd_math import exp, log
 from .roots import advance, begin
 
@@ -204,7 +204,7 @@ def _price_backhaul(limits: Limits, cell: Cell, backbone_price: float, guesses: 
                 search = advance(search, math.log(free_mbps / demand_mbps), 1e-12)
 
 
-@kernel
+@folded
 def _share_by_price(limits: Limits, cell: Cell) -> None:
     guesses, users = np.zeros(len(cell.first)), 0
     _price_backhaul(limits, cell, FREE, guesses)
@@ -218,7 +218,7 @@ def _share_by_price(limits: Limits, cell: Cell) -> None:
         search = advance(search, math.log(limits.backbone_mbps / _backbone_used(cell, math.inf)), 1e-11)
 
 
-@kernel
+@folded
 def _share_for_throughput(limits: Limits, cell: Cell) -> None:
     """α = 0: spare backhaul goes to the most efficient drones first, and rates shrink by common factors."""
     members = len(cell.first)
@@ -247,7 +247,7 @@ def _lower_ceiling(cell: Cell, first_member: int, end_member: int, limit_mbps: f
             _squeeze(cell, member, 1.0, exp(-search.at))
 
 
-@kernel
+@folded
 def _share_leximin(limits: Limits, cell: Cell) -> None:
     """α = ∞: the highest rates come down first, for the backhaul and then for the backbone."""
     if not _backhaul_fits(limits, cell):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled import inlined, kernel
+from ..compiled import folded, inlined, kernel
 from ..simd_math import LN2, exp, log, log2_1p
 from .config import MAX_POWER_ALPHA
 
@@ -61,7 +61,7 @@ def _cheapest_assignment(cost: np.ndarray, capacity: int, site_of: np.ndarray) -
     return total
 
 
-@kernel
+@folded
 def _knapsack_by_site(cost: np.ndarray, capacity: int, site_of: np.ndarray) -> None:
     """The paper's GAP-knap: each site in turn takes the drones that gain most by it, unfed ones first."""
     num_drones, num_sites = cost.shape
@@ -79,10 +79,10 @@ def _knapsack_by_site(cost: np.ndarray, capacity: int, site_of: np.ndarray) -> N
             site_of[best] = site
 
 
-@kernel
-def _max_min_assignment(log_quality: np.ndarray, capacity: int, site_of: np.ndarray) -> None:
+@folded
+def _max_min_assignment(log_quality: np.ndarray, cost: np.ndarray, capacity: int, site_of: np.ndarray) -> None:
     """Raise the least quality while a full assignment remains; within that, maximise the sum of logarithms."""
-    cost, trial = -log_quality, site_of.copy()
+    trial = np.empty(len(site_of), np.int64)
     while len(trial) and _cheapest_assignment(cost, capacity, trial) < _FORBIDDEN / 2:
         least = math.inf
         for drone, site in enumerate(trial):
@@ -96,14 +96,15 @@ def _max_min_assignment(log_quality: np.ndarray, capacity: int, site_of: np.ndar
 @kernel
 def assign_sites(log_quality: np.ndarray, alpha: float, capacity: int, heuristic: bool, site_of: np.ndarray) -> None:
     """Maximise the α-utility of the links' qualities [drones][sites]. Above `MAX_POWER_ALPHA`, α counts as ∞."""
-    if alpha > MAX_POWER_ALPHA and not heuristic:
-        _max_min_assignment(log_quality, capacity, site_of)
-        return
-    cost, power = -log_quality, 1 - min(alpha, MAX_POWER_ALPHA)
-    for drone in range(len(cost) if abs(power) > 1e-9 else 0):
+    max_min = alpha > MAX_POWER_ALPHA and not heuristic
+    cost, power = np.empty(log_quality.shape), 0.0 if max_min else 1 - min(alpha, MAX_POWER_ALPHA)
+    for drone in range(len(cost)):
         for site in range(cost.shape[1]):
-            cost[drone, site] = -exp(min(power * log_quality[drone, site], 600.0)) / power
-    if heuristic:
+            level = log_quality[drone, site]
+            cost[drone, site] = -exp(min(power * level, 600.0)) / power if abs(power) > 1e-9 else -level
+    if max_min:
+        _max_min_assignment(log_quality, cost, capacity, site_of)
+    elif heuristic:
         _knapsack_by_site(cost, capacity, site_of)
     else:
         _cheapest_assignment(cost, capacity, site_of)

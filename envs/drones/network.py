@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..channels import from_db, gain_table, spreading_loss_db
-from ..compiled import kernel, vectorised
+from ..compiled import folded, kernel, vectorised
 from ..errors import SkyhaulError
 from ..simd_math import exp, log, log2_1p
 from .access import UNSERVED, Access, Signals, associate, hear_drones, hear_sites
@@ -124,7 +124,7 @@ def _efficiencies(signals: Signals, first: np.ndarray, user_in: np.ndarray, effi
         efficiency[slot] = log2_1p(max(efficiency[slot], 1e-100))
 
 
-@kernel
+@folded
 def serve(radio: Radio, antennas_m: np.ndarray, users_m: np.ndarray, drones_m: np.ndarray, signals: Signals) -> Service:
     """Evaluate a placement, once `hear_sites` has filled the signals for these users [2][users]."""
     (num_stations, num_users), num_drones = signals.snr.shape, len(drones_m)

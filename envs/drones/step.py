@@ -36,17 +36,14 @@ class State(NamedTuple):
 
 
 @kernel
-def _serve(radio: Radio, world: World, state: State, row: int, users_moved: bool) -> Service:
+def _signals(world: World, state: State, row: int) -> Signals:
     users, sites, drones = world.num_users[row], world.antennas_m.shape[1], world.drones_m.shape[1]
-    signals = Signals(
+    return Signals(
         state.snr[row, : (sites + drones) * users].reshape(sites + drones, users),
         state.ground_total[row, :users],
         state.site_order[row, : sites * users].reshape(sites, users),
         state.heard_from_m[row],
     )
-    if users_moved:
-        hear_sites(radio.access, world.antennas_m[row], world.users_m[row], world.shadow_loss_db[row], signals)
-    return serve(radio, world.antennas_m[row], world.users_m[row], world.drones_m[row], signals)
 
 
 @vectorised
@@ -86,8 +83,8 @@ def advance(
     state: State,
     seen: Observation,
     progress: Progress,
-    rows: np.ndarray,
     seeds: np.ndarray,
+    rows: np.ndarray,
     actions: np.ndarray,
 ) -> None:
     """Fly each row's drones; or, given no actions, begin the episodes of the seeds.
@@ -101,18 +98,22 @@ def advance(
         else:
             _fly(recipe.airspace_m, rules.reach_m, actions[row], world.drones_m[row])
         steps_done = state.steps_done[row] = 0 if starting else state.steps_done[row] + 1
-        service = _serve(radio, world, state, row, starting)
-        value = _measure(service, radio.limits.alpha, rules.rewards_utility, state.metrics[row])
-        if not rules.moving:
-            progress.objective[row] = value
-        elif starting:
-            progress.objective[row] = 0
-        else:  # the reward is for the users that were observed; only then do they move
-            progress.objective[row] += value
-            walk(recipe, world, row, steps_done)
-            service = _serve(radio, world, state, row, rules.moving)
-        observe(
-            radio, recipe.airspace_m, world.antennas_m[row], world.users_m[row], world.drones_m[row], service, seen, row
-        )
+        antennas_m, users_m, drones_m = world.antennas_m[row], world.users_m[row], world.drones_m[row]
+        # A moving crowd is served twice: as it was observed, for the reward, and after it has walked.
+        turns = 2 if rules.moving and not starting else 1
+        for turn in range(turns):
+            if turn:
+                walk(recipe, world, row, steps_done)
+            signals = _signals(world, state, row)
+            if turn or starting:
+                hear_sites(radio.access, antennas_m, users_m, world.shadow_loss_db[row], signals)
+            service = serve(radio, antennas_m, users_m, drones_m, signals)
+            if turn == 0:
+                value = _measure(service, radio.limits.alpha, rules.rewards_utility, state.metrics[row])
+                progress.objective[row] = (
+                    value if not rules.moving else 0 if starting else progress.objective[row] + value
+                )
+            if turn == turns - 1:
+                observe(radio, recipe.airspace_m, antennas_m, users_m, drones_m, service, seen, row)
         seen.state[row, 0] = steps_done / rules.num_steps
         progress.terminated[row] = steps_done == rules.num_steps

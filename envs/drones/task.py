@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
+from ..compiled import Bound
 from ..task import Batch, Task, Unit
 from . import observation, step
 from .config import MAX_STEPS, DronesConfig, Parameters
@@ -32,11 +33,11 @@ class DronesTask(Task):
     def __init__(self, config: DronesConfig, fixed: DronesInstance | None, num_envs: int) -> None:
         batch, scenario, given = Batch(num_envs), Scenario(config, fixed), fixed or config
         sites, users, drones = scenario.num_sites, scenario.num_users, scenario.num_drones
-        self.moving, self._recipe, self._radio = config.scenario == "event", scenario.recipe, make_radio(given)
+        self.moving, self._recipe = config.scenario == "event", scenario.recipe
         crossing = math.ceil(math.dist(*self._recipe.airspace_m) / given.reach_m)
         one_move = len(self._recipe.start_m) and not self.moving
         self.num_steps = 1 if one_move else config.num_steps or min(crossing + _SPARE_STEPS, MAX_STEPS)
-        self._rules = step.Rules(self.num_steps, given.reach_m, self.moving, given.reward == "utility")
+        rules = step.Rules(self.num_steps, given.reach_m, self.moving, given.reward == "utility")
         self._world = scenario.empty_world(batch)
         self._state = step.State(
             steps_done=batch(dtype=np.int64),
@@ -57,13 +58,14 @@ class DronesTask(Task):
         is_rate = given.reward == "rate"
         self.unit = Unit(("kbit/s" if is_rate else "utility") + ", summed" * self.moving, 1e3 if is_rate else 1.0)
         super().__init__(config, batch, seen, spaces.Box(-1, 1, (3 * drones,)), 1e6 if is_rate else 1.0)
+        constants = make_radio(given), self._recipe, rules
+        self._advance = Bound(step.advance, *constants, self._world, self._state, seen, self.progress, self.seeds)
 
     def start(self, rows: np.ndarray) -> None:
         self.step(rows, _NO_ACTIONS)
 
     def step(self, rows: np.ndarray, actions: np.ndarray) -> None:
-        constants = self._radio, self._recipe, self._rules
-        step.advance(*constants, self._world, self._state, self.observation, self.progress, rows, self.seeds, actions)
+        self._advance(rows, actions)
 
     def reports(self) -> dict[str, np.ndarray]:
         return super().reports() | dict(zip(step.METRICS, self._state.metrics.T, strict=True))

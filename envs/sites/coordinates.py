@@ -33,6 +33,23 @@ def _decimal_mark(table: Table, columns: list[int], options: SiteOptions) -> str
     return "."
 
 
+def _without_unit(cell: Any) -> Any:
+    return cell.rstrip().removesuffix("m") if isinstance(cell, str) else cell
+
+
+def _ends_in_total(table: Table) -> bool:
+    """Whether the last row is labelled as a spreadsheet's summary. Sums of metres would pass for coordinates."""
+    return tidy(table.rows[-1][1][0]).lower().rstrip(":") in (
+        "total",
+        "totals",
+        "sum",
+        "summe",
+        "gesamt",
+        "average",
+        "mean",
+    )
+
+
 def _halves(cell: Any) -> list[str]:
     text = tidy(cell).strip("()[] ")
     for separator in (r"\s*[;/]\s*", r",\s+", r"\s*,\s*", r"(?<=[NSEW])\s+", r"\s+"):
@@ -59,6 +76,8 @@ def _split_pairs(table: Table, options: SiteOptions) -> tuple[list[Any], list[An
 
 def _problem(table: Table, index: int, points: np.ndarray, units: str) -> str:
     number, cells = table.rows[index]
+    if index == len(table.rows) - 1 and _ends_in_total(table):
+        return f"{table.path}, row {number} looks like a total, not a site. Delete or rename it"
     for axis, column in enumerate((table.columns.x, table.columns.y)):
         text, limit = tidy(cells[column])[:60] if column < len(cells) else "", _LIMITS[units][axis]
         if np.isnan(points[index, axis]):
@@ -93,10 +112,11 @@ def read_points(table: Table, options: SiteOptions) -> tuple[Table, np.ndarray, 
             )
     if units != "degrees":
         units, mark = "metres", _decimal_mark(table, [x, y], options)
-        points = np.array([[to_number(cell, mark) for cell in cells] for cells in (xs, ys)]).T
+        points = np.array([[to_number(_without_unit(cell), mark) for cell in cells] for cells in (xs, ys)]).T
     # Cells beyond the header mean that a separator inside a cell has shifted the columns.
     shifted = [bool(table.separator) and any(map(tidy, cells[len(table.header) :])) for _, cells in table.rows]
     good = (np.abs(points) <= _LIMITS[units]).all(axis=1) & ~np.array(shifted)
+    good[-1] &= not _ends_in_total(table)
     if not good.all():
         problem = _problem(table, int(good.argmin()), points, units)
         if not options.skip_bad_rows or not good.any():

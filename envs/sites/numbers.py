@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from typing import Any
 
 _CLEAN = str.maketrans({"−": "-", "–": "-", "\u200b": None, "\u200e": None, "\ufeff": None})
+_CLEAN |= {code + 0xFEE0: chr(code) for code in range(ord("!"), ord("~"))}  # full-width forms
 _SPACED_THOUSANDS = re.compile(r"[+-]?\d{1,3}([\s'’]\d{3})+([.,]\d+)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*(?!\1)([.,]\d+)?")
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")

@@ -53,7 +53,7 @@ def read_table(path: str, options: SiteOptions) -> Table:
     if data.startswith((b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
         raise SkyhaulError(f"{path} is an old .xls workbook or a gzip archive. Save or unpack it as CSV or xlsx.")
     text = decode(data, path)
-    if re.match(r"\s*\{", text):
+    if re.match(r"\s*\{", text) or path.lower().endswith("json"):
         _require_few(text.count('"geometry"'), path)
         return _read_geojson(parse_json(text, path), path)
     _require_few(max(text.count("\n"), text.count("\r")), path)
@@ -119,15 +119,16 @@ def _split(text: str, separator: str, strict: bool) -> Iterator[Row]:
 
 
 def _read_delimited(text: str, path: str, options: SiteOptions) -> Table:
-    def merit(separator: str) -> tuple[bool, bool, int]:
+    def merit(separator: str) -> tuple[bool, bool, bool, int]:
         try:
             top = list(islice(_split(text[: 2**20], separator, strict=False), _HEADER_SEARCH_ROWS))
         except csv.Error:
-            return False, False, 0
+            return False, False, False, 0
         located = _find_header(top, options)
         if located is None:
-            return False, False, max((len(cells) for _, cells in top[:5]), default=0)
-        return True, located[2], len(top[located[0]][1])
+            return False, False, False, max((len(cells) for _, cells in top[:5]), default=0)
+        width = len(top[located[0]][1])
+        return True, width > 1, located[2], width
 
     # Commas come last among equals, because they also turn up inside cells.
     separator = max("\t;|,", key=merit)
