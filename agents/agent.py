@@ -13,7 +13,7 @@ from stable_baselines3.common.save_util import load_from_zip_file
 
 from ..envs.errors import SkyhaulError
 from ..envs.family import resized
-from ..envs.presets import FAMILY_OF
+from ..envs.presets import FAMILY_OF, first_preset
 from ..envs.task import Task
 from ..envs.validation import Model
 from .algorithms import build_policy
@@ -47,8 +47,6 @@ class Agent(ABC):
     With `samples=k` it instead plays the instance k times out of sight (that pass, and k - 1 sampled ones) and
     replays the best.
     """
-
-    note = ""
 
     def __init__(self, seed: int | None = 0, **options: Any) -> None:
         self.seed, self.samples = seed, _Options(**options).samples
@@ -105,7 +103,8 @@ class RunAgent(Agent):
             RunFolder(folder).read_recipe()
 
     def _load(self, task: Task) -> Any:
-        run = RunFolder(self.folder or PRETRAINED / task.preset)
+        shipped = task.preset if (PRETRAINED / task.preset).exists() else first_preset(task.family)
+        run = RunFolder(self.folder or PRETRAINED / shipped)
         recipe = run.read_recipe()
         if FAMILY_OF.get(str(recipe.keywords.get("preset"))) != task.family:
             raise SkyhaulError(f"The weights in {run.path} were trained on {recipe.env} and do not fit {task.preset}.")

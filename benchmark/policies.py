@@ -3,7 +3,6 @@
 import inspect
 import os
 import re
-import sys
 from collections.abc import Iterator
 from importlib import import_module
 from pathlib import Path
@@ -12,11 +11,11 @@ from typing import Any, Protocol, runtime_checkable
 import gymnasium as gym
 
 from ..baselines.catalogue import Planner, get_baselines, make_planner
-from ..envs.env import SkyhaulEnv
+from ..envs.env import SkyhaulEnv, make_env
 from ..envs.errors import SkyhaulError, unknown
-from ..envs.family import Source, load_instance
+from ..envs.family import Source, closest_preset, load_instance
 from ..envs.files import parse_value
-from ..envs.presets import PRESETS, first_preset
+from ..envs.presets import PRESETS
 
 PRETRAINED, PAPER, REFERENCE = "pretrained", "paper", "reference"
 _CLASS_PATH = re.compile(r"[A-Za-z_][\w.]*:[A-Za-z_]\w*")
@@ -104,8 +103,6 @@ def solver_names(families: Any = PRESETS) -> list[str]:
 
 def _from_class(path: str, seed: int | None, options: dict[str, Any]) -> Policy:
     module, _, name = path.partition(":")
-    if os.getcwd() not in sys.path:  # as `python -m` does; an installed command does not
-        sys.path.append(os.getcwd())
     try:
         factory = getattr(import_module(module), name)
         policy = factory(**({"seed": seed} if "seed" in inspect.signature(factory).parameters else {}), **options)
@@ -155,16 +152,19 @@ def play(env: SkyhaulEnv, policy: Policy, observation: Any) -> Iterator[dict[str
         yield info
 
 
-def solve(instance: Source, policy: Any, seed: int | None = 0, **options: Any) -> Any:
+def solve(instance: Source, policy: Any, seed: int | None = 0, *, env_id: str | None = None, **options: Any) -> Any:
     """A policy's solution to an instance. `policy` is a policy, or a name with the options of `make_policy`.
 
-    A reference policy needs no env. Any other plays one episode of the family's first id on this instance.
+    A reference policy needs no env. Any other plays one episode on this instance, of `env_id` or else of the id that
+    is most like the instance.
     """
     problem = load_instance(instance)
     player = policy if isinstance(policy, Policy) else make_policy(policy, seed, **options)
     if isinstance(player, ReferencePolicy):
         return player.planner(problem.family)(problem)
-    env = SkyhaulEnv(first_preset(problem.family), instance=problem)
+    env = make_env(env_id or closest_preset(problem), instance=problem)
+    if env.task.moving:
+        raise SkyhaulError(f"{env_id} changes its instance at every step, so it cannot solve one. Choose another id.")
     for _ in play(env, player, env.reset(seed=seed)[0]):
         pass
     return env.solution

@@ -1,5 +1,6 @@
 """The `skyhaul` command: its subcommands, and how it ends on a mistake."""
 
+import os
 import sys
 import warnings
 from collections.abc import Sequence
@@ -33,6 +34,8 @@ def _show_warning(message: Any, *_: Any, **__: Any) -> None:
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command. A user's mistake ends with one message and exit status 2."""
+    if os.getcwd() not in sys.path:  # so that users' modules are found, as with `python -m`
+        sys.path.append(os.getcwd())
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning

@@ -45,12 +45,12 @@ def evaluate(
     from ..benchmark.evaluation import carry_out
     from ..benchmark.plan import can_run_agents, make_plan
     from ..benchmark.workers import Workers
-    from ..envs.family import load_instance
+    from ..envs.family import closest_preset, load_instance
 
     settings = env_settings(config, set_, instance)
     names = None if policies is None else [name.strip() for name in policies.split(",") if name.strip()]
     if not env and "instance" in settings:
-        env = [first_preset(load_instance(settings["instance"]).family)]
+        env = [closest_preset(load_instance(settings["instance"]))]
     elif not env:
         env = [first_preset(family) for family in PRESETS]
         names = ["paper", *["pretrained"] * can_run_agents(), "reference"] if names is None else names

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from ..envs.errors import SkyhaulError
-from ..envs.presets import PRESETS, first_preset
+from ..envs.presets import FAMILY_OF
 from .options import ConfigFile, InstanceFile, Policy, Set, TrustZip, console, env_settings, fresh_folder
 
 
@@ -25,11 +25,13 @@ def render(
     from ..benchmark.policies import make_policy, own_name
     from ..benchmark.recordings import record
     from ..envs.env import make_env
-    from ..envs.family import load_instance
+    from ..envs.family import closest_preset, load_instance
 
     settings = env_settings(config, set_, instance)
-    family = load_instance(settings["instance"]).family if "instance" in settings and not env else next(iter(PRESETS))
-    played = make_env(env or first_preset(family), **settings)
+    env = env or (
+        closest_preset(load_instance(settings["instance"])) if "instance" in settings else next(iter(FAMILY_OF))
+    )
+    played = make_env(env, **settings)
     path = out or fresh_folder("results", played.task.preset) / "episode.png"
     if path.suffix.lower() not in (".png", ".gif"):
         raise SkyhaulError(f"--out must end in .png or .gif, but is {path}.")

@@ -6,7 +6,6 @@ from typing import Annotated
 import typer
 
 from ..envs.files import require_unused
-from ..envs.presets import first_preset
 from .options import ConfigFile, Policy, Set, TrustZip, console, env_settings, fresh_folder
 
 
@@ -14,6 +13,7 @@ def solve(
     instance: Annotated[Path, typer.Argument(help="An instance file.")],
     policy: Policy = "paper",
     seed: Annotated[int, typer.Option(min=0, help="Seeds the policy's chances.")] = 0,
+    env: Annotated[str | None, typer.Option(help="The id that an agent plays; the most alike unless given.")] = None,
     set_: Set = None,
     config: ConfigFile = None,
     trust_zip: TrustZip = False,
@@ -25,14 +25,14 @@ def solve(
     from ..benchmark import policies
     from ..benchmark.recordings import write_solution
     from ..envs.env import SkyhaulEnv
-    from ..envs.family import load_instance
+    from ..envs.family import closest_preset, load_instance
 
     problem, folder = load_instance(instance), out or fresh_folder("results", instance.stem)
     require_unused(folder)
     if settings := env_settings(config, set_):
-        problem = SkyhaulEnv(first_preset(problem.family), **settings | {"instance": problem}).task.fixed
+        problem = SkyhaulEnv(closest_preset(problem), **settings | {"instance": problem}).task.fixed
     name = policies.own_name(policy, problem)
-    solution = policies.solve(problem, name, seed, trust_zip=trust_zip)
+    solution = policies.solve(problem, name, seed, env_id=env, trust_zip=trust_zip)
     worth = write_solution(folder, problem, solution)
     verdict = "feasible" if worth.feasible else f"breaks {', '.join(worth.violations)}"
     proof = "proved optimal" if solution.proved_optimal else f"bound {solution.bound:.10g}" if solution.bound else None

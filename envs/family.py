@@ -6,6 +6,8 @@ from importlib import import_module
 from os import PathLike as OsPathLike
 from typing import Any
 
+import numpy as np
+
 from .config import Config
 from .errors import SkyhaulError, unknown
 from .files import PathLike, check_format, read_json
@@ -83,6 +85,24 @@ def make_task(preset: str, num_envs: int, instance: Source | None = None, **sett
     config = family.config.from_preset(PRESETS[name][preset], settings)
     fixed = None if instance is None else config.applied_to(load_instance(instance, name), settings)
     return _build_task(preset, config, fixed, num_envs)
+
+
+def closest_preset(instance: Instance) -> str:
+    """The id most like an instance: first in its choices, such as the objective, then in its numbers."""
+    config_type = get_family(instance.family).config
+
+    def likeness(preset: str) -> tuple[int, int]:
+        choices = numbers = 0
+        for name, value in config_type(**PRESETS[instance.family][preset]):
+            own = getattr(instance, name, None)
+            same = bool(np.all((config_type.model_fields[name].default if own is None else own) == value))
+            if isinstance(value, str):
+                choices += same and hasattr(instance, name)
+            else:
+                numbers += same and own is not None
+        return choices, numbers
+
+    return max(PRESETS[instance.family], key=likeness)
 
 
 def resized(task: Task, num_envs: int) -> Task:

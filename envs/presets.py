@@ -1,6 +1,6 @@
 """Every id as plain data: its family, and the settings in which it departs from that family's defaults.
 
-A family's first id is the one used when only an instance is given.
+A family's first id stands for it where no id is named, and lends its shipped agent to ids that have none.
 """
 
 from typing import Any

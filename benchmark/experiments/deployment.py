@@ -15,7 +15,7 @@ def pareto(setup: Setup) -> Chart:
     chart = Chart(f"The Pareto front of {preset}, seed 0")
     panel = Panel("cost", "uncovered weight F (lower is better)", stairs=True)
     for policy in setup.with_agent(["tabu", "single-hop", "fibre-only"]):
-        front = pareto_front(instance, policy, bound="lp" if policy == "tabu" else None)
+        front = pareto_front(instance, policy, bound="lp" if policy == "tabu" else None, env_id=preset)
         for point in front:
             chart.add(panel, policy, point.cost, [instance.total_weight - point.objective])
             if policy == "tabu" and point.bound is not None:

@@ -82,7 +82,7 @@ def _knapsack_by_site(cost: np.ndarray, capacity: int, site_of: np.ndarray) -> N
 @folded
 def _max_min_assignment(log_quality: np.ndarray, cost: np.ndarray, capacity: int, site_of: np.ndarray) -> None:
     """Raise the least quality while a full assignment remains; within that, maximise the sum of logarithms."""
-    trial = np.empty(len(site_of), np.int64)
+    trial: np.ndarray = np.empty(len(site_of), np.int64)
     while len(trial) and _cheapest_assignment(cost, capacity, trial) < _FORBIDDEN / 2:
         least = math.inf
         for drone, site in enumerate(trial):
@@ -99,7 +99,7 @@ def assign_sites(log_quality: np.ndarray, alpha: float, capacity: int, heuristic
     max_min = alpha > MAX_POWER_ALPHA and not heuristic
     cost, power = np.empty(log_quality.shape), 0.0 if max_min else 1 - min(alpha, MAX_POWER_ALPHA)
     for drone in range(len(cost)):
-        for site in range(cost.shape[1]):
+        for site in range(log_quality.shape[1]):
             level = log_quality[drone, site]
             cost[drone, site] = -exp(min(power * level, 600.0)) / power if abs(power) > 1e-9 else -level
     if max_min:

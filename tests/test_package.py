@@ -1,0 +1,95 @@
+"""The package as users get it: the wheel, the import, the README and the examples."""
+
+import re
+import shutil
+import subprocess
+import sys
+import zipfile
+
+import pytest
+from helpers import ROOT
+
+import skyhaul
+from skyhaul.baselines.catalogue import get_baselines
+from skyhaul.envs.family import get_family
+from skyhaul.envs.presets import PRESETS
+from skyhaul.envs.sites import SiteOptions
+
+HIDE_TORCH = (
+    "import sys; sys.modules.update(dict.fromkeys(['torch', 'sb3_contrib', 'stable_baselines3', 'safetensors']))"
+)
+
+
+def python(*arguments, cwd, status=0):
+    done = subprocess.run([sys.executable, *arguments], cwd=cwd, capture_output=True, text=True, check=False)
+    assert done.returncode == status, done.stderr
+    return done.stdout + done.stderr
+
+
+def test_the_wheel_holds_every_source_file_and_under_5_mb_of_weights(tmp_path):
+    source = tmp_path / "my-clone"
+    shutil.copytree(
+        ROOT, source, ignore=shutil.ignore_patterns(".*", "__pycache__", "*.egg-info", "build", "runs", "results")
+    )
+    parts = [
+        path for folder in ("envs", "baselines", "agents", "benchmark", "cli") for path in (source / folder).rglob("*")
+    ]
+    expected = {f"skyhaul/{path.relative_to(source).as_posix()}" for path in parts if path.is_file()}
+    python("-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, cwd=source)
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        sizes = {entry.filename: entry.file_size for entry in wheel.infolist() if entry.filename.startswith("skyhaul/")}
+    assert set(sizes) == expected | {
+        f"skyhaul/{name}" for name in ("__init__.py", "py.typed", "train.py", "evaluate.py")
+    }
+    assert 0 < sum(size for name, size in sizes.items() if "/pretrained/" in name) < 5e6
+
+
+def test_the_import_loads_nothing_heavy(tmp_path):
+    loaded = set(python("-c", "import skyhaul, sys; print(*sys.modules)", cwd=tmp_path).split())
+    assert not loaded & {"numba", "scipy", "pydantic", "matplotlib", "torch", "rich"}
+
+
+def test_every_public_name_loads():
+    assert all(callable(getattr(skyhaul, name)) for name in skyhaul.__all__)
+
+
+def test_without_torch_evaluation_works_and_agents_name_their_extra(tmp_path):
+    command = ["-c", f"{HIDE_TORCH}; from skyhaul.cli.app import main; main()"]
+    flags = ["--env", "AssociationRate-v0"]
+    assert "mdm2s" in python(*command, "evaluate", *flags, "--episodes", "1", cwd=tmp_path)
+    for arguments in (["evaluate", *flags, "--policies", "pretrained"], ["train", *flags]):
+        assert '".[train]"' in python(*command, *arguments, cwd=tmp_path, status=2)
+
+
+@pytest.mark.parametrize(
+    ("name", "shown"), [("plain_sb3", "Mean sum rate"), ("own_policy", "| RateFirst |"), ("own_preset", "16 copies")]
+)
+def test_examples_run(tmp_path, name, shown):
+    assert shown in python(ROOT / "examples" / f"{name}.py", cwd=tmp_path)
+
+
+def test_the_command_takes_the_examples_id_and_policy(tmp_path):
+    flags = ["--env", "examples.own_preset:campus/Association-v0", "--policies", "examples.own_policy:RateFirst"]
+    output = python("evaluate.py", *flags, "--episodes", "2", "--jobs", "2", "--out", tmp_path, cwd=ROOT)
+    assert "campus/Association-v0" in output
+    assert "failed" not in output
+
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_pages_python_runs_and_its_links_lead_somewhere(page, tmp_path, monkeypatch):
+    text = page.read_text(encoding="utf-8")
+    monkeypatch.chdir(tmp_path)
+    exec("\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)), {})
+    targets = [target.partition("#")[0] for target in re.findall(r"\]\((?!http)([^)]+)\)", text)]
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.parametrize("family", PRESETS)
+def test_a_familys_page_names_every_setting_policy_and_id(family):
+    text, baselines = (ROOT / "docs" / f"{family}.md").read_text(encoding="utf-8"), get_baselines(family)
+    settings = set(get_family(family).config.model_fields) - set(SiteOptions.model_fields)
+    names = [*settings, *baselines.solvers, *baselines.bounds, *PRESETS[family]]
+    assert [name for name in names if f"`{name}`" not in text] == []
