@@ -48,7 +48,7 @@ class Agent(ABC):
     replays the best.
     """
 
-    def __init__(self, seed: int | None = 0, **options: Any) -> None:
+    def __init__(self, seed: int | None = 0, /, **options: Any) -> None:
         self.seed, self.samples = seed, _Options(**options).samples
         self._task: Task | None = None
         self._replay: Iterator[Any] | None = None
@@ -56,6 +56,10 @@ class Agent(ABC):
     @abstractmethod
     def _load(self, task: Task) -> Any:
         """The SB3 policy, built for this task."""
+
+    @abstractmethod
+    def weights_file(self, task: Task) -> Path:
+        """Where its weights for this task are."""
 
     def prepare(self, env: gym.Env) -> None:
         """Load the weights for an env, or say why they do not fit it."""
@@ -96,15 +100,18 @@ class Agent(ABC):
 class RunAgent(Agent):
     """The best checkpoint of a run folder; without one, the shipped agent for the env's id."""
 
-    def __init__(self, folder: Path | None, seed: int | None = 0, **options: Any) -> None:
+    def __init__(self, folder: Path | None, seed: int | None = 0, /, **options: Any) -> None:
         super().__init__(seed, **options)
         self.folder = folder
         if folder is not None:
             RunFolder(folder).read_recipe()
 
-    def _load(self, task: Task) -> Any:
+    def weights_file(self, task: Task) -> Path:
         shipped = task.preset if (PRETRAINED / task.preset).exists() else first_preset(task.family)
-        run = RunFolder(self.folder or PRETRAINED / shipped)
+        return RunFolder(self.folder or PRETRAINED / shipped).best_file
+
+    def _load(self, task: Task) -> Any:
+        run = RunFolder(self.weights_file(task).parent)
         recipe = run.read_recipe()
         if FAMILY_OF.get(str(recipe.keywords.get("preset"))) != task.family:
             raise SkyhaulError(f"The weights in {run.path} were trained on {recipe.env} and do not fit {task.preset}.")
@@ -119,9 +126,12 @@ class RunAgent(Agent):
 class ZipAgent(Agent):
     """A model that SB3 saved. Loading one unpickles it, which runs any code it holds."""
 
-    def __init__(self, path: Path, seed: int | None = 0, **options: Any) -> None:
+    def __init__(self, path: Path, seed: int | None = 0, /, **options: Any) -> None:
         super().__init__(seed, **options)
         self.path = path
+
+    def weights_file(self, task: Task) -> Path:
+        return self.path
 
     def _load(self, task: Task) -> Any:
         try:

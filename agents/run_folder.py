@@ -74,7 +74,14 @@ class RunFolder:
         _write(self.checkpoint_file, tensors, record)
 
     def restore(self, model: Any) -> Record:
-        """Put a model back in its last saved state."""
+        """Put a model back in its last saved state. Without a checkpoint, as in a shipped run, that is its best."""
+        if not self.checkpoint_file.exists():
+            if not self.best_file.exists():
+                return Record()
+            weights, record = self.read_best()
+            load_weights(model.policy, weights, self.best_file)
+            model.num_timesteps = record.steps
+            return record
         tensors, record = _read(self.checkpoint_file)
         load_weights(model.policy, _under("policy/", tensors), self.checkpoint_file)
         for owner, optimiser in _optimisers(model).items():

@@ -83,7 +83,7 @@ class Trainer:
         self.model = build_model(
             self.env.task, _LearnerRewards(VecMonitor(self.env), self.env.task, self.hyper), self.hyper
         )
-        self.record = folder.restore(self.model) if folder.checkpoint_file.exists() else Record()
+        self.record = folder.restore(self.model)
         self._validation = resized(self.env.task, self.hyper.validation_episodes)
 
     def run(self, report: Callable[[Record], None]) -> None:

@@ -46,8 +46,8 @@ def _reference_means(recipe: Recipe) -> dict[str, float]:
     env.reset(seed=seeds.start)
     baselines = get_baselines(env.task.family)
     names = list(dict.fromkeys([baselines.paper(env.instance), *baselines.yardsticks]))
-    plan = make_plan([settings.pop("preset")], names, len(seeds), seeds.start, settings)
-    episodes = [run_episode(job) for job in plan.jobs() if job.label in names]
+    plan = make_plan([settings.pop("preset")], names, len(seeds), seeds.start, settings, reference=False)
+    episodes = [run_episode(job) for job in plan.jobs()]
     objectives = {name: [episode.objective for episode in episodes if episode.policy == name] for name in names}
     return {name: fmean(found) for name, found in objectives.items() if None not in found}  # type: ignore[arg-type]
 

@@ -95,9 +95,9 @@ def _prepared(env: SkyhaulEnv, policy: Any, observation: Any) -> Callable[[], tu
         *_, info = play(env, policy, observation)
         return env.solution, policy.plans if is_solver else [], info["objective"] if task.moving else None
 
-    if is_solver and not task.moving:  # the scheme's own figure, which playing it might improve
-        return solve
-    return solve_snapshots if is_solver and not policy.is_playable(task.family) else act
+    if not is_solver or ((task.moving or task.hurried) and policy.is_playable(task.family)):
+        return act
+    return solve_snapshots if task.moving else solve  # the scheme's own figure, which playing it might improve
 
 
 def run_episode(job: Job) -> Episode:

@@ -28,6 +28,7 @@ def evaluate(
     resume: bool = False,
     time_limit_s: float | None = None,
     trust_zip: bool = False,
+    reference: bool = True,
     progress: Report | None = None,
     **settings: Any,
 ) -> Results:
@@ -45,12 +46,15 @@ def evaluate(
         resume: Complete the interrupted evaluation in `out`.
         time_limit_s: A policy that takes longer on an instance is recorded as failed on it.
         trust_zip: Allow SB3 zips, which can run any code when they are loaded.
+        reference: Run the solver that gives the optimum or a bound, even if it is not among the policies.
         progress: Called with the episodes finished and their total.
         **settings: Env settings, `instance=` included.
     """
     env_ids = [env_id] if isinstance(env_id, str) else env_id
-    plan = make_plan(env_ids, policies, episodes, seed, settings, time_limit_s, trust_zip)
-    return carry_out(plan, Workers(jobs=jobs, ray=ray), None if out is None else Path(out), resume, progress)
+    plan = make_plan(env_ids, policies, episodes, seed, settings, time_limit_s, trust_zip, reference)
+    return carry_out(
+        plan, Workers(jobs=jobs, ray=ray), None if out is None else Path(out).expanduser(), resume, progress
+    )
 
 
 def carry_out(

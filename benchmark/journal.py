@@ -34,7 +34,8 @@ class Journal:
         """The episodes that an evaluation with these very settings has finished."""
         stored = read_json(self.settings_file)
         check_format(stored, FORMAT, self.settings_file)
-        if differences := _differences(stored.get("settings"), settings, "settings"):
+        before = {"settings": stored.get("settings"), "Skyhaul's version": stored.get("versions", {}).get("skyhaul")}
+        if differences := _differences(before, {"settings": settings, "Skyhaul's version": versions()["skyhaul"]}):
             raise SkyhaulError(
                 f"{self.settings_file.parent} was begun with other settings: {'; '.join(differences[:3])}. "
                 "Repeat its settings, or choose another --out."

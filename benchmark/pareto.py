@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..baselines import catalogue
+from ..baselines.highs import common_unit
 from ..envs.deployment import DeploymentSolution, score
 from ..envs.deployment.instance import CLOSED
 from ..envs.errors import SkyhaulError
@@ -34,7 +35,9 @@ def pareto_front(
     problem = load_instance(instance, "deployment")
     if bound is not None:
         catalogue.bound(problem.replace(budget=0), bound)  # a misspelt name should not cost a whole sweep
-    step = np.min(problem.cost[problem.cost > 0], initial=np.inf) / 2
+    # Half the costs' common unit skips no plan, and stays clear of the solvers' tolerances.
+    unit = common_unit(np.round(problem.cost * 100, 6))
+    step = unit / 200 if unit else max(problem.budget, 1e-30) * 1e-4
     plans, budget = [DeploymentSolution(parent=np.full(problem.num_sites, CLOSED))], problem.budget
     while budget >= problem.ban_cost.min():
         plans.append(solve(problem.replace(budget=budget), policy, seed, **options))

@@ -1,13 +1,13 @@
 """What an evaluation will run, checked before anything runs."""
 
 import hashlib
+import inspect
 import json
 import os
 import secrets
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib.util import find_spec
-from pathlib import Path
 from typing import Any
 
 from ..baselines.catalogue import get_baselines
@@ -16,11 +16,11 @@ from ..envs.errors import SkyhaulError, unknown
 from ..envs.family import load_instance
 from ..envs.files import read_bytes
 from ..envs.presets import FAMILY_OF
-from ..envs.registry import resolve
-from ..envs.task import Unit
+from ..envs.registry import check_settings, resolve
+from ..envs.task import Task, Unit
 from ..envs.validation import plain, require_at_most
 from .episodes import Job
-from .policies import PRETRAINED, Policy, make_policy, own_name, solver_names, split_options
+from .policies import PRETRAINED, Policy, ReferencePolicy, make_policy, own_name, solver_names, split_options
 
 MAX_EPISODES = 1_000_000
 
@@ -66,7 +66,12 @@ class Plan:
     def settings(self) -> dict[str, Any]:
         """All that decides the results, as JSON."""
         envs = {
-            contest.env: {"keywords": contest.keywords, "policies": list(contest.policies), "files": contest.digests}
+            contest.env: {
+                "keywords": contest.keywords,
+                "policies": {label: _identity(policy) for label, policy in contest.policies.items()},
+                "unlisted": contest.unlisted,
+                "files": contest.digests,
+            }
             for contest in self.contests
         }
         return {"envs": envs, "seed": self.seeds.start, "episodes": len(self.seeds), "time_limit_s": self.time_limit_s}
@@ -75,6 +80,7 @@ class Plan:
 def portable_keywords(env_id: str, settings: Mapping[str, Any]) -> tuple[str, dict[str, Any]]:
     """An id's short name, and keywords that rebuild its env in any process and folder: JSON, with full paths."""
     name, keywords = resolve(env_id)
+    check_settings(settings)
     keywords |= {key: plain(value) for key, value in settings.items()}
     if keywords.get("instance") is not None:
         keywords["instance"] = load_instance(keywords["instance"], FAMILY_OF[keywords["preset"]]).to_dict()
@@ -111,47 +117,76 @@ def _labelled(policies: Sequence[Any] | Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _default_label(policy: Any) -> str:
+    if isinstance(policy, ReferencePolicy):
+        return policy.name + "".join(f"@{key}={value}" for key, value in policy.options.items())
     return str(getattr(policy, "name", type(policy).__name__))
 
 
-def _digests(keywords: Mapping[str, Any], policies: Mapping[str, Any]) -> dict[str, str]:
-    paths = [Path(value) for key, value in keywords.items() if key.endswith("_file") and value]
-    for policy in policies.values():
-        if isinstance(policy, str):
-            name = split_options(policy)[0]
-            paths += [Path(name), Path(name, "best.safetensors")]
-    return {str(path): hashlib.sha256(read_bytes(path)).hexdigest() for path in paths if os.path.isfile(path)}
+def _identity(policy: Any) -> str:
+    """What a label stands for, as far as that can be written down."""
+    return policy if isinstance(policy, str) else f"{type(policy).__module__}:{_default_label(policy)}"
 
 
-def _contest(
-    name: str, keywords: dict[str, Any], asked: dict[str, Any] | None, skipped: set[str], seed: int, trust_zip: bool
-) -> Contest:
+def _source_file(policy: Any, task: Task) -> Any:
+    """The weights or the user's module behind a policy."""
+    if hasattr(policy, "weights_file"):
+        return policy.weights_file(task)
+    return None if isinstance(policy, ReferencePolicy) else getattr(inspect.getmodule(policy), "__file__", None)
+
+
+def _resolved(label: str, policy: Any, instance: Any) -> tuple[str, Any]:
+    """A label and its policy with stand-in names replaced, and paths in full since workers may start elsewhere."""
+    solvers = get_baselines(instance.family).solvers
+    if isinstance(policy, str):
+        label, policy = own_name(label, instance) if label == policy else label, own_name(policy, instance)
+        named = split_options(policy)[0]
+        if named not in (*solvers, PRETRAINED) and os.path.exists(named):
+            policy = os.path.abspath(named) + policy.removeprefix(named)
+    if label in solvers and label != (_default_label(policy) if isinstance(policy, ReferencePolicy) else policy):
+        raise SkyhaulError(f"The label {label!r} belongs to a reference policy. Give yours another, through a dict.")
+    return label, policy
+
+
+@dataclass(frozen=True)
+class _Request:
+    """What is asked of every env alike."""
+
+    policies: dict[str, Any] | None
+    solvers: set[str]  # of all the envs' families
+    seed: int
+    time_limit_s: float | None
+    trust_zip: bool
+    reference: bool
+
+
+def _contest(name: str, keywords: dict[str, Any], request: _Request) -> Contest:
     env = SkyhaulEnv(**keywords)
-    env.reset(seed=seed)
-    baselines = get_baselines(env.task.family)
-    paper, reference = baselines.paper(env.instance), baselines.reference(env.instance)
+    env.reset(seed=request.seed)
+    instance, baselines, asked = env.instance, get_baselines(env.task.family), request.policies
     if asked is None:
         asked = {solver: solver for solver in (*baselines.solvers, *[PRETRAINED] * can_run_agents())}
-    policies, notes = {}, {}
-    for label, policy in asked.items():
-        if isinstance(policy, str):
-            label, policy = own_name(label, env.instance) if label == policy else label, own_name(policy, env.instance)
-            named = split_options(policy)[0]
-            if named in skipped - set(baselines.solvers):
-                continue
-            if named not in (*baselines.solvers, PRETRAINED) and os.path.exists(named):  # workers may start elsewhere
-                policy = os.path.abspath(named) + policy.removeprefix(named)
-        built = make_policy(policy, seed, trust_zip=trust_zip) if isinstance(policy, str) else policy
+    policies, notes, files = {}, {}, [value for key, value in keywords.items() if key.endswith("_file")]
+    for label, policy in (_resolved(label, policy, instance) for label, policy in asked.items()):
+        if isinstance(policy, str) and split_options(policy)[0] in request.solvers - set(baselines.solvers):
+            continue
+        built = make_policy(policy, request.seed, trust_zip=request.trust_zip) if isinstance(policy, str) else policy
         if hasattr(built, "prepare"):
             built.prepare(env)
         policies[label], notes[label] = policy, getattr(built, "note", "")
+        files.append(_source_file(built, env.task))
     if not policies:
         raise unknown(f"policy for {name}", ",".join(asked), [*baselines.solvers, PRETRAINED])
-    solvers = [split_options(policy)[0] for policy in policies.values() if isinstance(policy, str)]
+
+    paper, reference = baselines.paper(instance), baselines.reference(instance)
     unlisted = [] if paper in policies else [paper]
-    unlisted += [reference] if reference and reference not in (*solvers, *policies, paper) else []
-    notes = {label: note for label, note in notes.items() if note}
-    return Contest(name, keywords, policies, paper, unlisted, env.task.unit, notes, _digests(keywords, policies))
+    listed = [split_options(policy)[0] for policy in policies.values() if isinstance(policy, str)]
+    if request.reference and reference and reference not in (*listed, *policies, paper):
+        hurry = request.time_limit_s and "time_limit_s" in inspect.signature(baselines.solvers[reference]).parameters
+        unlisted.append(f"{reference}@time_limit_s={request.time_limit_s}" if hurry else reference)
+    digests = {
+        str(path): hashlib.sha256(read_bytes(path)).hexdigest() for path in files if path and os.path.isfile(path)
+    }
+    return Contest(name, keywords, policies, paper, unlisted, env.task.unit, notes, digests)
 
 
 def make_plan(
@@ -162,6 +197,7 @@ def make_plan(
     settings: Mapping[str, Any],
     time_limit_s: float | None = None,
     trust_zip: bool = False,
+    reference: bool = True,
 ) -> Plan:
     """Check an evaluation's arguments. With several families, a solver runs on those that have it."""
     if not (isinstance(episodes, int) and isinstance(seed, int) and episodes >= 1 and 0 <= seed < 2**63):
@@ -172,5 +208,6 @@ def make_plan(
     envs = dict(portable_keywords(env_id, settings) for env_id in env_ids)
     asked = None if policies is None else _labelled([policies] if isinstance(policies, str) else policies)
     known = set(solver_names({FAMILY_OF[keywords["preset"]] for keywords in envs.values()}))
-    contests = [_contest(name, keywords, asked, known, seed, trust_zip) for name, keywords in envs.items()]
+    request = _Request(asked, known, seed, time_limit_s, trust_zip, reference)
+    contests = [_contest(name, keywords, request) for name, keywords in envs.items()]
     return Plan(contests, range(seed, seed + episodes), time_limit_s, trust_zip)

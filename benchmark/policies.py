@@ -93,7 +93,8 @@ def own_name(name: str, instance: Any) -> str:
     """The name itself, unless it is "paper" or "reference", which stand for a solver of the instance's family."""
     baselines = get_baselines(instance.family)
     stands_for = {PAPER: baselines.paper(instance), REFERENCE: baselines.reference(instance) or baselines.strongest}
-    return stands_for.get(name, name)
+    bare = split_options(name)[0]
+    return stands_for.get(bare, bare) + name.removeprefix(bare)
 
 
 def solver_names(families: Any = PRESETS) -> list[str]:
@@ -125,6 +126,7 @@ def make_policy(name: str | os.PathLike[str], seed: int | None = 0, *, trust_zip
     """
     text, written = split_options(os.fspath(name))
     options, path = written | options, Path(text).expanduser()
+    seed = options.pop("seed", seed)
     if isinstance(name, str) and any(text in get_baselines(family).solvers for family in PRESETS):
         return ReferencePolicy(text, seed, options)
     if text == PRETRAINED or (text and os.path.isdir(path)):

@@ -1,6 +1,7 @@
 """The `skyhaul` command: its subcommands, and how it ends on a mistake."""
 
 import os
+import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -32,6 +33,10 @@ def _show_warning(message: Any, *_: Any, **__: Any) -> None:
     print(f"warning: {message}", file=sys.stderr)
 
 
+def _with_home(match: re.Match[str]) -> str:
+    return (match[1] or "") + os.path.expanduser("~")
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command. A user's mistake ends with one message and exit status 2."""
     if os.getcwd() not in sys.path:  # so that users' modules are found, as with `python -m`
@@ -39,7 +44,12 @@ def main(arguments: Sequence[str] | None = None) -> None:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
-            app(arguments, prog_name="skyhaul")
+            # Shells leave the ~ in --out=~/folder alone.
+            words = [
+                re.sub(r"^(--[\w-]+=)?~(?=/|$)", _with_home, word)
+                for word in (sys.argv[1:] if arguments is None else arguments)
+            ]
+            app(words, prog_name="skyhaul")
     except SkyhaulError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2)

@@ -37,6 +37,7 @@ def evaluate(
     jobs: Jobs = 1,
     ray: Ray = None,
     time_limit: Annotated[float | None, typer.Option(help="Seconds after which a policy fails an instance.")] = None,
+    reference: Annotated[bool, typer.Option(help="Run the exact solver for the reference, if not listed.")] = True,
     trust_zip: TrustZip = False,
     out: Annotated[Path | None, typer.Option(help="The results folder; a new one under results/ unless given.")] = None,
     resume: Annotated[bool, typer.Option("--resume", help="Complete the interrupted evaluation in --out.")] = False,
@@ -55,7 +56,7 @@ def evaluate(
         env = [first_preset(family) for family in PRESETS]
         names = ["paper", *["pretrained"] * can_run_agents(), "reference"] if names is None else names
     folder = out if out or resume else fresh_folder("results", "evaluation")
-    plan = make_plan(env, names, episodes, seed, settings, time_limit, trust_zip)
+    plan = make_plan(env, names, episodes, seed, settings, time_limit, trust_zip, reference)
     try:
         with counting("episodes") as report:
             results = carry_out(plan, Workers(jobs=jobs, ray=ray), folder, resume, report)

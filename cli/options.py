@@ -16,6 +16,7 @@ from rich.table import Table
 
 from ..envs.errors import SkyhaulError
 from ..envs.files import parse_value, read_text
+from ..envs.registry import check_settings
 
 Set = Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="An env setting; repeat for more.")]
 ConfigFile = Annotated[Path | None, typer.Option("--config", help="A TOML file of env settings; --set overrides it.")]
@@ -95,6 +96,7 @@ def read_config(path: Path) -> dict[str, Any]:
 def env_settings(config: Path | None, pairs: Iterable[str] | None, instance: Path | None = None) -> dict[str, Any]:
     """The env settings that `--config`, `--set` and `--instance` give together."""
     settings = (read_config(config) if config else {}) | parse_pairs(pairs, "--set")
+    check_settings(settings)
     return settings | ({"instance": instance} if instance else {})
 
 

@@ -20,6 +20,9 @@ class Config(SiteOptions):
     # Settings that say how an instance is played, not how it is drawn.
     play_settings: ClassVar[tuple[str, ...]] = ()
 
+    # Fields of an instance that others were worked out from, so that they cannot be replaced alone.
+    baked_in: ClassVar[tuple[str, ...]] = ()
+
     @classmethod
     def from_preset(cls, preset: Mapping[str, Any], settings: Mapping[str, Any]) -> Self:
         """A preset with the user's settings on top. A site file replaces the preset's count, but not the user's."""
@@ -35,7 +38,7 @@ class Config(SiteOptions):
     def applied_to(self, instance: AnyInstance, settings: Mapping[str, Any]) -> AnyInstance:
         """A fixed instance with the fields that the user's settings name replaced, and its blanks filled."""
         shared = [name for name in type(self).model_fields if name in type(instance).model_fields]
-        if idle := [name for name in settings if name not in (*shared, *self.play_settings)]:
+        if idle := [name for name in settings if name not in (*shared, *self.play_settings) or name in self.baked_in]:
             raise SkyhaulError(f"{idle[0]} only shapes random instances, so it cannot go with instance=. Leave it out.")
         changed = [name for name in shared if name in settings or getattr(instance, name) is None]
         return instance.replace(**{name: getattr(self, name) for name in changed}) if changed else instance

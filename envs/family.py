@@ -76,7 +76,7 @@ def score(instance: Source, solution: Source) -> Score:
     return get_family(problem.family).score(problem, load_solution(solution, problem.family))
 
 
-def make_task(preset: str, num_envs: int, instance: Source | None = None, **settings: Any) -> Task:
+def make_task(preset: str, num_envs: int, /, instance: Source | None = None, **settings: Any) -> Task:
     """A batch of episodes of a preset, with the user's settings on top."""
     if preset not in FAMILY_OF:
         raise unknown("preset", preset, FAMILY_OF)

@@ -101,7 +101,7 @@ def check_format(content: Mapping[str, Any], newest: int, source: object) -> Non
 
 def write_file(path: PathLike, content: str | bytes) -> None:
     """Write a file atomically: readers find the old content or the new, never a part."""
-    target = Path(path)
+    target = Path(os.path.expanduser(path))
     draft = target.parent / f".{target.name}.{secrets.token_hex(4)}.tmp"
     try:
         target.parent.mkdir(parents=True, exist_ok=True)

@@ -1,5 +1,6 @@
 """Skyhaul's ids in Gymnasium's registry."""
 
+from collections.abc import Iterable
 from importlib import import_module
 from typing import Any
 
@@ -15,6 +16,12 @@ _VECTOR_ENTRY_POINT = "skyhaul.envs.vector_env:SkyhaulVectorEnv"
 
 def _add(env_id: str, kwargs: dict[str, Any]) -> None:
     gym.register(env_id, entry_point=_ENTRY_POINT, vector_entry_point=_VECTOR_ENTRY_POINT, kwargs=kwargs)
+
+
+def check_settings(settings: Iterable[str]) -> None:
+    """Refuse what is an argument of the envs' constructors, not a setting of an id."""
+    if clash := {"preset", "num_envs", "num_threads", "autoreset_mode", "env_id", "env"}.intersection(settings):
+        raise SkyhaulError(f"{clash.pop()} is not an env setting. `skyhaul list --env ID` shows those.")
 
 
 def register_presets() -> None:

@@ -107,6 +107,8 @@ class Task(ABC):
     observation_bounds = (0.0, 1.0)
     # Whether the instance changes from step to step, so that the objective is a sum over its snapshots.
     moving = False
+    # Whether an episode is too short for actions to lead to every feasible solution.
+    hurried = False
 
     def __init__(
         self, config: Config, batch: Batch, observation: Any, action_space: spaces.Space, reward_unit: float

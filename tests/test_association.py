@@ -1,6 +1,8 @@
 import itertools
 import json
 import math
+import os
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -86,6 +88,23 @@ def test_u1_by_hand():
 def test_exact_keeps_a_limit_that_the_solvers_tolerance_would_let_slip():
     instance = tiny(bandwidth_hz=[[5, 99], [5 + 1e-7, 99], [5 + 1e-7, 99]])
     assert objective(instance, "exact") == 30
+
+
+def test_a_hopeless_link_does_not_upset_the_lp_bound():
+    assert skyhaul.bound(tiny(bandwidth_hz=[[1e30, 1e30], [5, 6], [5, 6]]), "lp") == pytest.approx(50)
+
+
+def test_solving_in_threads_leaves_standard_output_alone(capfd):
+    with ThreadPoolExecutor(3) as pool:
+        list(pool.map(lambda _: skyhaul.bound(tiny(), "gap"), range(30)))
+    os.write(1, b"still here")
+    assert capfd.readouterr().out == "still here"
+
+
+def test_accepted_settings_work_on_every_seed():
+    env = make("AssociationRate-v0", num_cells=125)  # near the most that fit
+    env.reset(seed=50)
+    assert pdist(env.instance.cells_m).min() >= 300
 
 
 def test_exact_out_of_time_says_so():

@@ -184,6 +184,14 @@ def test_pareto_front(policy):
         assert point.cost < budget or point.bound >= best - 1e-6
 
 
+def test_the_sweep_skips_no_cost():
+    instance = tight(0, bans=2, sbs=0, mas=0).replace(
+        ban_xy=[[0, 0], [99, 0]], subarea_xy=[[0, 0], [99, 0], [99, 1]], ban_cost=[10, 10.25], budget=21
+    )
+    front = skyhaul.pareto_front(instance, "exact")
+    assert [(point.cost, point.objective) for point in front] == [(0, 0), (10, 1), (10.25, 2), (20.25, 3)]
+
+
 @pytest.mark.parametrize(
     "settings",
     [{"budget": 0}, {"num_sbs": 0, "num_mas": 0, "num_machines": 0}, {"ban_ports": 0}, {"side_m": 0.01}],

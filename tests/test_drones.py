@@ -227,6 +227,11 @@ def test_hotspots_draws_new_layouts_and_shows_them_from_each_drone():
         assert offsets_m == pytest.approx(first.sites_m - [x_m, y_m], abs=0.01)
 
 
+def test_a_short_episode_holds_solvers_to_the_flight_too():
+    earned = play(make("DronesPpp-v0", num_steps=1), skyhaul.make_policy("ra"))["objective"]
+    assert skyhaul.evaluate("DronesPpp-v0", ["ra"], 1, num_steps=1).episodes[0].objective == pytest.approx(earned)
+
+
 def test_padd_beats_ground_and_reports_its_evaluations():
     results = skyhaul.evaluate("DronesStadium-v0", ["padd", "ground", "ra"], episodes=2)
     assert results.row("padd").objective.mean > 4 * results.row("ground").objective.mean

@@ -111,9 +111,25 @@ def test_resume_neither_repeats_nor_loses_an_episode(tmp_path):
         run(out=tmp_path)
     with pytest.raises(skyhaul.SkyhaulError, match="max_links was None and is now 3"):
         run(out=tmp_path, resume=True, max_links=3)
+    with pytest.raises(skyhaul.SkyhaulError, match="other settings"):
+        skyhaul.evaluate(
+            ENV, {"random": "random", "mdm2s": "mdm2s", "x": "cmca"}, episodes=4, out=tmp_path, resume=True
+        )
     assert outcomes(run(out=tmp_path, resume=True)) == outcomes(run())
     assert journal.read_text().startswith(saved)
     assert len(journal.read_text().splitlines()) == 12
+
+
+def test_a_label_keeps_to_one_policy(tmp_path):
+    with pytest.raises(skyhaul.SkyhaulError, match="belongs to a reference policy"):
+        skyhaul.evaluate(ENV, {"mdm2s": "random"})
+    skyhaul.evaluate(ENV, {"mine": "cmca"}, episodes=1, out=tmp_path)
+    with pytest.raises(skyhaul.SkyhaulError, match="mine was 'cmca' and is now 'dmca'"):
+        skyhaul.evaluate(ENV, {"mine": "dmca"}, episodes=1, out=tmp_path, resume=True)
+
+
+def test_without_the_reference_the_best_found_stands_in():
+    assert skyhaul.evaluate(ENV, ["cmca"], episodes=1, reference=False).summary[0].reference == "best found"
 
 
 def test_names_stay_text_in_every_export(tmp_path):
@@ -155,6 +171,8 @@ def test_instance_file_picks_its_family(cli, tmp_path):
         (["--env", ENV, "--set", "num_cells"], "key=value"),
         (["--env", ENV, "--set", "num_cells=-3"], "num_cells"),
         (["--env", ENV, "--set", "cells_file=absent.csv"], "absent.csv"),
+        (["--env", ENV, "--set", "num_envs=4"], "not an env setting"),
+        (["--env", ENV, "--policies", "reference@seconds=3"], "exact: Unknown setting"),
         (["--env", ENV, "--episodes", "0"], "episodes"),
         (["--env", ENV, "--policies", "cmca", "--jobs", "0"], "jobs"),
         (["--env", ENV, "--policies", "cmca", "--resume"], "no evaluation to resume"),

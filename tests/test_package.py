@@ -7,9 +7,8 @@ import sys
 import zipfile
 
 import pytest
-from helpers import ROOT
-
 import skyhaul
+from helpers import ROOT
 from skyhaul.baselines.catalogue import get_baselines
 from skyhaul.envs.family import get_family
 from skyhaul.envs.presets import PRESETS

@@ -5,10 +5,9 @@ import math
 import gymnasium as gym
 import numpy as np
 import pytest
+import skyhaul
 from helpers import drawn
 from scipy.stats import kstest
-
-import skyhaul
 from skyhaul.envs import draws, simd_math
 from skyhaul.envs.family import closest_preset
 

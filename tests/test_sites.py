@@ -169,6 +169,8 @@ def test_metres_come_back_as_written(write, content):
         ("lat,lon\n144.9,-37.8\n", ["row 2", "'lat'", "±90", "x_column"]),
         ("lat,lon\n48,1,11,5\n", ["row 2", "4 cells"]),
         ("x,y\n11.5,48.1\n", ["row 2", "'x'", "site_units"]),
+        ("x,y\n-37.8,144.9\n,1\n,2\n", ["site_units"]),
+        ("lat (rad),lon (rad)\n0.8,0.2\n", ["in rad"]),
         ("x_m;y_m\n1,234;5\n", ["row 2", "'x_m'", "decimal_mark"]),
         ("x (km),y (km)\n1,2\n", ["no coordinate columns", "x_column"]),
         ("tx_lat,tx_lon,rx_lat,rx_lon\n1,2,3,4\n", ["row 1", "several columns", "x_column"]),

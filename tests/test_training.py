@@ -131,6 +131,15 @@ def test_a_run_is_neither_overwritten_nor_resumed_with_other_settings(train):
     assert (run / "checkpoint.safetensors").read_bytes() == before
 
 
+def test_a_run_without_its_checkpoint_resumes_from_its_best(train):
+    run = train("--steps", 512)
+    (run / "checkpoint.safetensors").unlink()
+    weights, record = RunFolder(run).read_best()
+    train("--resume", "--steps", max(record.steps, 1))
+    assert record.steps > 0
+    assert same_tensors(RunFolder(run).read_best()[0], weights)
+
+
 def test_weights_that_do_not_fit_say_so(train, monkeypatch):
     run = train("--steps", 128, "--network", "mlp")
     for name in ("load", "loads", "Unpickler"):

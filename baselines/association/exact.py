@@ -11,7 +11,7 @@ from ...envs.association import AssociationInstance, AssociationSolution, score
 from ...envs.association.instance import UNSERVED
 from ...envs.records import TOLERANCE, within
 from ...envs.validation import Positive
-from ..highs import Outcome, maximise
+from ..highs import Outcome, common_unit, maximise
 from . import rules
 
 
@@ -22,7 +22,7 @@ class Program:
         self.instance = instance
         self.cells, self.platforms = cells, platforms = usable.nonzero()
         value, rate_bps = instance.link_value[usable], instance.rate_bps[usable]
-        self.value_unit = _common_unit(value) or max(value.max(initial=0), 1e-300) * 1e-4
+        self.value_unit = common_unit(value) or max(value.max(initial=0), 1e-300) * 1e-4
         self.gain = value / self.value_unit
         self.blocks = [
             self._rows(np.ones(len(cells)), cells, np.ones(instance.num_cells)),
@@ -33,7 +33,7 @@ class Program:
             self.blocks.append(self._rows(rate_bps, np.zeros_like(cells), np.array([instance.backhaul_bps])))
 
     def _rows(self, use: np.ndarray, row: np.ndarray, limit: np.ndarray) -> sparse.coo_array:
-        share = use / np.maximum(limit[row], 1e-300)
+        share = use / np.maximum(limit[row], use / 1e9 + 1e-300)  # the solver refuses larger; a cap only relaxes
         return sparse.coo_array((share, (row, np.arange(len(use)))), shape=(len(limit), len(use)))
 
     def forbid(self, together: np.ndarray) -> None:
@@ -45,14 +45,6 @@ class Program:
         rows = LinearConstraint(sparse.vstack(self.blocks), ub=1 + TOLERANCE if integral else 1)
         found = maximise(self.gain, rows, integral, time_limit_s=time_limit_s)
         return Outcome(found.point, found.bound * self.value_unit, found.finished)
-
-
-def _common_unit(values: np.ndarray) -> float | None:
-    """The greatest common divisor of whole values, if a usefully large one: it lets the solver round its bounds."""
-    if not values.any() or values.max() > 2**53 or (values % 1).any():
-        return None
-    unit = float(np.gcd.reduce(values.astype(np.int64)))
-    return unit if values.max() / unit <= 1e6 else None
 
 
 def fitting_alone(instance: AssociationInstance) -> np.ndarray:

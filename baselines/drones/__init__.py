@@ -25,7 +25,7 @@ BASELINES = Baselines(
     tuning={"fixed": fixed.tuned_fleet},
     notes={
         "ra": "our stand-in for repulsion-attraction, not Andryeyev and Mitschele-Thiel's algorithm",
-        "fixed": "ours; one placement, tuned beforehand on validation seeds",
+        "fixed": "ours; one placement, tuned beforehand on validation seeds unless it counts evaluations",
         "anneal": "ours; it shows the headroom, and is no bound",
     },
 )

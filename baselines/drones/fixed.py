@@ -8,7 +8,7 @@ import numpy as np
 
 from ...envs.draws import FIRST_VALIDATION_SEED
 from ...envs.drones import DronesConfig, DronesInstance, DronesSolution, DronesTask, Network
-from ...envs.validation import plain
+from ...envs.errors import SkyhaulError
 from .airspace import Airspace
 from .searches import MOVES, SAMPLES, annealed, best_sample
 
@@ -34,18 +34,16 @@ def _tuned_for_settings(settings_json: str) -> np.ndarray:
     return _tune([task.instance(row) for row in range(_TUNING_INSTANCES)])
 
 
-@lru_cache(maxsize=4)
-def _tuned_for_instance(instance_json: str) -> np.ndarray:
-    return _tune([DronesInstance(**json.loads(instance_json))])
-
-
-def tuned_fleet(instance: DronesInstance) -> np.ndarray:
-    """The placement annealed on six validation instances drawn as this one was; on itself, if it was not drawn."""
-    if instance.drawn_from is None:
-        return _tuned_for_instance(json.dumps({name: plain(value) for name, value in instance if name != "start_m"}))
-    return _tuned_for_settings(json.dumps(instance.drawn_from | instance.parameters()))
+def tuned_fleet(instance: DronesInstance) -> np.ndarray | None:
+    """The placement annealed on six validation instances drawn as this one was; None if it was not drawn."""
+    drawn_from = instance.drawn_from
+    return None if drawn_from is None else _tuned_for_settings(json.dumps(drawn_from | instance.parameters()))
 
 
 def fixed(instance: DronesInstance) -> DronesSolution:
-    """Fly to the tuned placement."""
-    return DronesSolution(drones_m=Airspace(instance).towards(tuned_fleet(instance)), evaluations=0)
+    """Fly to the tuned placement. An instance with no others like it can only be tuned on itself, and pays for that."""
+    if (drones_m := tuned_fleet(instance)) is not None:
+        return DronesSolution(drones_m=Airspace(instance).towards(drones_m), evaluations=0)
+    if instance.start_m is not None:
+        raise SkyhaulError("fixed needs other instances to tune on, and this one has no drawn_from. Use anneal.")
+    return DronesSolution(drones_m=_tune([instance]), evaluations=SAMPLES + MOVES + 1)

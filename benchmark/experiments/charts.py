@@ -60,7 +60,8 @@ def _draw(chart: Chart) -> Figure:
                 "markerfacecolor": "none",
                 "linewidth": 1.3,
             }
-            drawstyle = "steps-post" if panel.stairs else "default"
+            # A plan stays available at higher costs, but a bound holds only at lower ones.
+            drawstyle = "default" if not panel.stairs else "steps-pre" if is_bound else "steps-post"
             [handles[series]] = axes.plot(x, mean, color=colour, marker=marker, drawstyle=drawstyle, **style)
             axes.fill_between(x, low, high, color=colour, alpha=0 if is_bound else 0.12, linewidth=0)
         axes.set(xlabel=panel.x_label, ylabel=panel.y_label, yscale="log" if panel.log_y else "linear")

@@ -56,6 +56,7 @@ class Recipe(NamedTuple):
     path_loss_exponent: float
     noise_over_power: float
     min_sinr: float
+    patience: int = 1  # attempts at placing the sites
 
 
 def platform_spacing_m(config: AssociationConfig) -> float:
@@ -88,6 +89,8 @@ class Scenario:
         check_size(self.num_cells, self.num_platforms)
         self.recipe = self._recipe(region, self.num_platforms)
         self.draw(empty_links(Batch(1), self.num_cells, self.num_platforms), np.zeros(1, int), np.zeros(1, int))
+        # Settings that pass that one attempt must not then fail on an unlucky seed, deep into a run.
+        self.recipe = self.recipe._replace(patience=1000)
 
     def draw(self, links: Links, rows: np.ndarray, seeds: np.ndarray) -> None:
         """Fill these rows with the instances of their seeds."""
@@ -152,6 +155,17 @@ class Scenario:
 
 
 @kernel
+def _place(recipe: Recipe, stream: np.ndarray, points_m: np.ndarray, spacing_m: float, density_per_m2: float) -> bool:
+    for _ in range(recipe.patience):
+        if density_per_m2:
+            if place_matern(stream, points_m, recipe.width_m, recipe.depth_m, spacing_m, density_per_m2):
+                return True
+        elif place_apart(stream, points_m, recipe.width_m, recipe.depth_m, spacing_m):
+            return True
+    return False
+
+
+@kernel
 def _draw(recipe: Recipe, links: Links, rows: np.ndarray, seeds: np.ndarray) -> int:
     for row in rows:
         cells_m, platforms_m, rate_bps = links.cells_m[row], links.platforms_m[row], links.rate_bps[row]
@@ -159,15 +173,12 @@ def _draw(recipe: Recipe, links: Links, rows: np.ndarray, seeds: np.ndarray) -> 
         for cell in range(len(cells_m)):
             rate_bps[cell, 0] = recipe.demands_bps[below(stream, len(recipe.demands_bps))]
 
-        stream, width_m, depth_m = open_stream(seeds[row], _CELLS), recipe.width_m, recipe.depth_m
+        stream = open_stream(seeds[row], _CELLS)
         if len(recipe.cell_pool):
             for cell, site in enumerate(take_sites(stream, recipe.cell_pool, cells_m)):
                 if recipe.cell_pool[site, 2] != _DRAWN:
                     rate_bps[cell, 0] = recipe.cell_pool[site, 2]
-        elif recipe.matern_density_per_m2:
-            if not place_matern(stream, cells_m, width_m, depth_m, recipe.cell_spacing_m, recipe.matern_density_per_m2):
-                return _NO_ROOM_FOR_CELLS
-        elif not place_apart(stream, cells_m, width_m, depth_m, recipe.cell_spacing_m):
+        elif not _place(recipe, stream, cells_m, recipe.cell_spacing_m, recipe.matern_density_per_m2):
             return _NO_ROOM_FOR_CELLS
 
         stream = open_stream(seeds[row], _PLATFORMS)
@@ -175,7 +186,7 @@ def _draw(recipe: Recipe, links: Links, rows: np.ndarray, seeds: np.ndarray) -> 
         if len(recipe.platform_pool):
             for platform, site in enumerate(take_sites(stream, recipe.platform_pool, platforms_m)):
                 platforms_m[platform, 2] = recipe.platform_pool[site, 2]
-        elif not place_apart(stream, platforms_m, width_m, depth_m, recipe.platform_spacing_m):
+        elif not _place(recipe, stream, platforms_m, recipe.platform_spacing_m, 0.0):
             return _NO_ROOM_FOR_PLATFORMS
         _price_links(recipe, cells_m, platforms_m, rate_bps, links.bandwidth_hz[row], links.allowed[row])
     return 0

@@ -21,6 +21,7 @@ class CranConfig(Config):
     site_files: ClassVar = {"rrhs_file": "num_rrhs", "users_file": "num_users"}
     area_settings: ClassVar = ("radius_m",)
     play_settings: ClassVar = ("action",)
+    baked_in: ClassVar = ("bandwidth_hz",)  # the gains are over a sub-channel's noise
 
     action: Literal["selection", "power"] = "selection"
     num_rrhs: Annotated[int, Field(ge=1, le=MAX_RRHS)] | None = 6

@@ -37,6 +37,7 @@ class DronesTask(Task):
         crossing = math.ceil(math.dist(*self._recipe.airspace_m) / given.reach_m)
         one_move = len(self._recipe.start_m) and not self.moving
         self.num_steps = 1 if one_move else config.num_steps or min(crossing + _SPARE_STEPS, MAX_STEPS)
+        self.hurried = self.num_steps < crossing and not one_move
         rules = step.Rules(self.num_steps, given.reach_m, self.moving, given.reward == "utility")
         self._world = scenario.empty_world(batch)
         self._state = step.State(

@@ -15,6 +15,7 @@ from .tables import Table
 
 _LIMITS = {"degrees": (180.0, 90.0), "metres": (1e8, 1e8)}
 _WKT_POINT = re.compile(r"POINT\s*Z?\s*\(\s*(\S+)\s+([^\s)]+)[^)]*\)", re.IGNORECASE)
+_OTHER_UNITS = {"km", "kilometres", "kilometers", "ft", "feet", "mi", "miles", "rad", "radians"}
 _SMALLEST_BARE_DEMAND_BPS = 10_000
 
 
@@ -74,6 +75,12 @@ def _split_pairs(table: Table, options: SiteOptions) -> tuple[list[Any], list[An
     return (first, second) if order == "lon,lat" else (second, first)
 
 
+def _could_be_degrees(points: np.ndarray) -> bool:
+    """Whether most of the readable rows fit latitude and longitude, in either order."""
+    sizes = np.sort(np.abs(points[~np.isnan(points).any(axis=1)]), axis=1)
+    return 2 * int(np.sum((sizes <= (90, 180)).all(axis=1))) > len(sizes)
+
+
 def _problem(table: Table, index: int, points: np.ndarray, units: str) -> str:
     number, cells = table.rows[index]
     if index == len(table.rows) - 1 and _ends_in_total(table):
@@ -101,11 +108,13 @@ def read_points(table: Table, options: SiteOptions) -> tuple[Table, np.ndarray, 
     if not table.rows:
         raise SkyhaulError(f"{table.path} holds no sites.")
     x, y = table.columns.x, table.columns.y
+    if other := {*words(table.header[x]), *words(table.header[y])} & _OTHER_UNITS:
+        raise SkyhaulError(f"{table.place(0, x)}: coordinates in {other.pop()} are not read. Convert them to metres.")
     xs, ys = _split_pairs(table, options) if x == y else (table.cells(x), table.cells(y))
     units = options.site_units or table.columns.units
     if units != "metres":
         points = np.array([[to_degrees(cell, "EW") for cell in xs], [to_degrees(cell, "NS") for cell in ys]]).T
-        if units is None and np.mean((np.abs(points) <= _LIMITS["degrees"]).all(axis=1)) > 0.9:
+        if units is None and _could_be_degrees(points):
             raise SkyhaulError(
                 f"{table.place(0, x)}: these coordinates could be degrees or metres. "
                 "Set site_units to 'degrees' or 'metres'."
