@@ -43,13 +43,16 @@ class _LearnerRewards(VecEnvWrapper):
     def step_wait(self) -> Any:
         before = self.task.progress.objective / self.task.reward_unit
         observations, rewards, dones, infos = self.venv.step_wait()
-        if self.hyper.log_rewards:
-            # On a moving task a reward is a level, not a gain; its first step has nothing to compare with.
-            after = rewards if self.task.moving else before + rewards
-            before = self._last_rewards if self.task.moving else before
+        after = before + rewards
+        if self.task.moving:  # a reward is a level there, and learning from its changes is far less noisy
+            before, after = np.where(self._last_rewards, self._last_rewards, rewards), rewards
             self._last_rewards = np.where(dones, 0, rewards)
+            rewards = after - before
+        if self.hyper.log_rewards:
             both = (before > 0) & (after > 0)
             rewards = np.log(np.where(both, after, 1) / np.where(both, before, 1))
+        if self.task.moving and self.num_envs > 1:  # the copies run in step, so what they share is the crowd's doing
+            rewards = rewards - rewards.mean()
         return observations, rewards * self.hyper.reward_scale, dones, infos
 
 

@@ -2,6 +2,7 @@
 
 import json
 import os
+import warnings
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -34,12 +35,13 @@ class Journal:
         """The episodes that an evaluation with these very settings has finished."""
         stored = read_json(self.settings_file)
         check_format(stored, FORMAT, self.settings_file)
-        before = {"settings": stored.get("settings"), "Skyhaul's version": stored.get("versions", {}).get("skyhaul")}
-        if differences := _differences(before, {"settings": settings, "Skyhaul's version": versions()["skyhaul"]}):
+        if differences := _differences(stored.get("settings"), settings, "settings"):
             raise SkyhaulError(
                 f"{self.settings_file.parent} was begun with other settings: {'; '.join(differences[:3])}. "
                 "Repeat its settings, or choose another --out."
             )
+        if changes := _differences(stored.get("versions"), versions(), "versions"):
+            warnings.warn(f"The finished episodes ran with other software: {'; '.join(changes)}.", stacklevel=2)
         content = self.episodes_file.read_bytes() if self.episodes_file.exists() else b""
         whole = content[: content.rfind(b"\n") + 1]
         if whole != content:  # killed in mid-line; that episode runs again

@@ -1,10 +1,11 @@
 import csv
 import json
+import shutil
 import time
 
 import pytest
 import skyhaul
-from helpers import drawn
+from helpers import TESTS, drawn
 from skyhaul.benchmark.statistics import estimate
 
 ENV = "AssociationRate-v0"
@@ -118,6 +119,15 @@ def test_resume_neither_repeats_nor_loses_an_episode(tmp_path):
     assert outcomes(run(out=tmp_path, resume=True)) == outcomes(run())
     assert journal.read_text().startswith(saved)
     assert len(journal.read_text().splitlines()) == 12
+
+
+@pytest.mark.filterwarnings("ignore:The finished episodes ran with other software")
+def test_format_1_results_can_be_completed(tmp_path):
+    shutil.copytree(TESTS / "format-1" / "results", tmp_path / "out")
+    stored = json.loads((tmp_path / "out" / "episodes.jsonl").read_text().splitlines()[0])
+    results = skyhaul.evaluate(ENV, ["cmca"], episodes=2, out=tmp_path / "out", resume=True)
+    assert results.episodes[0].seconds == stored["seconds"]
+    assert outcomes(results) == outcomes(skyhaul.evaluate(ENV, ["cmca"], episodes=2))
 
 
 def test_a_label_keeps_to_one_policy(tmp_path):

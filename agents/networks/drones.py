@@ -10,8 +10,8 @@ from ...envs.task import Task
 from .layers import Parts, mlp, quiet
 
 _RANGES_KM = (0.1, 0.25, 0.6, 1.5)
-_OWN_FEATURES = 7
-_SECTOR_FEATURES = 2 * RINGS + 4 * len(_RANGES_KM) + 3
+_OWN_FEATURES = 10
+_SECTOR_FEATURES = 2 * RINGS + 6 * len(_RANGES_KM) + 3
 
 
 class SectorPilot(nn.Module):
@@ -38,48 +38,41 @@ class SectorPilot(nn.Module):
         eye = torch.eye(SECTORS)
         self.register_buffer("neighbours", (eye.roll(1, 0) + eye.roll(-1, 0)) / 2, persistent=False)
 
-    def _towards(self, offsets_km: Tensor, amounts: Tensor) -> Tensor:
-        """Others [batch][drones][others][2] with amounts [batch][others][2], summed by sector and by range."""
+    def _towards(self, offsets_km: Tensor, *amounts: Tensor) -> Tensor:
+        """Amounts of others at offsets [batch][drones][others][2], summed by sector and by range."""
         distance_km = offsets_km.square().sum(dim=3, keepdim=True).sqrt()
         facing = (offsets_km @ self.directions / distance_km.clamp(min=1e-6)).relu().square().square()
-        nearness = 1 / (1 + (distance_km / self.ranges_km).square())
-        return facing.transpose(2, 3) @ (nearness[..., None] * amounts[:, None, :, None]).flatten(3)
+        nearness = 2 / (1 + (distance_km / self.ranges_km).square())
+        return facing.transpose(2, 3) @ torch.cat([nearness, *(nearness * amount[..., None] for amount in amounts)], 3)
 
     def _features(self, parts: Parts) -> tuple[Tensor, Tensor]:
+        """Those of each sector, and those of each drone; all at about unit scale."""
         drones, sites, state = parts["drones"], parts["sites"], parts["state"][:, None]
+        height, load, backhaul, own_level = drones[..., 2:6].unbind(2)
+        time, mean_level, crowding = state[..., :3].unbind(2)
         size_km = AREA_SCALE_M / 1000 * state[..., 3:] / (1 - state[..., 3:])
-        place_km = drones[..., :2] * size_km
+        place_km, feeder = drones[..., :2] * size_km, drones[..., 6:8]
+        fed_by = (feeder[:, :, None] == sites[:, None, :, :2]).all(dim=3).float()  # [batch][drones][sites]
+        same_feeder, feeds_others = fed_by @ fed_by.transpose(1, 2), fed_by.sum(dim=1, keepdim=True) - fed_by
         users, level = parts["around"].transpose(3, 4).unbind(2)  # [batch][drones][SECTORS][RINGS]
         to_edge_km = torch.where(self.directions > 0, (size_km - place_km)[..., None], -place_km[..., None])
-        to_feeder_km = drones[..., 6:8] * size_km - place_km
+        to_feeder_km, to_sites_km = feeder * size_km - place_km, (2 * parts["site_offsets"] - 1) * size_km[:, None]
         sectors = [
             4 * users - 1,
-            8 * (level - state[..., 1, None, None]) * (users > 0),
-            2
-            * self._towards(
-                place_km[:, None] - place_km[:, :, None],
-                torch.stack([torch.ones_like(drones[..., 2]), drones[..., 2]], dim=2),
-            ),
-            2
-            * self._towards(
-                (2 * parts["site_offsets"] - 1) * size_km[:, None],
-                torch.stack([torch.ones_like(sites[..., 2]), 1 - sites[..., 2]], dim=2),
-            ),
+            8 * (level - mean_level[..., None, None]) * (users > 0),
+            self._towards(place_km[:, None] - place_km[:, :, None], height[:, None], same_feeder),
+            self._towards(to_sites_km, 1 - sites[:, None, :, 2], feeds_others.clamp(max=1)),
             2 * (to_edge_km / self.directions).amin(dim=2).tanh()[..., None] - 1,
             (2 * to_feeder_km @ self.directions).tanh()[..., None],
             ((2 * drones[..., 8:] - 1) * (OFFSET_RANGE_M / 150) @ self.directions).tanh()[..., None],
         ]
-        height, load, backhaul, own_level = drones[..., 2:6].unbind(2)
-        time, mean_level, crowding = state[..., :3].unbind(2)
-        own = (
-            3 * height - 1.5,
-            2 * load - 1,
-            5 * backhaul - 1.5,
-            (8 * (own_level - mean_level)).clamp(min=-2),
-            2 * time - 1,
-            10 * mean_level - 6,
-            10 * crowding - 3,
-        )
+        # The log of about how much backhaul its users take: many fast users over a poor link need much.
+        backhaul_need = (load + 0.01).log() + math.log(1e6) * (own_level - 0.62) - (backhaul + 0.01).log() - 1
+        own = [
+            *(3 * height - 1.5, 2 * load - 1, 5 * backhaul - 1.5, (8 * (own_level - mean_level)).clamp(min=-2)),
+            *(backhaul_need.clamp(-2, 2), same_feeder.sum(dim=2).clamp(max=4) - 1.5, to_feeder_km.norm(dim=2).tanh()),
+            *(2 * time - 1, 10 * mean_level - 6, 10 * crowding - 3),
+        ]
         return torch.cat(sectors, dim=3), torch.stack(torch.broadcast_tensors(*own), dim=2)
 
     def forward(self, parts: Parts) -> tuple[Tensor, Tensor]:
