@@ -50,7 +50,7 @@ def _policy(task: Task, hyper: Hyperparameters) -> tuple[Any, dict[str, Any]]:
         return algorithm.model_class.policy_aliases[alias], {"net_arch": [hyper.width] * hyper.depth}
     if algorithm.network_policy is None:
         raise SkyhaulError(f"{hyper.algo} runs only with --network mlp; the tailored networks are actor-critics.")
-    extractor = {"network": build_network(task, hyper.width, hyper.depth), "layout": task.layout}
+    extractor = {"network": build_network(task, hyper), "layout": task.layout}
     return algorithm.network_policy, {
         "features_extractor_class": NetworkExtractor,
         "features_extractor_kwargs": extractor,

@@ -18,6 +18,7 @@ class Hyperparameters(Model):
     network: Literal["tailored", "mlp"]
     width: Annotated[int, Field(ge=1, le=4096)]
     depth: Annotated[int, Field(ge=1, le=32)]
+    landmarks: Annotated[int, Field(ge=0, le=64)] = 0  # waves a side with which drones learn places of a fixed layout
     steps: Count  # the default budget; the learning rate falls over this many steps whatever the budget is
     num_envs: Annotated[int, Field(ge=1, le=65_536)]
     rollout_steps: Annotated[int, Field(ge=2, le=65_536)]

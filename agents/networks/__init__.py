@@ -5,11 +5,12 @@ from importlib import import_module
 from torch import nn
 
 from ...envs.task import Task
+from ..recipe import Hyperparameters
 
 
-def build_network(task: Task, width: int, depth: int) -> nn.Module:
+def build_network(task: Task, hyper: Hyperparameters) -> nn.Module:
     """A module from an observation's parts to action outputs [batch][n] and values [batch][1].
 
     The outputs are logits on discrete tasks, and otherwise the means followed by the log deviations.
     """
-    return import_module(f".{task.family}", __package__).build(task, width, depth)
+    return import_module(f".{task.family}", __package__).build(task, hyper)

@@ -5,6 +5,7 @@ from torch import Tensor, nn
 
 from ...envs.association.step import LINK_FEATURES, NETWORK_FEATURES, PLATFORM_FEATURES
 from ...envs.task import Task
+from ..recipe import Hyperparameters
 from .layers import Parts, centred, mean_by, mlp, quiet, scatter_logits, sum_by
 
 
@@ -38,6 +39,6 @@ class LinkScorer(nn.Module):
         return logits, values.view(batch, num_platforms).sum(dim=1, keepdim=True)
 
 
-def build(task: Task, width: int, depth: int) -> nn.Module:
+def build(task: Task, hyper: Hyperparameters) -> nn.Module:
     """The network for an association task."""
-    return LinkScorer(width, depth)
+    return LinkScorer(hyper.width, hyper.depth)

@@ -5,6 +5,7 @@ from gymnasium import spaces
 from torch import Tensor, nn
 
 from ...envs.task import Task
+from ..recipe import Hyperparameters
 from .layers import Parts, mlp, quiet
 
 _FEATURES = 12
@@ -65,6 +66,6 @@ class GridScorer(nn.Module):
         return torch.cat(means + deviations, dim=1), value
 
 
-def build(task: Task, width: int, depth: int) -> nn.Module:
+def build(task: Task, hyper: Hyperparameters) -> nn.Module:
     """The network for a C-RAN task."""
-    return GridScorer(width, depth, sets_powers=isinstance(task.action_space, spaces.Box))
+    return GridScorer(hyper.width, hyper.depth, sets_powers=isinstance(task.action_space, spaces.Box))

@@ -5,6 +5,7 @@ from torch import Tensor, nn
 
 from ...envs.deployment.step import NETWORK_FEATURES, SITE_FEATURES
 from ...envs.task import Task
+from ..recipe import Hyperparameters
 from .layers import Parts, centred, mlp, quiet, scatter_logits
 
 _IS_BAN, _IS_MA, _EAST, _NORTH, _RADIUS, _COST, _OPENABLE, _OPEN, _UNSERVED, _SPARE = range(10)
@@ -73,6 +74,6 @@ class SiteScorer(nn.Module):
         return logits, self.value((kinds @ hidden).flatten(1))
 
 
-def build(task: Task, width: int, depth: int) -> nn.Module:
+def build(task: Task, hyper: Hyperparameters) -> nn.Module:
     """The network for a deployment task."""
-    return SiteScorer(width, depth)
+    return SiteScorer(hyper.width, hyper.depth)

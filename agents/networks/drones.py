@@ -7,6 +7,7 @@ from torch import Tensor, nn
 
 from ...envs.drones.observation import AREA_SCALE_M, OFFSET_RANGE_M, RINGS, SECTORS
 from ...envs.task import Task
+from ..recipe import Hyperparameters
 from .layers import Parts, mlp, quiet
 
 _RANGES_KM = (0.1, 0.25, 0.6, 1.5)
@@ -17,18 +18,21 @@ _SECTOR_FEATURES = 2 * RINGS + 6 * len(_RANGES_KM) + 3
 class SectorPilot(nn.Module):
     """All drones and all directions share the weights, so what is learned looking north holds looking east.
 
-    Each sector votes for a pull in its own direction, and the move is the sum of the pulls.
+    Each sector votes for a pull in its own direction, and the move is the sum of the pulls. With landmarks it
+    also sees where on the map it is, which pays only where the layout never changes.
     """
 
     directions: Tensor
     ranges_km: Tensor
 
-    def __init__(self, width: int, depth: int) -> None:
+    def __init__(self, width: int, depth: int, landmarks: int) -> None:
         super().__init__()
         angle = (torch.arange(SECTORS) + 0.5) * 2 * math.pi / SECTORS
         self.register_buffer("directions", torch.stack([angle.cos(), angle.sin()]), persistent=False)
         self.register_buffer("ranges_km", torch.tensor(_RANGES_KM), persistent=False)
         self.embed_sector, self.embed_drone = nn.Linear(_SECTOR_FEATURES, width), nn.Linear(_OWN_FEATURES, width)
+        self.landmarks = landmarks
+        self.embed_place = quiet(nn.Linear(landmarks**2, SECTORS * width)) if landmarks else None
         self.own = nn.ModuleList(nn.Linear(width, width) for _ in range(depth))
         self.beside = nn.ModuleList(nn.Linear(width, width, bias=False) for _ in range(depth))
         self.summarise = nn.ModuleList(mlp(2 * width, width, width) for _ in range(depth))
@@ -77,7 +81,11 @@ class SectorPilot(nn.Module):
 
     def forward(self, parts: Parts) -> tuple[Tensor, Tensor]:
         sector_features, drone_features = self._features(parts)
-        sectors = (self.embed_sector(sector_features) + self.embed_drone(drone_features)[:, :, None]).relu()
+        sectors = self.embed_sector(sector_features) + self.embed_drone(drone_features)[:, :, None]
+        if self.embed_place is not None:
+            east, north = (parts["drones"][..., :2, None] * (math.pi * torch.arange(self.landmarks))).cos().unbind(2)
+            sectors = sectors + self.embed_place((east[..., None] * north[:, :, None]).flatten(2)).view_as(sectors)
+        sectors = sectors.relu()
         for own, beside, summarise in zip(self.own, self.beside, self.summarise, strict=True):
             drones = sectors.mean(dim=2)
             heard = summarise(torch.cat([drones, drones.mean(dim=1, keepdim=True).expand_as(drones)], dim=2))
@@ -89,6 +97,6 @@ class SectorPilot(nn.Module):
         return torch.cat([means.flatten(1), log_deviations.flatten(1)], dim=1), self.value(drones).mean(dim=1)
 
 
-def build(task: Task, width: int, depth: int) -> nn.Module:
+def build(task: Task, hyper: Hyperparameters) -> nn.Module:
     """The network for a drone task."""
-    return SectorPilot(width, depth)
+    return SectorPilot(hyper.width, hyper.depth, hyper.landmarks)

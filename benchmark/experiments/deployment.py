@@ -8,7 +8,7 @@ from .sweeps import Setup
 
 def pareto(setup: Setup) -> Chart:
     """The cost-coverage front of one instance with its bound, beside the two conventional models."""
-    preset, budget = setup.pick(("DeploymentSmall-v0", 16), ("Deployment-v0", 55))
+    preset, budget = setup.pick(("DeploymentSmall-v0", 16), ("Deployment-v0", 45))
     env = SkyhaulEnv(preset, budget=budget)
     env.reset(seed=0)
     instance = env.instance
