@@ -8,6 +8,8 @@ from ...envs.association.instance import UNSERVED, AssociationInstance, Associat
 from ...envs.compiled import kernel
 from ...envs.records import TOLERANCE
 
+_SKIP = np.empty((0, 0))
+
 
 class _Ledger(NamedTuple):
     """An association in the making. Links are numbered `cell * platforms + platform`."""
@@ -18,17 +20,6 @@ class _Ledger(NamedTuple):
     free_bandwidth_hz: np.ndarray
     free_links: np.ndarray
     platform: np.ndarray
-
-
-def _open_ledger(instance: AssociationInstance) -> _Ledger:
-    return _Ledger(
-        instance.rate_bps,
-        instance.bandwidth_hz,
-        instance.backhaul_bps * (1 + TOLERANCE),
-        instance.max_bandwidth_hz * (1 + TOLERANCE),
-        instance.max_links.copy(),
-        np.full(instance.num_cells, UNSERVED),
-    )
 
 
 @kernel
@@ -76,15 +67,61 @@ def _shed(ledger: _Ledger, links: np.ndarray) -> None:
             excess_bps -= ledger.rate_bps[cell, platform]
 
 
+@kernel
 def _by_rising(key: np.ndarray, among: np.ndarray) -> np.ndarray:
-    links = among.ravel().nonzero()[0]
-    return links[key.ravel()[links].argsort(kind="stable")]
+    links = np.flatnonzero(among)
+    return links[np.argsort(key.ravel()[links], kind="mergesort")]
 
 
-def _requests(instance: AssociationInstance, key: np.ndarray) -> np.ndarray:
+@kernel
+def _requests(key: np.ndarray, allowed: np.ndarray) -> np.ndarray:
     """Marks each cell's allowed link of least key."""
-    asked = np.where(instance.allowed, key, np.inf).argmin(axis=1)
-    return instance.allowed & (asked[:, None] == np.arange(instance.num_platforms))
+    asked = np.zeros(allowed.shape, np.bool_)
+    for cell in range(len(allowed)):
+        best = 0
+        for platform in range(allowed.shape[1]):
+            if allowed[cell, platform] and (key[cell, platform] < key[cell, best] or not allowed[cell, best]):
+                best = platform
+        asked[cell, best] = allowed[cell, best]
+    return asked
+
+
+@kernel
+def _associate(
+    links: tuple[np.ndarray, np.ndarray, np.ndarray],
+    limits: tuple[float, np.ndarray, np.ndarray],
+    keys: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
+    give_up: bool,
+) -> np.ndarray:
+    (rate_bps, bandwidth_hz, allowed), (ask, accept, fill, shed), slack = links, keys, 1 + TOLERANCE
+    platform = np.full(len(allowed), UNSERVED)
+    ledger = _Ledger(rate_bps, bandwidth_hz, limits[0] * slack, limits[1] * slack, limits[2].copy(), platform)
+    distributed = len(ask) > 0
+    if distributed:
+        _walk(ledger, _by_rising(accept, _requests(ask, allowed)), False, give_up)
+    if len(fill):
+        _walk(ledger, _by_rising(fill, allowed), True, give_up and not distributed)
+    if len(shed):
+        _shed(ledger, _by_rising(shed, allowed))
+    return platform
+
+
+def _rule(
+    instance: AssociationInstance,
+    ask: np.ndarray = _SKIP,
+    accept: np.ndarray = _SKIP,
+    fill: np.ndarray = _SKIP,
+    shed: np.ndarray = _SKIP,
+    give_up: bool = False,
+) -> AssociationSolution:
+    """The stages of every rule, each by a rising key [cells][platforms] or skipped.
+
+    Cells ask, platforms accept with no regard to the backhaul, and the mother platform fills up or sheds to meet it.
+    `give_up` applies to the first stage that takes links.
+    """
+    links = instance.rate_bps, instance.bandwidth_hz, instance.allowed
+    limits = instance.backhaul_bps, instance.max_bandwidth_hz, instance.max_links
+    return AssociationSolution(platform=_associate(links, limits, (ask, accept, fill, shed), give_up))
 
 
 def _cost(instance: AssociationInstance) -> np.ndarray:
@@ -98,52 +135,33 @@ def _efficiency(instance: AssociationInstance) -> np.ndarray:
     return (efficiency.view(np.int64) + 2**9 & -(2**10)).view(np.float64)
 
 
-def _fill(instance: AssociationInstance, key: np.ndarray, give_up: bool = False) -> AssociationSolution:
-    ledger = _open_ledger(instance)
-    _walk(ledger, _by_rising(key, instance.allowed), True, give_up)
-    return AssociationSolution(platform=ledger.platform)
-
-
-def _distributed(
-    instance: AssociationInstance, key: np.ndarray, shed_key: np.ndarray, give_up: bool
-) -> AssociationSolution:
-    """Cells ask, platforms accept, and the mother platform fills up or sheds to meet the backhaul."""
-    ledger = _open_ledger(instance)
-    _walk(ledger, _by_rising(key, _requests(instance, key)), False, give_up)
-    _walk(ledger, _by_rising(key, instance.allowed), True, False)
-    _shed(ledger, _by_rising(shed_key, instance.allowed))
-    return AssociationSolution(platform=ledger.platform)
-
-
 def cmca(instance: AssociationInstance) -> AssociationSolution:
     """The Centralized Maximal Cells Algorithm."""
-    return _fill(instance, _cost(instance), give_up=True)
+    return _rule(instance, fill=_cost(instance), give_up=True)
 
 
 def dmca(instance: AssociationInstance) -> AssociationSolution:
     """The Distributed Maximal Cells Algorithm. It sheds the largest b + r, as its listing does."""
     cost = _cost(instance)
-    return _distributed(instance, cost, -cost, give_up=True)
+    return _rule(instance, ask=cost, accept=cost, fill=cost, shed=-cost, give_up=True)
 
 
 def cmdms(instance: AssociationInstance) -> AssociationSolution:
     """The Centralized Maximal Demand Minimum Servers algorithm."""
-    return _fill(instance, -_efficiency(instance))
+    return _rule(instance, fill=-_efficiency(instance))
 
 
 def mdm2s(instance: AssociationInstance) -> AssociationSolution:
     """M(DM)²S. Platforms skip a misfit, on which the listing would loop for ever."""
-    return _distributed(instance, -_efficiency(instance), instance.rate_bps, give_up=False)
+    key = -_efficiency(instance)
+    return _rule(instance, ask=key, accept=key, fill=key, shed=instance.rate_bps.copy())
 
 
 def dm2s(instance: AssociationInstance) -> AssociationSolution:
     """(DM)²S as we read its outline: ask the highest SINR, accept by falling rate, no fill, shed the smallest rate."""
-    ledger = _open_ledger(instance)
-    _walk(ledger, _by_rising(-instance.rate_bps, _requests(instance, -_efficiency(instance))), False, False)
-    _shed(ledger, _by_rising(instance.rate_bps, instance.allowed))
-    return AssociationSolution(platform=ledger.platform)
+    return _rule(instance, ask=-_efficiency(instance), accept=-instance.rate_bps, shed=instance.rate_bps.copy())
 
 
 def random(instance: AssociationInstance, rng: np.random.Generator) -> AssociationSolution:
     """Uniformly random links until none fits."""
-    return _fill(instance, rng.random(instance.allowed.shape))
+    return _rule(instance, fill=rng.random(instance.allowed.shape))
