@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from .envs.errors import SkyhaulError
 from .envs.registry import env_ids, register, register_presets
+from .version import __version__ as __version__
 
 if TYPE_CHECKING:
     from .agents.vec_env import make_sb3_vec_env as make_sb3_vec_env
@@ -25,8 +26,6 @@ if TYPE_CHECKING:
     from .envs.records import save_instance as save_instance
     from .envs.records import save_solution as save_solution
     from .envs.sites import read_sites as read_sites
-
-__version__ = "0.1.0"
 
 _HOMES = {
     "make_sb3_vec_env": ".agents.vec_env",
