@@ -12,6 +12,7 @@ from .compiled import inlined, kernel
 
 FIRST_VALIDATION_SEED = 10_000
 FIRST_TRAINING_SEED = 20_000
+_STRIDE = 0x9E3779B97F4A7C15
 _TRIES_PER_POINT = 1000
 _RESTARTS = 100
 
@@ -38,10 +39,16 @@ def next_seed(seed: int) -> int:
 
 
 @inlined
+def uniform_after(state: np.uint64, draws: int) -> float:
+    """What `uniform` gives this many draws on from a stream's state. Such draws can be made side by side."""
+    return np.int64(_scramble(state + np.uint64(draws) * np.uint64(_STRIDE)) >> np.uint64(11)) * 2.0**-53
+
+
+@inlined
 def uniform(stream: np.ndarray) -> float:
     """Uniform on [0, 1)."""
-    stream[0] += np.uint64(0x9E3779B97F4A7C15)
-    return np.int64(_scramble(stream[0]) >> np.uint64(11)) * 2.0**-53
+    stream[0] += np.uint64(_STRIDE)
+    return uniform_after(stream[0], 0)
 
 
 @inlined

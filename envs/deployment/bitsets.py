@@ -12,7 +12,7 @@ def _emit_popcount(typing_context: Any, word: Any) -> Any:
     return word(word), lambda context, builder, signature, arguments: builder.ctpop(arguments[0])
 
 
-_popcount: Any = intrinsic(_emit_popcount)
+popcount: Any = intrinsic(_emit_popcount)
 
 
 @inlined
@@ -20,7 +20,7 @@ def count_common(one: np.ndarray, one_row: int, other: np.ndarray, other_row: in
     """How many items two sets share."""
     count, left, right = 0, np.uint32(one_row), np.uint32(other_row)
     for word in range(one.shape[1]):
-        count += _popcount(one[left, word] & other[right, word])
+        count += popcount(one[left, word] & other[right, word])
     return count
 
 
@@ -29,14 +29,14 @@ def move_items(sets: np.ndarray, giver: int, taker: int, allowed: np.ndarray, co
     """Move the first `count` of a set's items that are in `allowed` to another set."""
     for word in range(sets.shape[1]):
         moved = sets[giver, word] & allowed[word]
-        if _popcount(moved) > count:
+        if popcount(moved) > count:
             staying = moved
             for _ in range(count):
                 staying &= staying - 1
             moved ^= staying
         sets[giver, word] ^= moved
         sets[taker, word] |= moved
-        count -= _popcount(moved)
+        count -= popcount(moved)
 
 
 @kernel

@@ -256,4 +256,5 @@ def open_site(graph: Graph, plan: Plan, site: int, parent: int) -> None:
             move_items(plan.served, other, site, graph.cover[site], items)
             _add_load(plan, other, -items)
     serve_first_come(graph, plan, site)
-    augment(graph, plan, kind_served(graph, site))
+    if parent == FIBRE or plan.load[site] < capacity(graph, parent, site):  # a full link has added all that it can
+        augment(graph, plan, kind_served(graph, site))

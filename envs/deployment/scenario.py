@@ -7,7 +7,7 @@ import numpy as np
 
 from ..channels import cubic_table, look_up
 from ..compiled import kernel
-from ..draws import open_stream, place_apart, take_sites, uniform
+from ..draws import open_stream, place_apart, take_sites, uniform_after
 from ..task import Batch
 from ..validation import LARGEST, require_at_most
 from .bitsets import mark_in_range
@@ -119,14 +119,17 @@ class Scenario:
 @kernel
 def _limit_links(recipe: Recipe, terms: Terms, sites_m: np.ndarray, limit: np.ndarray) -> None:
     per_root = 1 / (recipe.link_range_m**0.25 - 1)
+    near, squares_m2 = np.empty(len(sites_m), np.uint32), np.empty(len(sites_m))
     limit[:] = 0
     for parent in range(terms.num_parents):
-        is_ban = parent < terms.num_bans
+        is_ban, num_near = parent < terms.num_bans, 0
+        # Listed first, since a branch on the range could not be predicted.
         for site in range(terms.num_bans, len(sites_m)) if is_ban else range(parent + 1, terms.num_parents):
             square_m2 = (sites_m[parent, 0] - sites_m[site, 0]) ** 2 + (sites_m[parent, 1] - sites_m[site, 1]) ** 2
-            if square_m2 > recipe.link_range_m**2:
-                continue
-            root = math.sqrt(math.sqrt(math.sqrt(max(square_m2, 1.0))))
+            near[num_near], squares_m2[num_near] = site, square_m2
+            num_near += square_m2 <= recipe.link_range_m**2
+        for place in range(num_near):
+            site, root = near[place], math.sqrt(math.sqrt(math.sqrt(max(squares_m2[place], 1.0))))
             rate_bps = look_up(recipe.rate_table, (root - 1) * per_root)
             if site >= terms.num_parents:
                 limit[parent, site] = min(rate_bps / recipe.machine_rate_bps, UNLIMITED)
@@ -156,11 +159,10 @@ def draw(recipe: Recipe, terms: Terms, layout: Layout, rows: np.ndarray, seeds: 
         if len(recipe.machine_pool):
             take_sites(stream, recipe.machine_pool, machines_m.T)
         else:
-            for machine in range(terms.num_machines):
-                machines_m[0, machine], machines_m[1, machine] = (
-                    recipe.width_m * uniform(stream),
-                    recipe.depth_m * uniform(stream),
-                )
+            state = stream[0]
+            for axis, side_m in enumerate((recipe.width_m, recipe.depth_m)):
+                for machine in range(terms.num_machines):
+                    machines_m[axis, machine] = side_m * uniform_after(state, 2 * machine + axis + 1)
         _limit_links(recipe, terms, sites_m, layout.limit[row])
         mark_in_range(sites_m[:parents], radius_m[:parents], recipe.subareas_m, layout.cover[row, :parents])
         mark_in_range(sites_m[parents:], radius_m[parents:], machines_m, layout.cover[row, parents:])

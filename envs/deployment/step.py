@@ -7,6 +7,7 @@ import numpy as np
 from ..compiled import entry, inlined, kernel
 from ..task import Progress
 from .bitsets import count_common
+from .demand import Demand, recount, survey
 from .flow import (
     MACHINES,
     SUBAREAS,
@@ -44,9 +45,7 @@ class State(NamedTuple):
     steps_done: np.ndarray
     vector_reward: np.ndarray  # [batch][minus cost paid, subareas gained, machines gained]
     top_weight: np.ndarray  # [batch]: the most that any one site covers
-    # [batch][3 * parents][words]: for each parent, what is in range of the SBSs that it could feed directly, of those
-    # it could feed through one relay, and of the MAs it could feed
-    prospects: np.ndarray
+    legal_parents: np.ndarray  # [batch][sites]: how many actions in the mask open each site
 
 
 @inlined
@@ -63,26 +62,10 @@ def _item_weight(graph: Graph, site: int) -> float:
 
 
 @inlined
-def _merge(sets: np.ndarray, into: int, others: np.ndarray, other: int) -> None:
-    left, right = np.uint32(into), np.uint32(other)
-    for word in range(sets.shape[1]):
-        sets[left, word] |= others[right, word]
-
-
-@kernel
-def _survey(graph: Graph, prospects: np.ndarray) -> None:
-    """Fill the `prospects` of one instance."""
-    parents, num_sites = graph.limit.shape
-    prospects[:] = 0
-    for parent in range(parents):
-        for site in range(num_sites):
-            if graph.limit[parent, site]:
-                _merge(prospects, parent + 2 * parents * (site >= parents), graph.cover, site)
-    direct = prospects[:parents].copy()
-    for parent in range(parents):
-        for site in range(parents):
-            if graph.limit[parent, site]:
-                _merge(prospects, parents + parent, direct, site)
+def _saturate(features: np.ndarray, items: np.ndarray, item_weight: float, half_weight: float) -> None:
+    for place in range(len(features)):
+        weight = item_weight * items[place]
+        features[place] = weight / (weight + half_weight)
 
 
 @kernel
@@ -104,58 +87,53 @@ def _observe_instance(
         sites[2, site], sites[3, site] = (sites_m[site, 0] - west_m) / side_m, (sites_m[site, 1] - south_m) / side_m
         sites[4, site], sites[5, site] = radius_m[site] / side_m, graph.cost[site] / top_cost
     for parent in range(terms.num_parents):
-        for site in range(terms.num_parents):
-            links[parent, site] = graph.limit[parent, site] / (graph.limit[parent, site] + top_weight)
+        _saturate(links[parent, : terms.num_parents], graph.limit[parent], 1.0, top_weight)
+    for parent in range(terms.num_bans):
         for site in range(terms.num_parents, len(sites_m)):
-            weight = terms.machine_weight * capacity(graph, parent, site) if parent < terms.num_bans else 0.0
+            weight = terms.machine_weight * capacity(graph, parent, site)
             links[parent, site] = max(weight / (weight + top_weight), 1e-6 * (graph.limit[parent, site] > 0))
     return top_weight
 
 
 @kernel
-def _mask(graph: Graph, plan: Plan, mask: np.ndarray, openable: np.ndarray) -> bool:
-    """Fill the mask, and which sites can be opened. Returns whether any can."""
-    parents, num_sites = graph.limit.shape
-    adopters, num_adopters, found = np.empty(parents, np.uint32), 0, False
-    mask[:-1] = False
-    for parent in range(parents):
-        adopters[num_adopters] = parent
-        num_adopters += can_adopt(graph, plan, parent)
+def _mask_parent(graph: Graph, plan: Plan, parent: int, mask: np.ndarray, legal_parents: np.ndarray) -> None:
+    """Bring up to date the actions that open a site under this parent."""
+    (parents, num_sites), adopts = graph.limit.shape, can_adopt(graph, plan, parent)
     for site in range(num_sites):
-        legal = can_afford(graph, plan, site)
-        if legal and site < graph.terms.num_bans:
-            mask[site * parents + site] = True
-        elif legal:
-            legal, first = False, np.uint32(site * parents)
-            for place in range(num_adopters):
-                linked = graph.limit[adopters[place], site] > 0
-                mask[first + adopters[place]], legal = linked, legal | linked
-        openable[site], found = legal, found | legal
+        if graph.limit[parent, site] > 0:
+            legal, action = adopts & can_afford(graph, plan, site), np.uint32(site * parents + parent)
+            legal_parents[site] += int(legal) - int(mask[action])
+            mask[action] = legal
+
+
+@inlined
+def _mask_sites(graph: Graph, plan: Plan, mask: np.ndarray, legal_parents: np.ndarray, openable: np.ndarray) -> bool:
+    """Mask the sites that are open or too dear. Returns whether any can still be opened."""
+    parents, found = graph.terms.num_parents, False
+    for site in range(len(legal_parents)):
+        if (legal_parents[site] > 0) & (not can_afford(graph, plan, site)):
+            mask[site * parents : (site + 1) * parents] = False
+            legal_parents[site] = 0
+        openable[site], found = legal_parents[site] > 0, found | (legal_parents[site] > 0)
     return found
 
 
 @kernel
 def _observe_demand(
-    graph: Graph,
-    plan: Plan,
-    prospects: np.ndarray,
-    top_weight: float,
-    kind: int,
-    sites: np.ndarray,
-    network: np.ndarray,
+    graph: Graph, plan: Plan, unserved: np.ndarray, top_weight: float, kind: int, sites: np.ndarray, network: np.ndarray
 ) -> None:
-    """The features that change when items of one kind become served."""
+    """The features that change when items of one kind become served. `unserved` counts those of each area."""
     (parents, num_sites), terms = graph.limit.shape, graph.terms
-    weight, unserved_row = terms.machine_weight if kind == MACHINES else 1.0, num_sites + kind
-    for site in range(parents, num_sites) if kind == MACHINES else range(parents):
-        unserved = weight * count_common(graph.cover, site, plan.served, unserved_row)
-        sites[8, site] = unserved / (unserved + top_weight)
-    for part in range(2, 3) if kind == MACHINES else range(2):
-        for site in range(terms.num_bans if kind == MACHINES else parents):
-            unserved = weight * count_common(prospects, part * parents + site, plan.served, unserved_row)
-            sites[16 + part, site] = unserved / (unserved + 2 * top_weight)
-    unserved = weight * ((terms.num_machines if kind == MACHINES else terms.num_subareas) - plan.covered[kind])
-    network[2 + kind] = unserved / (unserved + 2 * top_weight)
+    weight = terms.machine_weight if kind == MACHINES else 1.0
+    if kind == MACHINES:
+        _saturate(sites[8, parents:], unserved, weight, top_weight)
+        _saturate(sites[18, : terms.num_bans], unserved[num_sites - parents :], weight, 2 * top_weight)
+    else:
+        _saturate(sites[8, :parents], unserved, weight, top_weight)
+        _saturate(sites[16, :parents], unserved[parents:], weight, 2 * top_weight)
+        _saturate(sites[17, :parents], unserved[2 * parents :], weight, 2 * top_weight)
+    left = weight * ((terms.num_machines if kind == MACHINES else terms.num_subareas) - plan.covered[kind])
+    network[2 + kind] = left / (left + 2 * top_weight)
 
 
 @kernel
@@ -180,15 +158,18 @@ def _observe_plan(graph: Graph, plan: Plan, top_weight: float, sites: np.ndarray
 
 
 @inlined
-def _conclude(graph: Graph, plan: Plan, state: State, seen: Observation, progress: Progress, row: int) -> bool:
+def _conclude(
+    graph: Graph, plan: Plan, state: State, demand: Demand, seen: Observation, progress: Progress, row: int
+) -> bool:
     """Bring the objective, the observation and the mask up to date. Returns whether any site can still be opened."""
     sites, network, top_weight = seen.sites[row], seen.network[row], state.top_weight[row]
     progress.objective[row] = covered_weight(graph, plan)
     for kind in range(2):
         if state.steps_done[row] == 0 or state.vector_reward[row, 1 + kind]:
-            _observe_demand(graph, plan, state.prospects[row], top_weight, kind, sites, network)
+            unserved = recount(demand, row, kind, plan.served[len(plan.parent) + kind])
+            _observe_demand(graph, plan, unserved, top_weight, kind, sites, network)
     _observe_plan(graph, plan, top_weight, sites, network)
-    return _mask(graph, plan, progress.mask[row], sites[6])
+    return _mask_sites(graph, plan, progress.mask[row], state.legal_parents[row], sites[6])
 
 
 @entry
@@ -197,6 +178,7 @@ def start(
     layout: Layout,
     plans: Plan,
     state: State,
+    demand: Demand,
     seen: Observation,
     progress: Progress,
     radius_m: np.ndarray,
@@ -206,12 +188,15 @@ def start(
     for row in rows:
         graph, plan = _row(terms, layout, plans, row)
         clear(graph, plan)
-        state.steps_done[row] = state.vector_reward[row] = seen.sites[row] = 0
-        _survey(graph, state.prospects[row])
+        state.steps_done[row] = state.vector_reward[row] = state.legal_parents[row] = seen.sites[row] = 0
+        progress.mask[row, :-1] = False
+        for ban in range(terms.num_bans):
+            state.legal_parents[row, ban] = progress.mask[row, ban * terms.num_parents + ban] = True
+        survey(graph, demand, row)
         state.top_weight[row] = _observe_instance(
             graph, layout.sites_m[row], radius_m, seen.sites[row], seen.links[row]
         )
-        _conclude(graph, plan, state, seen, progress, row)
+        _conclude(graph, plan, state, demand, seen, progress, row)
 
 
 @entry
@@ -220,6 +205,7 @@ def step(
     layout: Layout,
     plans: Plan,
     state: State,
+    demand: Demand,
     seen: Observation,
     progress: Progress,
     rows: np.ndarray,
@@ -241,9 +227,13 @@ def step(
             if parent != CLOSED:
                 open_site(graph, plan, site, parent)
                 spent = graph.cost[site]
+                if site < terms.num_parents:
+                    _mask_parent(graph, plan, site, progress.mask[row], state.legal_parents[row])
+                if parent != FIBRE and not can_adopt(graph, plan, parent):
+                    _mask_parent(graph, plan, parent, progress.mask[row], state.legal_parents[row])
         state.steps_done[row] += 1
         state.vector_reward[row, 0] = 0 - spent
         state.vector_reward[row, 1] = plan.covered[SUBAREAS] - subareas
         state.vector_reward[row, 2] = plan.covered[MACHINES] - machines
-        ended = progress.terminated[row] = not _conclude(graph, plan, state, seen, progress, row) or stopped
+        ended = progress.terminated[row] = not _conclude(graph, plan, state, demand, seen, progress, row) or stopped
         progress.truncated[row] = not ended and state.steps_done[row] >= STEPS_PER_SITE * len(plan.parent)

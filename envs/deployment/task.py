@@ -7,6 +7,7 @@ from ..compiled import Bound
 from ..task import Batch, Task, Unit
 from . import step
 from .config import DeploymentConfig
+from .demand import empty_demand
 from .flow import Plan, make_graph, num_words
 from .instance import DeploymentInstance, DeploymentSolution
 from .scenario import Scenario, draw, empty_layout
@@ -42,7 +43,7 @@ class DeploymentTask(Task):
             covered=batch(2, dtype=np.int64),
             spent=batch(1),
         )
-        self._state = State(batch(dtype=np.int64), batch(3), batch(), batch(3 * parents, words, dtype=np.int64))
+        self._state = State(batch(dtype=np.int64), batch(3), batch(), batch(sites, dtype=np.int64))
         observation = Observation(
             sites=batch.features(step.SITE_FEATURES, sites),
             links=batch.features(parents, sites),
@@ -50,7 +51,7 @@ class DeploymentTask(Task):
         )
         total_weight = terms.num_subareas + terms.machine_weight * terms.num_machines
         super().__init__(config, batch, observation, spaces.Discrete(sites * parents + 1), total_weight or 1.0)
-        arrays = terms, layout, self._plans, self._state, observation, self.progress
+        arrays = terms, layout, self._plans, self._state, empty_demand(batch, terms, sites), observation, self.progress
         self._start, self._step = Bound(step.start, *arrays, source.radius_m), Bound(step.step, *arrays)
         if fixed:
             layout.sites_m[:], layout.cost[:], layout.limit[:], layout.cover[:] = fixed.sites_m, *graph[1:]
