@@ -58,10 +58,12 @@ def _replayer(env: Any, seconds: float) -> Callable[[], tuple[float, float]]:
     env.step(_random_action(env, rng))  # compiles
     env.reset(seed=0)
     env.action_space.seed(0)
-    deadline = time.perf_counter() + seconds
-    while time.perf_counter() < deadline or len(actions) < _LEAST_VECTOR_STEPS:
+    stepping_s = 0.0
+    while stepping_s < seconds or len(actions) < _LEAST_VECTOR_STEPS:
         actions.append(_random_action(env, rng))
+        began_s = time.perf_counter()
         step(actions[-1])
+        stepping_s += time.perf_counter() - began_s
 
     def replay() -> tuple[float, float]:
         cpu_s, clock_s = time.process_time(), time.perf_counter()

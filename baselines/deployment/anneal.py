@@ -24,7 +24,7 @@ from ...envs.deployment.flow import (
     roomiest_parent,
     serve_first_come,
 )
-from ...envs.deployment.instance import CLOSED, FIBRE
+from ...envs.deployment.instance import CLOSED, FIBRE, UNLIMITED
 from ...envs.draws import below, open_stream, uniform
 from ...envs.validation import Count
 from .greedy import grow
@@ -65,8 +65,8 @@ def _build(graph: Graph, plan: Plan, wanted: np.ndarray) -> None:
         if stuck and not progressed:
             break
         stuck = not progressed
-    augment(graph, plan, SUBAREAS)
-    augment(graph, plan, MACHINES)
+    augment(graph, plan, SUBAREAS, UNLIMITED)
+    augment(graph, plan, MACHINES, UNLIMITED)
 
 
 @kernel

@@ -19,7 +19,7 @@ from ...envs.deployment.flow import (
     spare_on_route,
     unserved_in_range,
 )
-from ...envs.deployment.instance import CLOSED, FIBRE
+from ...envs.deployment.instance import CLOSED, FIBRE, UNLIMITED
 
 
 @inlined
@@ -96,7 +96,7 @@ def connect(graph: Graph, plan: Plan, chosen: np.ndarray, chains: bool) -> None:
         while _place_best(graph, plan, waiting, chains):
             pass
         if not chains:
-            augment(graph, plan, kind)
+            augment(graph, plan, kind, UNLIMITED)
 
 
 @kernel

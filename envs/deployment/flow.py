@@ -219,20 +219,24 @@ def _find_path(graph: Graph, plan: Plan, search: np.ndarray, num_stations: int) 
 
 
 @kernel
-def augment(graph: Graph, plan: Plan, kind: int) -> None:
-    """Raise the flow of one kind of item to its maximum. BANs must hold all subareas in their range already."""
+def augment(graph: Graph, plan: Plan, kind: int, most_items: int) -> None:
+    """Raise the flow of one kind of item to its maximum, which is known to be at most `most_items` higher.
+
+    BANs must hold all subareas in their range already.
+    """
     num_sites, terms = len(plan.parent), graph.terms
     search, num_stations = np.empty((5, num_sites), np.int64), 0
     for site in range(terms.num_bans, terms.num_parents) if kind == SUBAREAS else range(terms.num_parents, num_sites):
         search[0, num_stations] = site
         num_stations += plan.parent[site] != CLOSED
-    while True:
+    while most_items > 0:
         site = _find_path(graph, plan, search, num_stations)
         if site < 0:
             return
         items = search[3, site]
         plan.load[site] += items
         plan.covered[kind] += items
+        most_items -= items
         while site != _SOURCE:
             before = search[2, site]
             if search[4, site]:
@@ -256,5 +260,8 @@ def open_site(graph: Graph, plan: Plan, site: int, parent: int) -> None:
             move_items(plan.served, other, site, graph.cover[site], items)
             _add_load(plan, other, -items)
     serve_first_come(graph, plan, site)
-    if parent == FIBRE or plan.load[site] < capacity(graph, parent, site):  # a full link has added all that it can
-        augment(graph, plan, kind_served(graph, site))
+    most_items = UNLIMITED
+    if parent != FIBRE:  # a leaf adds no more than its link carries, nor than it has in range
+        most_items = min(capacity(graph, parent, site), count_common(graph.cover, site, graph.cover, site))
+        most_items -= plan.load[site]
+    augment(graph, plan, kind_served(graph, site), most_items)

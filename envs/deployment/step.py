@@ -45,6 +45,7 @@ class State(NamedTuple):
     steps_done: np.ndarray
     vector_reward: np.ndarray  # [batch][minus cost paid, subareas gained, machines gained]
     top_weight: np.ndarray  # [batch]: the most that any one site covers
+    least_cost: np.ndarray  # [batch]: that of the cheapest site that is not free
     legal_parents: np.ndarray  # [batch][sites]: how many actions in the mask open each site
 
 
@@ -137,24 +138,26 @@ def _observe_demand(
 
 
 @kernel
-def _observe_plan(graph: Graph, plan: Plan, top_weight: float, sites: np.ndarray, network: np.ndarray) -> None:
-    """The features of the open sites, and the budget."""
-    terms, least_cost = graph.terms, np.inf
-    for site in range(len(plan.parent)):
-        parent, weight = plan.parent[site], _item_weight(graph, site)
-        least_cost = min(least_cost, graph.cost[site] if graph.cost[site] > 0 else np.inf)
-        if parent == CLOSED:
-            continue
-        spare, load = weight * spare_on_route(graph, plan, site), weight * plan.load[site]
-        free_ports, above = terms.ban_ports - plan.children[site], parent if parent >= 0 else site
-        sites[7, site] = 1
-        sites[9, site], sites[10, site] = spare / (spare + top_weight), load / (load + top_weight)
-        sites[11, site] = plan.hops[site] / (terms.max_relays + 1)
-        sites[12, site] = free_ports / (free_ports + 3) if parent == FIBRE else 0.0
-        sites[13, site] = site < terms.num_parents and can_adopt(graph, plan, site)
-        sites[14, site], sites[15, site] = sites[2, above], sites[3, above]
-    left = max(terms.budget - plan.spent[0], 0.0)
-    network[0], network[1] = left / max(terms.budget, 1e-30), left / (left + 10 * least_cost)
+def _observe_flow(graph: Graph, plan: Plan, top_weight: float, kind: int, sites: np.ndarray) -> None:
+    """The loads and spare limits of the open sites that serve one kind of item."""
+    terms = graph.terms
+    for site in range(terms.num_parents, len(plan.parent)) if kind == MACHINES else range(terms.num_parents):
+        if plan.parent[site] != CLOSED:
+            weight = _item_weight(graph, site)
+            spare, load = weight * spare_on_route(graph, plan, site), weight * plan.load[site]
+            sites[9, site], sites[10, site] = spare / (spare + top_weight), load / (load + top_weight)
+
+
+@inlined
+def _observe_place(graph: Graph, plan: Plan, site: int, sites: np.ndarray) -> None:
+    """The features of an open site's place in the forest."""
+    terms, parent = graph.terms, plan.parent[site]
+    free_ports, above = terms.ban_ports - plan.children[site], parent if parent >= 0 else site
+    sites[7, site] = 1
+    sites[11, site] = plan.hops[site] / (terms.max_relays + 1)
+    sites[12, site] = free_ports / (free_ports + 3) if parent == FIBRE else 0.0
+    sites[13, site] = site < terms.num_parents and can_adopt(graph, plan, site)
+    sites[14, site], sites[15, site] = sites[2, above], sites[3, above]
 
 
 @inlined
@@ -168,7 +171,8 @@ def _conclude(
         if state.steps_done[row] == 0 or state.vector_reward[row, 1 + kind]:
             unserved = recount(demand, row, kind, plan.served[len(plan.parent) + kind])
             _observe_demand(graph, plan, unserved, top_weight, kind, sites, network)
-    _observe_plan(graph, plan, top_weight, sites, network)
+    left = max(graph.terms.budget - plan.spent[0], 0.0)
+    network[0], network[1] = left / max(graph.terms.budget, 1e-30), left / (left + 10 * state.least_cost[row])
     return _mask_sites(graph, plan, progress.mask[row], state.legal_parents[row], sites[6])
 
 
@@ -192,6 +196,9 @@ def start(
         progress.mask[row, :-1] = False
         for ban in range(terms.num_bans):
             state.legal_parents[row, ban] = progress.mask[row, ban * terms.num_parents + ban] = True
+        state.least_cost[row] = np.inf
+        for cost in graph.cost:
+            state.least_cost[row] = min(state.least_cost[row], cost if cost > 0 else np.inf)
         survey(graph, demand, row)
         state.top_weight[row] = _observe_instance(
             graph, layout.sites_m[row], radius_m, seen.sites[row], seen.links[row]
@@ -227,6 +234,10 @@ def step(
             if parent != CLOSED:
                 open_site(graph, plan, site, parent)
                 spent = graph.cost[site]
+                _observe_flow(graph, plan, state.top_weight[row], kind_served(graph, site), seen.sites[row])
+                for changed in (site, parent):
+                    if changed != FIBRE:
+                        _observe_place(graph, plan, changed, seen.sites[row])
                 if site < terms.num_parents:
                     _mask_parent(graph, plan, site, progress.mask[row], state.legal_parents[row])
                 if parent != FIBRE and not can_adopt(graph, plan, parent):

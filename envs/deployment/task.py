@@ -43,7 +43,7 @@ class DeploymentTask(Task):
             covered=batch(2, dtype=np.int64),
             spent=batch(1),
         )
-        self._state = State(batch(dtype=np.int64), batch(3), batch(), batch(sites, dtype=np.int64))
+        self._state = State(batch(dtype=np.int64), batch(3), batch(), batch(), batch(sites, dtype=np.int64))
         observation = Observation(
             sites=batch.features(step.SITE_FEATURES, sites),
             links=batch.features(parents, sites),
