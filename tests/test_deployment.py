@@ -106,6 +106,37 @@ def test_the_program_equals_enumeration(seed, monkeypatch):
     assert skyhaul.bound(instance, "lagrangian") >= best - 1e-6
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_the_observed_demand_equals_a_recount_at_every_step(seed):
+    env, rng = make("DeploymentSmall-v0"), np.random.default_rng(seed)
+    observation, _ = env.reset(seed=seed)
+    instance, ended = env.instance, False
+    parents, sites = instance.num_parents, instance.num_sites
+    linked, ranges = (instance.limit > 0).astype(int), [instance.in_range(site) for site in range(sites)]
+    subareas, machines = np.array(ranges[:parents]), np.array(ranges[parents:])
+    top_weight = max(subareas.sum(axis=1).max(), instance.machine_weight * machines.sum(axis=1).max())
+    fed = linked[:, :parents] @ subareas > 0
+    while not ended:
+        left = np.unpackbits(env.task._plans.served[0, sites:].view(np.uint8), axis=1, bitorder="little").astype(float)
+        left_subareas, left_machines = (
+            left[0, : subareas.shape[1]],
+            instance.machine_weight * left[1, : machines.shape[1]],
+        )
+        assert left_subareas.sum() + left_machines.sum() == skyhaul.score(instance, env.solution).metrics["F"]
+        own = np.append(subareas @ left_subareas, machines @ left_machines)
+        below = np.array(
+            [
+                fed @ left_subareas,
+                (linked[:, :parents] @ fed > 0) @ left_subareas,
+                (linked[:, parents:] @ machines > 0) @ left_machines,
+            ]
+        )
+        seen = env.split_observation(observation)["sites"]
+        np.testing.assert_allclose(seen[8], own / (own + top_weight), rtol=1e-6)
+        np.testing.assert_allclose(seen[16:, :parents], below / (below + 2 * top_weight), rtol=1e-6)
+        observation, _, ended, _, _ = env.step(rng.choice(np.flatnonzero(env.action_masks()[:-1])))
+
+
 def test_radio_check_values():
     config = DeploymentConfig()
     backhaul = Channel(config, "backhaul")

@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor, nn
 
-from ...envs.deployment.step import NETWORK_FEATURES, SITE_FEATURES
+from ...envs.deployment.observation import NETWORK_FEATURES, SITE_FEATURES
 from ...envs.task import Task
 from ..recipe import Hyperparameters
 from .layers import Parts, centred, mlp, quiet, scatter_logits

@@ -26,8 +26,8 @@ class Demand(NamedTuple):
 
 def empty_demand(batch: Batch, terms: Terms, num_sites: int) -> Demand:
     """Room for a batch of episodes."""
-    words, for_subareas, for_machines = num_words(terms), 3 * terms.num_parents, num_sites - terms.num_parents
-    for_machines += terms.num_bans
+    words, num_mas = num_words(terms), num_sites - terms.num_parents
+    for_subareas, for_machines = 3 * terms.num_parents, num_mas + terms.num_bans
     return Demand(
         (batch(words, for_subareas, dtype=np.int64), batch(words, for_machines, dtype=np.int64)),
         (batch(for_subareas, dtype=np.int64), batch(for_machines, dtype=np.int64)),

@@ -10,8 +10,9 @@ from .config import DeploymentConfig
 from .demand import empty_demand
 from .flow import Plan, make_graph, num_words
 from .instance import DeploymentInstance, DeploymentSolution
+from .observation import NETWORK_FEATURES, SITE_FEATURES, Observation
 from .scenario import Scenario, draw, empty_layout
-from .step import Observation, State
+from .step import State
 
 
 class DeploymentTask(Task):
@@ -45,9 +46,9 @@ class DeploymentTask(Task):
         )
         self._state = State(batch(dtype=np.int64), batch(3), batch(), batch(), batch(sites, dtype=np.int64))
         observation = Observation(
-            sites=batch.features(step.SITE_FEATURES, sites),
+            sites=batch.features(SITE_FEATURES, sites),
             links=batch.features(parents, sites),
-            network=batch.features(step.NETWORK_FEATURES),
+            network=batch.features(NETWORK_FEATURES),
         )
         total_weight = terms.num_subareas + terms.machine_weight * terms.num_machines
         super().__init__(config, batch, observation, spaces.Discrete(sites * parents + 1), total_weight or 1.0)

@@ -1,0 +1,44 @@
+"""The action mask, updated in place. `legal_parents` counts, for each site, the actions in it that open the site."""
+
+import numpy as np
+
+from ..compiled import inlined, kernel
+from .flow import (
+    Graph,
+    Plan,
+    Terms,
+    can_adopt,
+    can_afford,
+)
+
+
+@inlined
+def mask_start(terms: Terms, mask: np.ndarray, legal_parents: np.ndarray) -> None:
+    """With every site closed, only BANs can be opened."""
+    mask[:-1] = False
+    legal_parents[:] = 0
+    for ban in range(terms.num_bans):
+        legal_parents[ban] = mask[ban * terms.num_parents + ban] = True
+
+
+@kernel
+def mask_parent(graph: Graph, plan: Plan, parent: int, mask: np.ndarray, legal_parents: np.ndarray) -> None:
+    """Bring up to date the actions that open a site under this parent."""
+    (parents, num_sites), adopts = graph.limit.shape, can_adopt(graph, plan, parent)
+    for site in range(num_sites):
+        if graph.limit[parent, site] > 0:
+            legal, action = adopts & can_afford(graph, plan, site), np.uint32(site * parents + parent)
+            legal_parents[site] += int(legal) - int(mask[action])
+            mask[action] = legal
+
+
+@inlined
+def mask_sites(graph: Graph, plan: Plan, mask: np.ndarray, legal_parents: np.ndarray, openable: np.ndarray) -> bool:
+    """Mask the sites that are open or too dear. Returns whether any can still be opened."""
+    parents, found = graph.terms.num_parents, False
+    for site in range(len(legal_parents)):
+        if (legal_parents[site] > 0) & (not can_afford(graph, plan, site)):
+            mask[site * parents : (site + 1) * parents] = False
+            legal_parents[site] = 0
+        openable[site], found = legal_parents[site] > 0, found | (legal_parents[site] > 0)
+    return found

@@ -1,0 +1,108 @@
+"""What the deployment agent sees. Each function refreshes the features that one kind of change touches."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..compiled import inlined, kernel
+from .bitsets import count_common
+from .flow import (
+    MACHINES,
+    Graph,
+    Plan,
+    can_adopt,
+    capacity,
+    kind_served,
+    spare_on_route,
+)
+from .instance import CLOSED, FIBRE
+
+SITE_FEATURES, NETWORK_FEATURES = 19, 4
+
+
+class Observation(NamedTuple):
+    """All in [0, 1]; docs/deployment.md lists the features. A weight w shows as w / (w + the most any site covers)."""
+
+    sites: np.ndarray  # [batch][SITE_FEATURES][sites]
+    links: np.ndarray  # [batch][parents][sites]: the weight that each link can carry
+    network: np.ndarray  # [batch][NETWORK_FEATURES]
+
+
+@inlined
+def _item_weight(graph: Graph, site: int) -> float:
+    return graph.terms.machine_weight if kind_served(graph, site) == MACHINES else 1.0
+
+
+@inlined
+def _saturate(features: np.ndarray, items: np.ndarray, item_weight: float, half_weight: float) -> None:
+    for place in range(len(features)):
+        weight = item_weight * items[place]
+        features[place] = weight / (weight + half_weight)
+
+
+@kernel
+def observe_instance(
+    graph: Graph, sites_m: np.ndarray, radius_m: np.ndarray, sites: np.ndarray, links: np.ndarray
+) -> float:
+    """The features that never change. Returns the scale of weights."""
+    west_m = east_m = sites_m[0, 0]
+    south_m = north_m = sites_m[0, 1]
+    top_weight = top_cost = top_radius_m = 1e-30
+    for site in range(len(sites_m)):
+        west_m, east_m = min(west_m, sites_m[site, 0]), max(east_m, sites_m[site, 0])
+        south_m, north_m = min(south_m, sites_m[site, 1]), max(north_m, sites_m[site, 1])
+        top_weight = max(top_weight, _item_weight(graph, site) * count_common(graph.cover, site, graph.cover, site))
+        top_cost, top_radius_m = max(top_cost, graph.cost[site]), max(top_radius_m, radius_m[site])
+    side_m, terms = max(east_m - west_m, north_m - south_m, top_radius_m), graph.terms
+    for site in range(len(sites_m)):
+        sites[0, site], sites[1, site] = site < terms.num_bans, site >= terms.num_parents
+        sites[2, site], sites[3, site] = (sites_m[site, 0] - west_m) / side_m, (sites_m[site, 1] - south_m) / side_m
+        sites[4, site], sites[5, site] = radius_m[site] / side_m, graph.cost[site] / top_cost
+    for parent in range(terms.num_parents):
+        _saturate(links[parent, : terms.num_parents], graph.limit[parent], 1.0, top_weight)
+    for parent in range(terms.num_bans):
+        for site in range(terms.num_parents, len(sites_m)):
+            weight = terms.machine_weight * capacity(graph, parent, site)
+            links[parent, site] = max(weight / (weight + top_weight), 1e-6 * (graph.limit[parent, site] > 0))
+    return top_weight
+
+
+@kernel
+def observe_demand(
+    graph: Graph, plan: Plan, unserved: np.ndarray, top_weight: float, kind: int, sites: np.ndarray, network: np.ndarray
+) -> None:
+    """The features that change when items of one kind become served. `unserved` counts those of each area."""
+    (parents, num_sites), terms = graph.limit.shape, graph.terms
+    weight = terms.machine_weight if kind == MACHINES else 1.0
+    if kind == MACHINES:
+        _saturate(sites[8, parents:], unserved, weight, top_weight)
+        _saturate(sites[18, : terms.num_bans], unserved[num_sites - parents :], weight, 2 * top_weight)
+    else:
+        _saturate(sites[8, :parents], unserved, weight, top_weight)
+        _saturate(sites[16, :parents], unserved[parents:], weight, 2 * top_weight)
+        _saturate(sites[17, :parents], unserved[2 * parents :], weight, 2 * top_weight)
+    left = weight * ((terms.num_machines if kind == MACHINES else terms.num_subareas) - plan.covered[kind])
+    network[2 + kind] = left / (left + 2 * top_weight)
+
+
+@kernel
+def observe_flow(graph: Graph, plan: Plan, top_weight: float, kind: int, sites: np.ndarray) -> None:
+    """The loads and spare limits of the open sites that serve one kind of item."""
+    terms = graph.terms
+    for site in range(terms.num_parents, len(plan.parent)) if kind == MACHINES else range(terms.num_parents):
+        if plan.parent[site] != CLOSED:
+            weight = _item_weight(graph, site)
+            spare, load = weight * spare_on_route(graph, plan, site), weight * plan.load[site]
+            sites[9, site], sites[10, site] = spare / (spare + top_weight), load / (load + top_weight)
+
+
+@inlined
+def observe_place(graph: Graph, plan: Plan, site: int, sites: np.ndarray) -> None:
+    """The features of an open site's place in the forest."""
+    terms, parent = graph.terms, plan.parent[site]
+    free_ports, above = terms.ban_ports - plan.children[site], parent if parent >= 0 else site
+    sites[7, site] = 1
+    sites[11, site] = plan.hops[site] / (terms.max_relays + 1)
+    sites[12, site] = free_ports / (free_ports + 3) if parent == FIBRE else 0.0
+    sites[13, site] = site < terms.num_parents and can_adopt(graph, plan, site)
+    sites[14, site], sites[15, site] = sites[2, above], sites[3, above]
