@@ -121,7 +121,9 @@ def _rule(
     """
     links = instance.rate_bps, instance.bandwidth_hz, instance.allowed
     limits = instance.backhaul_bps, instance.max_bandwidth_hz, instance.max_links
-    return AssociationSolution(platform=_associate(links, limits, (ask, accept, fill, shed), give_up))
+    platform = _associate(links, limits, (ask, accept, fill, shed), give_up)
+    platform.flags.writeable = False
+    return AssociationSolution.model_construct(platform=platform)  # validating it would outlast the rule
 
 
 def _cost(instance: AssociationInstance) -> np.ndarray:
