@@ -38,7 +38,7 @@ def test_the_wheel_holds_every_source_file_and_under_5_mb_of_weights(tmp_path):
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         sizes = {entry.filename: entry.file_size for entry in wheel.infolist() if entry.filename.startswith("skyhaul/")}
     assert set(sizes) == expected | {
-        f"skyhaul/{name}" for name in ("__init__.py", "py.typed", "train.py", "evaluate.py")
+        f"skyhaul/{name}" for name in ("__init__.py", "py.typed", "version.py", "train.py", "evaluate.py")
     }
     assert 0 < sum(size for name, size in sizes.items() if "/pretrained/" in name) < 5e6
 
