@@ -2,6 +2,7 @@
 
 import copy
 import json
+import multiprocessing
 import pickle
 import warnings
 
@@ -25,7 +26,8 @@ DISCRETE_IDS = [env_id for env_id in IDS if not isinstance(make(env_id).action_s
 QUICK = {
     "association": {"exact": {"time_limit_s": 1e-9}},
     "drones": {"monte-carlo": {"samples": 20}, "anneal": {"samples": 20, "moves": 100}},
-    "deployment": {name: {"time_limit_s": 1e-9} for name in ("exact", "single-hop", "fibre-only")},
+    "deployment": {name: {"time_limit_s": 1e-9, "moves": 2000} for name in ("exact", "single-hop", "fibre-only")}
+    | {"anneal": {"moves": 2000}},
 }
 # CranPower's range is deliberate, and SB3 takes the drones' 2-D and 3-D parts for images.
 ACCEPTED_WARNINGS = (
@@ -177,6 +179,7 @@ def test_spec_survives_json(env_id):
 
 
 def test_masks_reach_subprocess_workers():
+    multiprocessing.set_forkserver_preload(["stable_baselines3.common.vec_env"])  # else each worker imports torch
     makers = [lambda env_id=env_id: gym.make(f"skyhaul:{env_id}") for env_id in DISCRETE_IDS]
     for env_id, maker in zip(DISCRETE_IDS, makers, strict=True):
         workers, local = SubprocVecEnv([maker], start_method="forkserver"), make(env_id)

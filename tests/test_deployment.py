@@ -101,7 +101,7 @@ def test_the_program_equals_enumeration(seed, monkeypatch):
     # Without a good first plan, the program has to find the optimum itself.
     nothing = skyhaul.load_solution({"parent": [-2] * instance.num_sites}, "deployment")
     for module in ("exact", "bounds"):
-        monkeypatch.setattr(f"skyhaul.baselines.deployment.{module}.anneal", lambda *_: nothing)
+        monkeypatch.setattr(f"skyhaul.baselines.deployment.{module}.anneal", lambda *_, **__: nothing)
     assert scored(instance, "exact").objective == pytest.approx(best)
     assert skyhaul.bound(instance, "lagrangian") >= best - 1e-6
 
@@ -191,9 +191,16 @@ def test_a_masked_out_action_takes_the_roomiest_parent_or_does_nothing():
 
 def test_exact_out_of_time_claims_no_proof():
     instance = drawn("Deployment-v0", budget=30)
-    solution = skyhaul.solve(instance, "exact", time_limit_s=0.05)
+    solution = skyhaul.solve(instance, "exact", time_limit_s=0.05, moves=1000)
     assert not solution.proved_optimal
     assert skyhaul.score(instance, solution).objective < solution.bound <= 2600
+
+
+def test_anneal_finds_that_one_ban_with_long_trees_beats_two():
+    instance = drawn("Deployment-v0", 10_005, budget=30)  # greedy ranks every single BAN below the pairs
+    solution = skyhaul.solve(instance, "anneal", moves=100_000)
+    assert np.sum(solution.parent == -1) == 1
+    assert skyhaul.score(instance, solution).objective > scored(instance, "tabu").objective
 
 
 def test_tabu_chains_gives_a_relay_one_child():
@@ -229,7 +236,7 @@ def test_the_sweep_skips_no_cost():
     ids=str,
 )
 def test_edge_cases(settings):
-    env = make("DeploymentSmall-v0", render_mode="rgb_array", **settings)
+    env = make("DeploymentSmall-v0", render_mode="rgb_array", **{"num_sbs": 5, "num_mas": 2} | settings)
     env.reset(seed=0)
     best = skyhaul.solve(env.instance, "exact")
     assert best.proved_optimal

@@ -14,9 +14,11 @@ from skyhaul.envs.family import get_family
 from skyhaul.envs.presets import PRESETS
 from skyhaul.envs.sites import SiteOptions
 
-HIDE_TORCH = (
-    "import sys; sys.modules.update(dict.fromkeys(['torch', 'sb3_contrib', 'stable_baselines3', 'safetensors']))"
-)
+HIDE_TORCH = """
+from importlib.machinery import PathFinder
+find, hidden = PathFinder.find_spec, ("torch", "sb3_contrib", "stable_baselines3", "safetensors")
+PathFinder.find_spec = lambda name, *rest: None if name in hidden else find(name, *rest)
+"""
 
 
 def python(*arguments, cwd, status=0):
@@ -53,7 +55,7 @@ def test_every_public_name_loads():
 
 
 def test_without_torch_evaluation_works_and_agents_name_their_extra(tmp_path):
-    command = ["-c", f"{HIDE_TORCH}; from skyhaul.cli.app import main; main()"]
+    command = ["-c", f"{HIDE_TORCH}from skyhaul.cli.app import main; main()"]
     flags = ["--env", "AssociationRate-v0"]
     assert "mdm2s" in python(*command, "evaluate", *flags, "--episodes", "1", cwd=tmp_path)
     for arguments in (["evaluate", *flags, "--policies", "pretrained"], ["train", *flags]):

@@ -30,7 +30,10 @@ from ...envs.validation import Count
 from .greedy import grow
 
 MAX_BAN_SETS = 64
-_STAGES = ((8, 0.04), (4, 0.08), (2, 0.18))  # how many of the best plans go on, and each one's share of the moves
+# How many of the best plans go on, and each one's share of the moves. All get a short first turn, because greedy
+# spends a BAN's ports badly, and so underrates the sets with few BANs.
+_STAGES = ((MAX_BAN_SETS + 1, 0.005), (12, 0.02), (5, 0.06), (2, 0.15))
+_MOVES_PER_SITE_PAIR, _MOST_MOVES = 750, 300_000
 _HOTTEST = 0.1  # of the mean weight that an open site covers
 
 
@@ -142,9 +145,10 @@ def _greedy_from(graph: Graph, bans: tuple[int, ...]) -> tuple[float, np.ndarray
     return covered_weight(graph, plan), plan.parent
 
 
-def anneal(instance: DeploymentInstance, rng: np.random.Generator, *, moves: Count = 300_000) -> DeploymentSolution:
+def anneal(instance: DeploymentInstance, rng: np.random.Generator, *, moves: Count | None = None) -> DeploymentSolution:
     """Annealing scored by maximum flow. The more promising a set of BANs proves, the more moves it gets."""
     graph = make_graph(instance)
+    moves = moves or min(_MOST_MOVES, _MOVES_PER_SITE_PAIR * (instance.num_sites - instance.num_bans) ** 2)
     starts = ban_sets(graph)
     if starts is None:
         most = np.searchsorted(np.sort(instance.ban_cost).cumsum(), instance.budget, side="right")

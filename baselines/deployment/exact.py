@@ -8,7 +8,7 @@ import numpy as np
 
 from ...envs.deployment import DeploymentInstance, DeploymentSolution, score
 from ...envs.deployment.flow import make_graph
-from ...envs.validation import Positive
+from ...envs.validation import Count, Positive
 from .anneal import anneal, ban_sets
 from .program import Program
 
@@ -31,15 +31,15 @@ def _coverable(instance: DeploymentInstance) -> float:
 
 
 def exact(
-    instance: DeploymentInstance, rng: np.random.Generator, *, time_limit_s: Positive = 30.0
+    instance: DeploymentInstance, rng: np.random.Generator, *, time_limit_s: Positive = 30.0, moves: Count | None = None
 ) -> DeploymentSolution:
     """The best plan found, a valid `bound`, and `proved_optimal` if the two meet.
 
     Fractional BANs make the relaxation weak, so each affordable set of BANs is a program of its own. They are solved
     by falling relaxed bound, with the best plan so far as the cutoff. The time limit starts after the first plan,
-    which annealing finds.
+    which `anneal` finds with `moves`.
     """
-    best = anneal(instance, rng)
+    best = anneal(instance, rng, moves=moves)
     best_weight, grain, ceiling = score(instance, best).objective, _grain(instance), _coverable(instance)
     deadline, sets = time.monotonic() + time_limit_s, ban_sets(make_graph(instance))
 
@@ -73,14 +73,16 @@ def exact(
 
 
 def single_hop(
-    instance: DeploymentInstance, rng: np.random.Generator, *, time_limit_s: Positive = 30.0
+    instance: DeploymentInstance, rng: np.random.Generator, *, time_limit_s: Positive = 30.0, moves: Count | None = None
 ) -> DeploymentSolution:
     """The best plan without relays that `exact` finds."""
-    return DeploymentSolution(parent=exact(instance.replace(max_relays=0), rng, time_limit_s=time_limit_s).parent)
+    best = exact(instance.replace(max_relays=0), rng, time_limit_s=time_limit_s, moves=moves)
+    return DeploymentSolution(parent=best.parent)
 
 
 def fibre_only(
-    instance: DeploymentInstance, rng: np.random.Generator, *, time_limit_s: Positive = 30.0
+    instance: DeploymentInstance, rng: np.random.Generator, *, time_limit_s: Positive = 30.0, moves: Count | None = None
 ) -> DeploymentSolution:
     """The best plan of BANs alone that `exact` finds. It covers no machine."""
-    return DeploymentSolution(parent=exact(instance.replace(ban_ports=0), rng, time_limit_s=time_limit_s).parent)
+    best = exact(instance.replace(ban_ports=0), rng, time_limit_s=time_limit_s, moves=moves)
+    return DeploymentSolution(parent=best.parent)

@@ -75,8 +75,12 @@ def _split_pairs(table: Table, options: SiteOptions) -> tuple[list[Any], list[An
     return (first, second) if order == "lon,lat" else (second, first)
 
 
-def _could_be_degrees(points: np.ndarray) -> bool:
+def _could_be_degrees(degrees: np.ndarray, xs: list[Any], ys: list[Any]) -> bool:
     """Whether most of the readable rows fit latitude and longitude, in either order."""
+    points = degrees.copy()
+    for row, axis in np.argwhere(np.isnan(degrees)):  # 1.234,5 is no angle, and so speaks for metres
+        cell = (xs, ys)[axis][row]
+        points[row, axis] = to_number(cell, evident_mark([cell]) or ".")
     sizes = np.sort(np.abs(points[~np.isnan(points).any(axis=1)]), axis=1)
     return 2 * int(np.sum((sizes <= (90, 180)).all(axis=1))) > len(sizes)
 
@@ -114,7 +118,7 @@ def read_points(table: Table, options: SiteOptions) -> tuple[Table, np.ndarray, 
     units = options.site_units or table.columns.units
     if units != "metres":
         points = np.array([[to_degrees(cell, "EW") for cell in xs], [to_degrees(cell, "NS") for cell in ys]]).T
-        if units is None and _could_be_degrees(points):
+        if units is None and _could_be_degrees(points, xs, ys):
             raise SkyhaulError(
                 f"{table.place(0, x)}: these coordinates could be degrees or metres. "
                 "Set site_units to 'degrees' or 'metres'."
