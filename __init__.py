@@ -52,7 +52,7 @@ __all__ += _HOMES
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name], __name__), name)
+    return globals().setdefault(name, getattr(import_module(_HOMES[name], __name__), name))
 
 
 def __dir__() -> list[str]:

@@ -48,6 +48,7 @@ class Baselines:
     notes: Mapping[str, str] = field(default_factory=dict)
 
 
+@cache
 def get_baselines(family: str) -> Baselines:
     """The baselines of a family."""
     return import_module(f".{family}", __package__).BASELINES

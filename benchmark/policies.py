@@ -161,9 +161,11 @@ def solve(instance: Source, policy: Any, seed: int | None = 0, *, env_id: str | 
     is most like the instance.
     """
     problem = load_instance(instance)
-    player = policy if isinstance(policy, Policy) else make_policy(policy, seed, **options)
+    player = make_policy(policy, seed, **options) if isinstance(policy, str | os.PathLike) else policy
     if isinstance(player, ReferencePolicy):
         return player.planner(problem.family)(problem)
+    if not isinstance(player, Policy):
+        raise SkyhaulError(f"{policy!r:.80} is neither a name nor a policy with reset(env) and act(observation).")
     env = make_env(env_id or closest_preset(problem), instance=problem)
     if env.task.moving:
         raise SkyhaulError(f"{env_id} changes its instance at every step, so it cannot solve one. Choose another id.")

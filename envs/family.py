@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cache
 from importlib import import_module
 from os import PathLike as OsPathLike
 from typing import Any
@@ -33,6 +34,11 @@ def get_family(name: object) -> Family:
     """The family of this name."""
     if not isinstance(name, str) or name not in PRESETS:
         raise unknown("family", name, PRESETS)
+    return _imported(name)
+
+
+@cache
+def _imported(name: str) -> Family:
     return import_module(f".{name}", __package__).FAMILY
 
 
