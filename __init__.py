@@ -15,16 +15,18 @@ if TYPE_CHECKING:
     from .baselines.catalogue import bound as bound
     from .benchmark.evaluation import evaluate as evaluate
     from .benchmark.pareto import pareto_front as pareto_front
+    from .benchmark.policies import Policy as Policy
     from .benchmark.policies import make_policy as make_policy
     from .benchmark.policies import solve as solve
+    from .benchmark.results import Results as Results
     from .envs.family import load_instance as load_instance
     from .envs.family import load_solution as load_solution
+    from .envs.family import save_instance as save_instance
+    from .envs.family import save_solution as save_solution
     from .envs.family import score as score
     from .envs.records import Instance as Instance
     from .envs.records import Score as Score
     from .envs.records import Solution as Solution
-    from .envs.records import save_instance as save_instance
-    from .envs.records import save_solution as save_solution
     from .envs.sites import read_sites as read_sites
 
 _HOMES = {
@@ -32,16 +34,18 @@ _HOMES = {
     "bound": ".baselines.catalogue",
     "evaluate": ".benchmark.evaluation",
     "pareto_front": ".benchmark.pareto",
+    "Policy": ".benchmark.policies",
     "make_policy": ".benchmark.policies",
     "solve": ".benchmark.policies",
+    "Results": ".benchmark.results",
     "load_instance": ".envs.family",
     "load_solution": ".envs.family",
+    "save_instance": ".envs.family",
+    "save_solution": ".envs.family",
     "score": ".envs.family",
     "Instance": ".envs.records",
     "Score": ".envs.records",
     "Solution": ".envs.records",
-    "save_instance": ".envs.records",
-    "save_solution": ".envs.records",
     "read_sites": ".envs.sites",
 }
 

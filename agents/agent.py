@@ -11,6 +11,7 @@ import torch
 from pydantic import Field
 from stable_baselines3.common.save_util import load_from_zip_file
 
+from ..envs.env import unwrap
 from ..envs.errors import SkyhaulError
 from ..envs.family import resized
 from ..envs.presets import FAMILY_OF, first_preset
@@ -63,7 +64,7 @@ class Agent(ABC):
 
     def prepare(self, env: gym.Env) -> None:
         """Load the weights for an env, or say why they do not fit it."""
-        task = env.get_wrapper_attr("task")
+        task = unwrap(env).task
         if task is self._task:
             return
         if self.samples > 1 and task.moving:
@@ -75,7 +76,7 @@ class Agent(ABC):
     def reset(self, env: gym.Env) -> None:
         """Begin the episode that `env` has just been reset to."""
         self.prepare(env)
-        self._replay = self._best_actions(env.get_wrapper_attr("task")) if self.samples > 1 else None
+        self._replay = self._best_actions(unwrap(env).task) if self.samples > 1 else None
 
     def act(self, observation: Any) -> Any:
         """The next action."""

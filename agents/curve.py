@@ -9,10 +9,10 @@ from ..envs.files import csv_text, write_file
 from ..envs.pictures import INK, PALETTE, encoded, tidy
 from ..envs.task import Unit
 from .recipe import Recipe
-from .run_folder import Record
+from .run_folder import RunRecord
 
 
-def write_curve(folder: Path, recipe: Recipe, record: Record, unit: Unit) -> None:
+def write_curve(folder: Path, recipe: Recipe, record: RunRecord, unit: Unit) -> None:
     """Write validation.csv and learning_curve.png, with the reference policies as lines."""
     write_file(folder / "validation.csv", csv_text(["steps", "seconds", "objective"], record.validations))
     steps, _, objective = np.array(record.validations).T

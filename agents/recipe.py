@@ -12,18 +12,18 @@ from ..envs.validation import Count, Model, NonNegative, Positive, Share
 
 
 class Hyperparameters(Model):
-    """The keys of defaults.toml and of `--hyper`."""
+    """The keys of defaults.toml and of `--hyper`. Those without a note mean what they do in SB3."""
 
     algo: Literal["maskable-ppo", "ppo", "a2c", "dqn", "sac", "td3"]
     network: Literal["tailored", "mlp"]
-    width: Annotated[int, Field(ge=1, le=4096)]
-    depth: Annotated[int, Field(ge=1, le=32)]
+    width: Annotated[int, Field(ge=1, le=4096)]  # features of each layer
+    depth: Annotated[int, Field(ge=1, le=32)]  # layers, or rounds of message passing
     landmarks: Annotated[int, Field(ge=0, le=64)] = 0  # waves a side with which drones learn places of a fixed layout
     steps: Count  # the default budget; the learning rate falls over this many steps whatever the budget is
     num_envs: Annotated[int, Field(ge=1, le=65_536)]
-    rollout_steps: Annotated[int, Field(ge=2, le=65_536)]
+    rollout_steps: Annotated[int, Field(ge=2, le=65_536)]  # of each copy, between updates
     batch_size: Annotated[int, Field(ge=2)]
-    epochs: Count
+    epochs: Count  # passes over each rollout
     gamma: Share
     gae_lambda: Share
     learning_rate: Positive
@@ -35,7 +35,7 @@ class Hyperparameters(Model):
     log_rewards: bool  # let the learner see relative gains, so that every instance weighs the same
     validation_episodes: Annotated[int, Field(ge=1, le=10_000)]
     checkpoint_steps: Count  # between validations, each of which saves the run
-    threads: Annotated[int, Field(ge=1, le=256)]
+    threads: Annotated[int, Field(ge=1, le=256)]  # of torch
 
     def _noun(self) -> str:
         return "hyperparameter"

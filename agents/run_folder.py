@@ -19,7 +19,7 @@ Tensors = dict[str, torch.Tensor]
 
 
 @dataclass
-class Record:
+class RunRecord:
     """How far a run has come, and its budget."""
 
     steps: int = 0
@@ -55,15 +55,15 @@ class RunFolder:
         except SkyhaulError as error:
             raise SkyhaulError(f"{self.recipe_file}: {error}") from None
 
-    def write_best(self, policy: Any, record: Record) -> None:
+    def write_best(self, policy: Any, record: RunRecord) -> None:
         """Keep these weights as the run's agent."""
         _write(self.best_file, policy.state_dict(), record)
 
-    def read_best(self) -> tuple[Tensors, Record]:
+    def read_best(self) -> tuple[Tensors, RunRecord]:
         """The agent's weights, and the record as it stood when they were saved."""
         return _read(self.best_file)
 
-    def write_checkpoint(self, model: Any, record: Record) -> None:
+    def write_checkpoint(self, model: Any, record: RunRecord) -> None:
         """Save all that resuming needs in one file, so that its parts cannot fall out of step."""
         tensors = {f"policy/{name}": tensor for name, tensor in model.policy.state_dict().items()}
         for owner, optimiser in _optimisers(model).items():
@@ -73,11 +73,11 @@ class RunFolder:
             tensors["log_ent_coef"] = model.log_ent_coef
         _write(self.checkpoint_file, tensors, record)
 
-    def restore(self, model: Any) -> Record:
+    def restore(self, model: Any) -> RunRecord:
         """Put a model back in its last saved state. Without a checkpoint, as in a shipped run, that is its best."""
         if not self.checkpoint_file.exists():
             if not self.best_file.exists():
-                return Record()
+                return RunRecord()
             weights, record = self.read_best()
             load_weights(model.policy, weights, self.best_file)
             model.num_timesteps = record.steps
@@ -120,17 +120,17 @@ def _under(prefix: str, tensors: Tensors) -> Tensors:
     return {name.removeprefix(prefix): tensor for name, tensor in tensors.items() if name.startswith(prefix)}
 
 
-def _write(path: Path, tensors: Tensors, record: Record) -> None:
+def _write(path: Path, tensors: Tensors, record: RunRecord) -> None:
     unshared = {name: tensor.detach().clone().contiguous() for name, tensor in tensors.items()}
     write_file(path, save(unshared, {"skyhaul": json.dumps({"format": FORMAT, **asdict(record)})}))
 
 
-def _read(path: Path) -> tuple[Tensors, Record]:
+def _read(path: Path) -> tuple[Tensors, RunRecord]:
     try:
         with safe_open(path, "pt") as file:
             content = json.loads(file.metadata()["skyhaul"])
             check_format(content, FORMAT, path)
             content.pop("format")
-            return {name: file.get_tensor(name) for name in file.keys()}, Record(**content)  # noqa: SIM118
+            return {name: file.get_tensor(name) for name in file.keys()}, RunRecord(**content)  # noqa: SIM118
     except (OSError, SafetensorError, KeyError, TypeError, json.JSONDecodeError) as error:
         raise SkyhaulError(f"{path} is missing or damaged ({error}). Restore it, or train again.") from None

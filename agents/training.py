@@ -20,7 +20,7 @@ from .algorithms import build_model
 from .curve import write_curve
 from .recipe import Hyperparameters, Recipe
 from .rollouts import play_out
-from .run_folder import Record, RunFolder
+from .run_folder import RunFolder, RunRecord
 from .vec_env import SkyhaulVecEnv
 
 
@@ -89,7 +89,7 @@ class Trainer:
         self.record = folder.restore(self.model)
         self._validation = resized(self.env.task, self.hyper.validation_episodes)
 
-    def run(self, report: Callable[[Record], None]) -> None:
+    def run(self, report: Callable[[RunRecord], None]) -> None:
         """Train until the record's budget is spent, calling `report` after every update."""
         record, hyper = self.record, self.hyper
         # Seeding from the step count as well gives a resumed run new instances.

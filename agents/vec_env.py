@@ -17,7 +17,7 @@ from ..envs.registry import resolve
 class SkyhaulVecEnv(VecEnv):
     """Many episodes in one compiled call. With the same seeds they are those of `SkyhaulEnv`.
 
-    The arguments are those of `SkyhaulVectorEnv`. As SB3 requires, a finished copy restarts in the same step.
+    It takes the arguments of `SkyhaulEnv` too. As SB3 requires, a finished copy restarts in the same step.
     """
 
     def __init__(self, num_envs: int, preset: str, render_mode: str | None = None, **settings: Any) -> None:

@@ -66,6 +66,11 @@ def _signature(function: Callable[..., Any]) -> tuple[type[Model], bool]:
     return create_model("Options", __base__=Model, **options), "rng" in parameters
 
 
+def default_options(function: Callable[..., Any]) -> dict[str, Any]:
+    """The options of a solver or bound."""
+    return _signature(function)[0]().to_dict()
+
+
 def _with_options(functions: Mapping[str, Any], kind: str, name: str, options: Mapping[str, Any]) -> partial:
     if name not in functions:
         raise unknown(kind, name, functions)

@@ -1,12 +1,13 @@
 """A training run beside the reference policies, which the agents' own code knows nothing of."""
 
+import warnings
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from statistics import fmean
 from typing import Any
 
 from ..agents.recipe import Recipe, tuned
-from ..agents.run_folder import Record, RunFolder
+from ..agents.run_folder import RunFolder, RunRecord
 from ..agents.training import Trainer, validation_seeds
 from ..baselines.catalogue import get_baselines
 from ..envs.env import SkyhaulEnv
@@ -58,8 +59,8 @@ def train(
     steps: int | None = None,
     minutes: float | None = None,
     resume: bool = False,
-    report: Callable[[Record, float], None] = lambda record, share_done: None,
-) -> Record:
+    report: Callable[[RunRecord, float], None] = lambda record, share_done: None,
+) -> RunRecord:
     """Train until the run has `steps` in all, or for `minutes` more; with neither, to the end of its own budget."""
     if steps is not None and minutes is not None:
         raise SkyhaulError("Give --steps or --minutes, not both.")
@@ -74,6 +75,8 @@ def train(
         record.budget_steps, record.budget_seconds = None, record.seconds + 60 * minutes
     elif steps is not None or not record.validations:
         record.budget_steps, record.budget_seconds = steps or recipe.hyperparameters.steps, None
+    if trainer.share_done() >= 1:
+        warnings.warn("The run has spent its budget. To train on, give more --steps or --minutes.", stacklevel=2)
     with sole_writer(out):
         if not resume:
             folder.write_recipe(recipe)

@@ -2,6 +2,8 @@
 
 import json
 import math
+import os
+import traceback
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
@@ -11,6 +13,7 @@ import numpy as np
 
 from ..baselines.catalogue import get_baselines
 from ..envs.env import SkyhaulEnv
+from ..envs.errors import SkyhaulError
 from ..envs.family import score
 from .policies import ReferencePolicy, make_policy, play
 from .stopwatch import Overrun, Stopwatch
@@ -79,7 +82,7 @@ def _prepared(env: SkyhaulEnv, policy: Any, observation: Any) -> Callable[[], tu
         policy.prepare(env)
     if is_solver and (tune := get_baselines(task.family).tuning.get(policy.name)):
         tune(instance)
-    planner = policy.planner(task.family) if is_solver else policy
+    planner = policy.planner(instance) if is_solver else policy
 
     def solve() -> tuple[Any, list[Any], None]:
         return planner(instance), [], None
@@ -100,6 +103,14 @@ def _prepared(env: SkyhaulEnv, policy: Any, observation: Any) -> Callable[[], tu
     return solve_snapshots if task.moving else solve  # the scheme's own figure, which playing it might improve
 
 
+def _described(error: BaseException) -> str:
+    """An error in one line. One of ours says all; any other is a bug to find, so it gets its place."""
+    place = traceback.extract_tb(error.__traceback__)[-1]
+    is_ours = isinstance(error, SkyhaulError | Overrun)
+    where = "" if is_ours else f" ({os.path.basename(place.filename)}, line {place.lineno})"
+    return f"{type(error).__name__}: {error}{where}"
+
+
 def run_episode(job: Job) -> Episode:
     """Run a job. Whatever the policy raises is recorded, not raised."""
     env = cached_env(job.keywords_json, job.evaluation_id)
@@ -116,7 +127,7 @@ def run_episode(job: Job) -> Episode:
             seconds = stopwatch.seconds
         worth = score(env.instance, solution)
     except (Exception, Overrun, SystemExit) as error:
-        return Episode(*job.key, stopwatch.seconds, error=f"{type(error).__name__}: {error}")
+        return Episode(*job.key, stopwatch.seconds, error=_described(error))
     counts = [plan.evaluations for plan in plans] or [solution.evaluations]
     episode = Episode(
         *job.key,

@@ -1,6 +1,6 @@
 """Comparing policies on shared instances."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -50,7 +50,7 @@ def evaluate(
         progress: Called with the episodes finished and their total.
         **settings: Env settings, `instance=` included.
     """
-    env_ids = [env_id] if isinstance(env_id, str) else env_id
+    env_ids = [env_id] if isinstance(env_id, str) or not isinstance(env_id, Iterable) else env_id
     plan = make_plan(env_ids, policies, episodes, seed, settings, time_limit_s, trust_zip, reference)
     return carry_out(
         plan, Workers(jobs=jobs, ray=ray), None if out is None else Path(out).expanduser(), resume, progress
@@ -85,5 +85,5 @@ def carry_out(
                 progress(len(finished), len(done) + len(pending))
         results = Results(plan, finished)
         if folder:
-            results.write(folder)
+            results.write(folder, overwrite=True)  # beside the journal
     return results

@@ -5,7 +5,7 @@ import inspect
 import json
 import os
 import secrets
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib.util import find_spec
 from typing import Any
@@ -20,7 +20,7 @@ from ..envs.registry import check_settings, resolve
 from ..envs.task import Task, Unit
 from ..envs.validation import plain, require_at_most
 from .episodes import Job
-from .policies import PRETRAINED, Policy, ReferencePolicy, make_policy, own_name, solver_names, split_options
+from .policies import PRETRAINED, ReferencePolicy, check_policy, make_policy, own_name, solver_names, split_options
 
 MAX_EPISODES = 1_000_000
 
@@ -77,16 +77,23 @@ class Plan:
         return {"envs": envs, "seed": self.seeds.start, "episodes": len(self.seeds), "time_limit_s": self.time_limit_s}
 
 
+def _portable(settings: Mapping[str, Any], family: str) -> dict[str, Any]:
+    portable = {key: plain(value) for key, value in settings.items()}
+    for key, value in portable.items():
+        if key == "instance" and value is not None:
+            portable[key] = load_instance(value, family).to_dict()
+        elif key == "defaults" and isinstance(value, Mapping):
+            portable[key] = _portable(value, family)
+        elif key.endswith("_file") and isinstance(value, str):
+            portable[key] = os.path.abspath(os.path.expanduser(value))
+    return portable
+
+
 def portable_keywords(env_id: str, settings: Mapping[str, Any]) -> tuple[str, dict[str, Any]]:
     """An id's short name, and keywords that rebuild its env in any process and folder: JSON, with full paths."""
     name, keywords = resolve(env_id)
     check_settings(settings)
-    keywords |= {key: plain(value) for key, value in settings.items()}
-    if keywords.get("instance") is not None:
-        keywords["instance"] = load_instance(keywords["instance"], FAMILY_OF[keywords["preset"]]).to_dict()
-    for key, value in keywords.items():
-        if key.endswith("_file") and isinstance(value, str):
-            keywords[key] = os.path.abspath(os.path.expanduser(value))
+    keywords = _portable({**keywords, **settings}, FAMILY_OF[keywords["preset"]])
     try:
         return name, json.loads(json.dumps(keywords, default=plain))
     except (TypeError, ValueError):
@@ -98,7 +105,9 @@ def can_run_agents() -> bool:
     return all(find_spec(package) for package in ("sb3_contrib", "safetensors"))
 
 
-def _labelled(policies: Sequence[Any] | Mapping[str, Any]) -> dict[str, Any]:
+def _labelled(policies: Any) -> dict[str, Any]:
+    if isinstance(policies, str) or not isinstance(policies, Iterable):
+        policies = [policies]
     if isinstance(policies, Mapping):
         named = list(policies.items())
     else:
@@ -108,8 +117,7 @@ def _labelled(policies: Sequence[Any] | Mapping[str, Any]) -> dict[str, Any]:
         ]
     labelled: dict[str, Any] = {}
     for label, policy in named:
-        if not isinstance(policy, str | os.PathLike | Policy) or isinstance(policy, type):
-            raise SkyhaulError(f"{policy!r} is not a name, or an object with reset(env) and act(observation).")
+        check_policy(policy)
         if label in labelled:
             raise SkyhaulError(f"Two policies are called {label!r}. Drop one, or pass a dict of labels to policies.")
         labelled[label] = os.fspath(policy) if isinstance(policy, os.PathLike) else policy
@@ -160,12 +168,15 @@ class _Request:
 
 
 def _contest(name: str, keywords: dict[str, Any], request: _Request) -> Contest:
-    env = SkyhaulEnv(**keywords)
+    try:
+        env = SkyhaulEnv(**keywords)
+    except SkyhaulError as error:
+        raise SkyhaulError(f"{name}: {error}") from None
     env.reset(seed=request.seed)
     instance, baselines, asked = env.instance, get_baselines(env.task.family), request.policies
     if asked is None:
         asked = {solver: solver for solver in (*baselines.solvers, *[PRETRAINED] * can_run_agents())}
-    policies, notes, files = {}, {}, [value for key, value in keywords.items() if key.endswith("_file")]
+    policies, notes, files = {}, {}, [getattr(env.config, setting) for setting in env.config.site_files]
     for label, policy in (_resolved(label, policy, instance) for label, policy in asked.items()):
         if isinstance(policy, str) and split_options(policy)[0] in request.solvers - set(baselines.solvers):
             continue
@@ -200,13 +211,14 @@ def make_plan(
     reference: bool = True,
 ) -> Plan:
     """Check an evaluation's arguments. With several families, a solver runs on those that have it."""
+    episodes, seed = plain(episodes), plain(seed)
     if not (isinstance(episodes, int) and isinstance(seed, int) and episodes >= 1 and 0 <= seed < 2**63):
         raise SkyhaulError(f"episodes must be at least 1 and seed at least 0, but got {episodes!r} and {seed!r}.")
     if time_limit_s is not None and not 0 < time_limit_s < 1e15:
         raise SkyhaulError(f"The time limit must be above zero and finite, but got {time_limit_s}.")
     require_at_most("episodes", episodes, MAX_EPISODES)
     envs = dict(portable_keywords(env_id, settings) for env_id in env_ids)
-    asked = None if policies is None else _labelled([policies] if isinstance(policies, str) else policies)
+    asked = None if policies is None else _labelled(policies)
     known = set(solver_names({FAMILY_OF[keywords["preset"]] for keywords in envs.values()}))
     request = _Request(asked, known, seed, time_limit_s, trust_zip, reference)
     contests = [_contest(name, keywords, request) for name, keywords in envs.items()]

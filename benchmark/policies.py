@@ -11,11 +11,12 @@ from typing import Any, Protocol, runtime_checkable
 import gymnasium as gym
 
 from ..baselines.catalogue import Planner, get_baselines, make_planner
-from ..envs.env import SkyhaulEnv, make_env
+from ..envs.env import SkyhaulEnv, make_env, unwrap
 from ..envs.errors import SkyhaulError, unknown
 from ..envs.family import Source, closest_preset, load_instance
 from ..envs.files import parse_value
 from ..envs.presets import PRESETS
+from ..envs.validation import checked_seed
 
 PRETRAINED, PAPER, REFERENCE = "pretrained", "paper", "reference"
 _CLASS_PATH = re.compile(r"[A-Za-z_][\w.]*:[A-Za-z_]\w*")
@@ -42,9 +43,9 @@ class ReferencePolicy:
         self.plans: list[Any] = []  # this episode's solutions, one for each time it planned
         self._actions: Iterator[Any] = iter(())
 
-    def planner(self, family: str) -> Planner:
-        """A freshly seeded solver for a family's instances."""
-        return make_planner(family, self.name, self.seed, self.options)
+    def planner(self, instance: Any) -> Planner:
+        """A freshly seeded solver for instances like this one."""
+        return make_planner(instance.family, own_name(self.name, instance), self.seed, self.options)
 
     def is_playable(self, family: str) -> bool:
         """Whether any actions lead to its solutions."""
@@ -52,15 +53,15 @@ class ReferencePolicy:
 
     def prepare(self, env: gym.Env) -> None:
         """Check that the env's family has this solver and that it takes these options."""
-        family = env.get_wrapper_attr("task").family
-        self.planner(family)
-        self.note = get_baselines(family).notes.get(self.name, "")
+        instance = unwrap(env).instance
+        self.planner(instance)
+        self.note = get_baselines(instance.family).notes.get(self.name, "")
 
     def reset(self, env: Any) -> None:
         """Begin the episode that `env` has just been reset to."""
-        family = env.get_wrapper_attr("task").family
-        baselines, planner = get_baselines(family), self.planner(family)
-        if not self.is_playable(family):
+        env = unwrap(env)
+        baselines, planner = get_baselines(env.task.family), self.planner(env.instance)
+        if not self.is_playable(env.task.family):
             raise SkyhaulError(f"No actions lead to {self.name}'s solution. Use skyhaul.solve or skyhaul.evaluate.")
 
         def plan(instance: Any) -> Any:
@@ -68,7 +69,7 @@ class ReferencePolicy:
             return self.plans[-1]
 
         self.plans = []
-        self._actions = baselines.play(env.unwrapped, plan)
+        self._actions = baselines.play(env, plan)
 
     def act(self, observation: Any) -> Any:
         """The next action."""
@@ -91,6 +92,8 @@ def split_options(text: str) -> tuple[str, dict[str, Any]]:
 
 def own_name(name: str, instance: Any) -> str:
     """The name itself, unless it is "paper" or "reference", which stand for a solver of the instance's family."""
+    if not name.startswith((PAPER, REFERENCE)):
+        return name
     baselines = get_baselines(instance.family)
     stands_for = {PAPER: baselines.paper(instance), REFERENCE: baselines.reference(instance) or baselines.strongest}
     bare = split_options(name)[0]
@@ -100,6 +103,18 @@ def own_name(name: str, instance: Any) -> str:
 def solver_names(families: Any = PRESETS) -> list[str]:
     """The reference policies of these families."""
     return list(dict.fromkeys(name for family in families for name in get_baselines(family).solvers))
+
+
+def _is_solver(name: str) -> bool:
+    return name in (PAPER, REFERENCE) or any(name in get_baselines(family).solvers for family in PRESETS)
+
+
+def check_policy(policy: Any) -> None:
+    """Refuse what is neither a name nor a policy."""
+    if isinstance(policy, type):
+        raise SkyhaulError(f"{policy.__name__} is a class. Pass an object of it: {policy.__name__}().")
+    if not isinstance(policy, (str, os.PathLike, Policy)):
+        raise SkyhaulError(f"{policy!r:.80} is not a name, or an object with reset(env) and act(observation).")
 
 
 def _from_class(path: str, seed: int | None, options: dict[str, Any]) -> Policy:
@@ -118,17 +133,21 @@ def make_policy(name: str | os.PathLike[str], seed: int | None = 0, *, trust_zip
     """A policy from its name.
 
     Args:
-        name: A reference policy, "pretrained", a run folder, "package.module:Class" or an SB3 zip. Options may
-            follow as in "exact@time_limit_s=5".
+        name: A reference policy ("paper" and "reference" stand for each family's own), "pretrained", a run folder,
+            "package.module:Class" or an SB3 zip. Options may follow as in "exact@time_limit_s=5".
         seed: Seeds the policy's own chances, afresh at every reset.
         trust_zip: Allow an SB3 zip, which can run any code when it is loaded.
         **options: The policy's options, such as `time_limit_s` for `exact` or `samples` for an agent.
     """
+    if not isinstance(name, str | os.PathLike):
+        raise SkyhaulError(f"A policy's name must be text or a path, not {name!r:.80}.")
     text, written = split_options(os.fspath(name))
-    options, path = written | options, Path(text).expanduser()
+    options = written | options
     seed = options.pop("seed", seed)
-    if isinstance(name, str) and any(text in get_baselines(family).solvers for family in PRESETS):
+    seed = None if seed is None else checked_seed(seed)
+    if isinstance(name, str) and _is_solver(text):
         return ReferencePolicy(text, seed, options)
+    path = Path(os.path.expanduser(text))
     if text == PRETRAINED or (text and os.path.isdir(path)):
         from ..agents.agent import RunAgent
 
@@ -139,6 +158,8 @@ def make_policy(name: str | os.PathLike[str], seed: int | None = 0, *, trust_zip
         from ..agents.agent import ZipAgent
 
         return ZipAgent(path, seed, **options)
+    if os.path.isfile(path):
+        raise SkyhaulError(f"{text} is a file. Name the run folder that holds run.json and best.safetensors.")
     if _CLASS_PATH.fullmatch(text):
         return _from_class(text, seed, options)
     raise unknown("policy or run folder", text, [*solver_names(), PRETRAINED])
@@ -161,14 +182,16 @@ def solve(instance: Source, policy: Any, seed: int | None = 0, *, env_id: str | 
     is most like the instance.
     """
     problem = load_instance(instance)
-    player = make_policy(policy, seed, **options) if isinstance(policy, str | os.PathLike) else policy
+    check_policy(policy)
+    is_name = isinstance(policy, str | os.PathLike)
+    if options and not is_name:
+        raise SkyhaulError(f"{next(iter(options))} is an option for a policy's name, but this one is already built.")
+    player = make_policy(policy, seed, **options) if is_name else policy
     if isinstance(player, ReferencePolicy):
-        return player.planner(problem.family)(problem)
-    if not isinstance(player, Policy):
-        raise SkyhaulError(f"{policy!r:.80} is neither a name nor a policy with reset(env) and act(observation).")
+        return player.planner(problem)(problem)
     env = make_env(env_id or closest_preset(problem), instance=problem)
     if env.task.moving:
         raise SkyhaulError(f"{env_id} changes its instance at every step, so it cannot solve one. Choose another id.")
-    for _ in play(env, player, env.reset(seed=seed)[0]):
+    for _ in play(env, player, env.reset(seed=None if seed is None else checked_seed(seed))[0]):
         pass
     return env.solution

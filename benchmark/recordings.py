@@ -9,10 +9,10 @@ import numpy as np
 from PIL import Image
 
 from ..envs.env import SkyhaulEnv
-from ..envs.family import score
+from ..envs.family import save_solution, score
 from ..envs.files import write_file, write_json
 from ..envs.pictures import picture
-from ..envs.records import FORMAT, Instance, Score, Solution, save_solution
+from ..envs.records import FORMAT, Instance, Score, Solution
 from .policies import ReferencePolicy, play
 
 MOST_FRAMES = 65
@@ -42,7 +42,7 @@ def record(env: SkyhaulEnv, policy: Any, seed: int, path: Path) -> None:
     """Write an episode as a GIF, or its end as a PNG. A long episode is thinned to `MOST_FRAMES` frames."""
     observation, _ = env.reset(seed=seed)
     if isinstance(policy, ReferencePolicy) and not policy.is_playable(env.task.family):
-        states = [(env.instance, policy.planner(env.task.family)(env.instance))]
+        states = [(env.instance, policy.planner(env.instance)(env.instance))]
     else:
         states = [(env.instance, env.solution)]
         for _ in play(env, policy, observation):

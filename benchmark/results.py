@@ -3,11 +3,14 @@
 from dataclasses import asdict
 from pathlib import Path
 
-from ..envs.files import PathLike, csv_text, write_file, write_json
+from ..envs.errors import unknown
+from ..envs.files import PathLike, csv_text, require_unused, write_file, write_json
+from ..envs.registry import resolve
 from ..envs.versions import versions
 from .episodes import Episode
 from .journal import FORMAT
 from .plan import Plan
+from .policies import PAPER
 from .statistics import Row, summarise, with_references
 from .tables import make_table, to_latex, to_markdown
 
@@ -33,11 +36,17 @@ class Results:
         self.tables = [make_table(contest, own, plan.seeds) for contest, own in zip(plan.contests, rows, strict=True)]
 
     def row(self, policy: str, env: str | None = None) -> Row:
-        """A policy's summary, on the first env unless another is named."""
-        for row in self.summary:
-            if row.policy == policy and env in (None, row.env):
-                return row
-        raise KeyError(policy)
+        """A policy's summary, on the first env that it ran on unless another is named."""
+        contests = {contest.env: contest for contest in self.plan.contests}
+        ran_on = [name for name, contest in contests.items() if policy in contest.policies]
+        env = [*ran_on, *contests][0] if env is None else resolve(env)[0]
+        if env not in contests:
+            raise unknown("evaluated id", env, contests)
+        rows = {row.policy: row for row in self.summary if row.env == env}
+        label = contests[env].paper if policy == PAPER and policy not in rows else policy
+        if label not in rows:
+            raise unknown(f"policy evaluated on {env}", policy, rows)
+        return rows[label]
 
     def to_markdown(self) -> str:
         """The tables as Markdown."""
@@ -50,14 +59,17 @@ class Results:
     def __str__(self) -> str:
         return self.to_markdown()
 
-    def write(self, folder: PathLike) -> None:
-        """Write episodes.csv, summary.json, tables.md, tables.tex and report.html."""
+    def write(self, folder: PathLike, overwrite: bool = False) -> None:
+        """Write episodes.csv, summary.json, tables.md, tables.tex and report.html into a new or empty folder."""
         from .report import report_html  # Matplotlib loads only when something is drawn
 
+        folder = Path(folder).expanduser()
+        if not overwrite:
+            require_unused(folder, "Choose another, or pass overwrite=True.")
         rows = [[getattr(episode, name) for name in CSV_COLUMNS] for episode in self.episodes]
-        write_file(Path(folder, "episodes.csv"), csv_text(CSV_COLUMNS, rows))
+        write_file(folder / "episodes.csv", csv_text(CSV_COLUMNS, rows))
         summary = {"format": FORMAT, "versions": versions(), "settings": self.plan.settings()}
-        write_json(Path(folder, "summary.json"), summary | {"results": [asdict(row) for row in self.summary]})
-        write_file(Path(folder, "tables.md"), self.to_markdown())
-        write_file(Path(folder, "tables.tex"), self.to_latex())
-        write_file(Path(folder, "report.html"), report_html(self))
+        write_json(folder / "summary.json", summary | {"results": [asdict(row) for row in self.summary]})
+        write_file(folder / "tables.md", self.to_markdown())
+        write_file(folder / "tables.tex", self.to_latex())
+        write_file(folder / "report.html", report_html(self))

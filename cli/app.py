@@ -5,11 +5,12 @@ import re
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import Any
+from typing import Annotated, Any
 
 import typer
 
 from ..envs.errors import SkyhaulError
+from ..version import __version__
 from .evaluate import evaluate
 from .figures import figures
 from .listing import list_ids
@@ -19,7 +20,6 @@ from .speed import speed
 from .train import train
 
 app = typer.Typer(
-    help="Gymnasium environments for wireless-network optimisation.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -27,6 +27,19 @@ app = typer.Typer(
 app.command("list")(list_ids)
 for command in (evaluate, train, solve, render, figures, speed):
     app.command()(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"skyhaul {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", help="Show the version.", callback=_show_version)] = False,
+) -> None:
+    """Gymnasium environments for wireless-network optimisation."""
 
 
 def _show_warning(message: Any, *_: Any, **__: Any) -> None:

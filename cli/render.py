@@ -22,7 +22,7 @@ def render(
     force: Annotated[bool, typer.Option("--force", help="Replace --out if it exists.")] = False,
 ) -> None:
     """Draw a policy playing one episode. No display is needed."""
-    from ..benchmark.policies import make_policy, own_name
+    from ..benchmark.policies import make_policy
     from ..benchmark.recordings import record
     from ..envs.env import make_env
     from ..envs.family import closest_preset, load_instance
@@ -37,6 +37,5 @@ def render(
         raise SkyhaulError(f"--out must end in .png or .gif, but is {path}.")
     if path.exists() and not force:
         raise SkyhaulError(f"{path} already exists. Add --force to replace it, or choose another --out.")
-    played.reset(seed=seed)
-    record(played, make_policy(own_name(policy, played.instance), seed, trust_zip=trust_zip), seed, path)
+    record(played, make_policy(policy, seed, trust_zip=trust_zip), seed, path)
     console().print(f"Wrote {path}")

@@ -1,5 +1,6 @@
 """`skyhaul train`."""
 
+import shlex
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -52,6 +53,7 @@ def train(
     except KeyboardInterrupt:
         console(stderr=True).print(f"Interrupted. Add --resume to continue the run in {out}.")
         raise
-    console().print(
-        f"{_standing(record)}.\nSaved in {out}. Compare it: skyhaul evaluate --env {env} --policies paper,{out}"
-    )
+    flags = [("--env", env), ("--config", config), ("--instance", instance), *(("--set", pair) for pair in set_ or ())]
+    words = [str(word) for flag in flags if flag[1] for word in flag]
+    command = shlex.join(["skyhaul", "evaluate", *words, "--policies", f"paper,{out}"])
+    console().print(f"{_standing(record)}.\nThe run is in {out}. Compare it: {command}", soft_wrap=True)

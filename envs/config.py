@@ -1,5 +1,6 @@
 """What every family's flat settings share."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any, ClassVar, Self, TypeVar
 
@@ -26,9 +27,9 @@ class Config(SiteOptions):
     @classmethod
     def from_preset(cls, preset: Mapping[str, Any], settings: Mapping[str, Any]) -> Self:
         """A preset with the user's settings on top. A site file replaces the preset's count, but not the user's."""
-        files = [name for name in cls.site_files if settings.get(name) is not None]
-        counts = {cls.site_files[name]: None for name in files}
+        counts = {count: None for name, count in cls.site_files.items() if settings.get(name) is not None}
         config = cls(**{**preset, **counts, **settings})
+        files = [name for name in cls.site_files if getattr(config, name) is not None]
         unused = cls.area_settings if files else SiteOptions.model_fields
         if idle := [name for name in unused if settings.get(name) is not None]:
             reason = f"{files[0]} sizes the area" if files else "no site file is given"
@@ -39,7 +40,15 @@ class Config(SiteOptions):
         """A fixed instance with the fields that the user's settings name replaced, and its blanks filled."""
         shared = [name for name in type(self).model_fields if name in type(instance).model_fields]
         if idle := [name for name in settings if name not in (*shared, *self.play_settings) or name in self.baked_in]:
-            raise SkyhaulError(f"{idle[0]} only shapes random instances, so it cannot go with instance=. Leave it out.")
+            raise SkyhaulError(
+                f"{idle[0]} only shapes random instances, so it cannot go with instance=. Leave it out, and change "
+                "the instance itself: in its file, or with instance.replace(...)."
+            )
+        own, usual = getattr(instance, "objective", None), getattr(self, "objective", None)
+        if own not in (None, usual) and "objective" not in settings:
+            warnings.warn(
+                f"The instance's objective, {own!r}, replaces the id's. Set objective to choose.", stacklevel=2
+            )
         changed = [name for name in shared if name in settings or getattr(instance, name) is None]
         return instance.replace(**{name: getattr(self, name) for name in changed}) if changed else instance
 

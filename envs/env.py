@@ -104,6 +104,14 @@ class SkyhaulEnv(gym.Env):
         return self.task
 
 
+def unwrap(env: Any) -> SkyhaulEnv:
+    """The env under any wrappers, for a policy to play."""
+    inner = getattr(env, "unwrapped", None)
+    if not isinstance(inner, SkyhaulEnv):
+        raise SkyhaulError(f"A policy plays one Skyhaul env, as gym.make gives it, not a {type(env).__name__}.")
+    return inner
+
+
 def make_env(env_id: str, **settings: Any) -> SkyhaulEnv:
     """An env without wrappers, from an id that may leave off `skyhaul/`."""
     return SkyhaulEnv(**(resolve(env_id)[1] | settings))

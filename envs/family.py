@@ -11,7 +11,7 @@ import numpy as np
 
 from .config import Config
 from .errors import SkyhaulError, unknown
-from .files import PathLike, check_format, read_json
+from .files import PathLike, check_format, read_json, write_json
 from .presets import FAMILY_OF, PRESETS
 from .records import FORMAT, Instance, Record, Score, Solution
 from .task import Task
@@ -42,6 +42,11 @@ def _imported(name: str) -> Family:
     return import_module(f".{name}", __package__).FAMILY
 
 
+def _has_fields_of(content: Mapping[str, Any], family: str, kind: str) -> bool:
+    fields = getattr(get_family(family), kind).model_fields
+    return {name for name, field in fields.items() if field.is_required()} <= content.keys() <= fields.keys()
+
+
 def _load(source: Source, kind: str, family: str | None) -> Any:
     if isinstance(source, Record):
         if isinstance(source, getattr(get_family(family or source.family), kind)):
@@ -60,6 +65,9 @@ def _load(source: Source, kind: str, family: str | None) -> Any:
         raise SkyhaulError(f'{where} lacks the field "family": one of {", ".join(PRESETS)}.')
     if family and named != family:
         raise SkyhaulError(f"{where} belongs to the family {named!r}, but {family!r} is needed here.")
+    other = "solution" if kind == "instance" else "instance"
+    if _has_fields_of(content, named, other):
+        raise SkyhaulError(f"{where} holds the fields of the {other}, but the {kind} is needed here.")
     try:
         return getattr(get_family(named), kind)(**content)
     except SkyhaulError as error:
@@ -76,19 +84,35 @@ def load_solution(source: Source, family: str | None = None) -> Any:
     return _load(source, "solution", family)
 
 
+def save_instance(instance: Source, path: PathLike) -> None:
+    """Write an instance file."""
+    write_json(path, load_instance(instance).to_dict(), indent=None)
+
+
+def save_solution(solution: Source, path: PathLike) -> None:
+    """Write a solution file."""
+    write_json(path, load_solution(solution).to_dict(), indent=None)
+
+
 def score(instance: Source, solution: Source) -> Score:
     """Check a solution and work out its objective, independently of the environments' bookkeeping."""
     problem = load_instance(instance)
     return get_family(problem.family).score(problem, load_solution(solution, problem.family))
 
 
-def make_task(preset: str, num_envs: int, /, instance: Source | None = None, **settings: Any) -> Task:
-    """A batch of episodes of a preset, with the user's settings on top."""
+def make_task(preset: str, num_envs: int, /, defaults: Mapping[str, Any] | None = None, **settings: Any) -> Task:
+    """A batch of episodes of a preset, with a registered id's `defaults` on top, and then the user's settings."""
     if preset not in FAMILY_OF:
         raise unknown("preset", preset, FAMILY_OF)
-    name = FAMILY_OF[preset]
-    family = get_family(name)
-    config = family.config.from_preset(PRESETS[name][preset], settings)
+    if "seed" in settings:
+        raise SkyhaulError("seed is not a setting. Give it to reset(seed=...), or on the command line as --seed.")
+    if not isinstance(defaults, Mapping | None):
+        raise SkyhaulError("defaults is not a setting. skyhaul.register makes an id with other defaults.")
+    if defaults and "instance" in defaults:  # then they all say how that instance is played
+        defaults, settings = None, {**defaults, **settings}
+    name, instance = FAMILY_OF[preset], settings.pop("instance", None)
+    config_type, base = get_family(name).config, PRESETS[name][preset]
+    config = config_type.from_preset(dict(config_type.from_preset(base, defaults)) if defaults else base, settings)
     fixed = None if instance is None else config.applied_to(load_instance(instance, name), settings)
     return _build_task(preset, config, fixed, num_envs)
 

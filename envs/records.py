@@ -8,7 +8,6 @@ import numpy as np
 from pydantic_core import core_schema
 
 from .errors import SkyhaulError
-from .files import PathLike, write_json
 from .validation import LARGEST, Model
 
 FORMAT = 1
@@ -128,6 +127,11 @@ class Solution(Record):
     bound: float | None = None
     evaluations: int | None = None
 
+    def replace(self, **changes: Any) -> Self:
+        """A validated copy with some fields changed. Another answer does not inherit the proof of optimality."""
+        same_answer = changes.keys() <= Solution.model_fields.keys()
+        return super().replace(**({} if same_answer else {"proved_optimal": False}) | changes)
+
 
 @dataclass(frozen=True)
 class Score:
@@ -157,13 +161,3 @@ def require_shape(name: str, array: np.ndarray, *shape: int) -> None:
     """Refuse a solution whose array belongs to an instance of another size."""
     if array.shape != shape:
         raise SkyhaulError(f"{name}: its shape is {list(array.shape)}, but this instance needs {list(shape)}.")
-
-
-def save_instance(instance: Instance, path: PathLike) -> None:
-    """Write an instance file."""
-    write_json(path, instance.to_dict(), indent=None)
-
-
-def save_solution(solution: Solution, path: PathLike) -> None:
-    """Write a solution file."""
-    write_json(path, solution.to_dict(), indent=None)

@@ -31,8 +31,10 @@ def register_presets() -> None:
 
 
 def register(env_id: str, base: str, **settings: Any) -> None:
-    """Register `env_id` as the id `base` with other settings, for all three faces."""
-    _add(env_id, resolve(base)[1] | settings)
+    """Register `env_id` as the id `base` with other defaults, for all three faces. They are checked on first use."""
+    check_settings(settings)
+    keywords = resolve(base)[1]
+    _add(env_id, keywords | {"defaults": keywords.get("defaults", {}) | settings})
 
 
 def env_ids() -> list[str]:
@@ -42,6 +44,8 @@ def env_ids() -> list[str]:
 
 def resolve(env_id: str) -> tuple[str, dict[str, Any]]:
     """An id's short name and its keywords. `skyhaul/` may be left off, and `module:` before it is imported."""
+    if not isinstance(env_id, str):
+        raise SkyhaulError(f"An id such as 'AssociationRate-v0' is needed here, not a {type(env_id).__name__}.")
     module, _, name = env_id.rpartition(":")
     if module:
         try:

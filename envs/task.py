@@ -14,6 +14,7 @@ from .config import Config
 from .draws import FIRST_TRAINING_SEED, next_seed
 from .errors import SkyhaulError
 from .records import Instance, Solution
+from .validation import checked_seed
 
 MAX_BATCH_BYTES = 16 * 2**30
 MAX_NUM_ENVS = 1_000_000
@@ -151,9 +152,7 @@ class Task(ABC):
         _follow_on(self.seeds, self.progress.terminated, self.progress.truncated, rows)
         for row, seed in zip(rows.tolist(), seeds, strict=True) if seeds else ():
             if seed is not None:
-                if not 0 <= seed < 2**64:
-                    raise SkyhaulError(f"A seed must be from 0 to 2**64 - 1, not {seed}.")
-                self.seeds[row] = np.uint64(seed).astype(np.int64)
+                self.seeds[row] = np.uint64(checked_seed(seed)).astype(np.int64)
         self.start(rows)
 
     def checked(self, actions: Any, batched: bool = True) -> np.ndarray:

@@ -82,6 +82,13 @@ def _explain(problem: Any) -> str:
     return f"{name}: {message.replace('Input', 'it')}, but got {reprlib.repr(problem['input'])}."
 
 
+def checked_seed(seed: Any) -> int:
+    """A seed as a Python integer."""
+    if not isinstance(seed, int | np.integer) or not 0 <= seed < 2**64:
+        raise SkyhaulError(f"A seed must be a whole number from 0 to 2**64 - 1, not {seed!r}.")
+    return int(seed)
+
+
 def require_at_most(what: str, size: float, limit: float) -> None:
     """Refuse a size before anything is allocated for it."""
     if size > limit:

@@ -15,6 +15,11 @@ def test_list_names_every_id_and_setting(cli):
     assert status == 0
     assert [env_id for env_id in IDS if env_id.removeprefix("skyhaul/") not in output] == []
     assert "fronthaul_bandwidth_hz" in cli("list", "--env", "Cran-v0")[1]
+    assert "time_limit_s" in cli("list", "--env", "AssociationRate-v0")[1]
+
+
+def test_version(cli):
+    assert cli("--version") == (0, f"skyhaul {skyhaul.__version__}\n")
 
 
 @pytest.mark.parametrize("family", PRESETS)

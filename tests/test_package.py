@@ -9,7 +9,7 @@ import zipfile
 import pytest
 import skyhaul
 from helpers import ROOT
-from skyhaul.baselines.catalogue import get_baselines
+from skyhaul.baselines.catalogue import default_options, get_baselines
 from skyhaul.envs.family import get_family
 from skyhaul.envs.presets import PRESETS
 from skyhaul.envs.sites import SiteOptions
@@ -89,8 +89,9 @@ def test_a_pages_python_runs_and_its_links_lead_somewhere(page, tmp_path, monkey
 
 
 @pytest.mark.parametrize("family", PRESETS)
-def test_a_familys_page_names_every_setting_policy_and_id(family):
+def test_a_familys_page_names_every_setting_policy_option_and_id(family):
     text, baselines = (ROOT / "docs" / f"{family}.md").read_text(encoding="utf-8"), get_baselines(family)
     settings = set(get_family(family).config.model_fields) - set(SiteOptions.model_fields)
-    names = [*settings, *baselines.solvers, *baselines.bounds, *PRESETS[family]]
+    options = [name for solver in (baselines.solvers | baselines.bounds).values() for name in default_options(solver)]
+    names = [*settings, *options, *baselines.solvers, *baselines.bounds, *PRESETS[family]]
     assert [name for name in names if f"`{name}`" not in text] == []

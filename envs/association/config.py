@@ -6,11 +6,13 @@ from pydantic import Field, field_validator
 
 from ..channels import AirToGround
 from ..config import Config
+from ..errors import SkyhaulError
 from ..validation import Decibels, Distance, ExcessLoss, Exponent, Frequency, Length, Limit, NonNegative, Positive
 
 MAX_CELLS = 20_000
 MAX_PLATFORMS = 1_000
-MAX_LINKS = 2_000_000
+MAX_PAIRS = 2_000_000
+_PAPER_DENSITY_PER_M2 = 5e-6
 
 
 class AssociationConfig(Config):
@@ -29,7 +31,7 @@ class AssociationConfig(Config):
     demands_bps: Annotated[tuple[Positive, ...], Field(min_length=1)] = (30e6, 60e6, 90e6, 120e6, 150e6)
     side_m: Length = 4000.0
     cell_process: Literal["sequential", "matern"] = "sequential"
-    cell_density_per_m2: Positive = 5e-6  # of the Matérn process, before thinning
+    cell_density_per_m2: Positive = _PAPER_DENSITY_PER_M2  # of the Matérn process, before thinning
     cell_spacing_m: Distance = 300.0
     platform_spacing_m: Distance | None = None  # None: the distance at which the loss is max_path_loss_db
     platform_height_m: Length = 300.0
@@ -51,6 +53,11 @@ class AssociationConfig(Config):
     @classmethod
     def _one_or_many(cls, demands: Any) -> Any:
         return [demands] if isinstance(demands, int | float) else demands
+
+    def _check(self) -> None:
+        super()._check()
+        if self.cell_process != "matern" and self.cell_density_per_m2 != _PAPER_DENSITY_PER_M2:
+            raise SkyhaulError("cell_density_per_m2 has no effect without cell_process='matern'. Add that.")
 
     @property
     def channel(self) -> AirToGround:

@@ -7,7 +7,7 @@ import numpy as np
 from ..errors import SkyhaulError
 from ..records import Array, Instance, Solution
 from ..validation import NonNegative, require_at_most
-from .config import MAX_CELLS, MAX_LINKS, MAX_PLATFORMS
+from .config import MAX_CELLS, MAX_PAIRS, MAX_PLATFORMS
 
 UNSERVED = -1
 
@@ -61,4 +61,4 @@ def check_size(num_cells: int, num_platforms: int) -> None:
     """Refuse a problem beyond the size limits."""
     require_at_most("The number of cells", num_cells, MAX_CELLS)
     require_at_most("The number of platforms", num_platforms, MAX_PLATFORMS)
-    require_at_most("num_cells × num_platforms", num_cells * num_platforms, MAX_LINKS)
+    require_at_most("num_cells × num_platforms", num_cells * num_platforms, MAX_PAIRS)

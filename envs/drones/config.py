@@ -13,7 +13,7 @@ from ..validation import Decibels, Deviation, Distance, ExcessLoss, Exponent, Fr
 MAX_USERS = 200_000
 MAX_SITES = 1_000
 MAX_DRONES = 500
-MAX_LINKS = 20_000_000
+MAX_PAIRS = 20_000_000
 MAX_STEPS = 10_000
 # Above this α, powers of rates leave the range of a float.
 MAX_POWER_ALPHA = 20.0

@@ -7,7 +7,7 @@ import numpy as np
 from ..errors import SkyhaulError
 from ..records import Array, Instance, Solution
 from ..validation import FARTHEST_M, require_at_most
-from .config import MAX_DRONES, MAX_LINKS, MAX_SITES, MAX_USERS, DronesConfig, Parameters
+from .config import MAX_DRONES, MAX_PAIRS, MAX_SITES, MAX_USERS, DronesConfig, Parameters
 
 _METRES: dict[str, Any] = {"low": -FARTHEST_M, "high": FARTHEST_M}
 
@@ -85,7 +85,7 @@ def check_size(parameters: Parameters, num_sites: int, num_users: int, num_drone
     require_at_most("The number of users", num_users, MAX_USERS)
     require_at_most("The number of sites", num_sites, MAX_SITES)
     require_at_most("The number of drones", num_drones, MAX_DRONES)
-    require_at_most("num_users × (num_sites + num_drones)", num_users * (num_sites + num_drones), MAX_LINKS)
+    require_at_most("num_users × (num_sites + num_drones)", num_users * (num_sites + num_drones), MAX_PAIRS)
     if num_drones > num_sites * parameters.max_drones_per_site:
         raise SkyhaulError(
             f"{num_sites} sites cannot feed {num_drones} drones at max_drones_per_site="
