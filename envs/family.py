@@ -109,7 +109,7 @@ def make_task(preset: str, num_envs: int, /, defaults: Mapping[str, Any] | None 
     if not isinstance(defaults, Mapping | None):
         raise SkyhaulError("defaults is not a setting. skyhaul.register makes an id with other defaults.")
     if defaults and "instance" in defaults:  # then they all say how that instance is played
-        defaults, settings = None, {**defaults, **settings}
+        settings, defaults = {**defaults, **settings}, {}
     name, instance = FAMILY_OF[preset], settings.pop("instance", None)
     config_type, base = get_family(name).config, PRESETS[name][preset]
     config = config_type.from_preset(dict(config_type.from_preset(base, defaults)) if defaults else base, settings)
