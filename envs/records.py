@@ -20,7 +20,7 @@ class Array:
 
     def __init__(self, dtype: type, *axes: str | int, low: float = -LARGEST, high: float = LARGEST) -> None:
         self.dtype, self.axes, self.low = dtype, axes, low
-        self.high = min(high, 2**53) if dtype is int else high
+        self.high = min(high, 2.0**53) if dtype is int else high  # NumPy 2.0 can crash on an int this large
 
     def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> core_schema.CoreSchema:
         return core_schema.nullable_schema(self._schema()) if source is not np.ndarray else self._schema()
