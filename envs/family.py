@@ -66,9 +66,9 @@ def _load(source: Source, kind: str, family: str | None) -> Any:
     if family and named != family:
         raise SkyhaulError(f"{where} belongs to the family {named!r}, but {family!r} is needed here.")
     other = "solution" if kind == "instance" else "instance"
-    if _has_fields_of(content, named, other):
-        raise SkyhaulError(f"{where} holds the fields of the {other}, but the {kind} is needed here.")
     try:
+        if _has_fields_of(content, named, other):
+            raise SkyhaulError(f"these are the fields of the {other}, but the {kind} is needed here.")
         return getattr(get_family(named), kind)(**content)
     except SkyhaulError as error:
         raise SkyhaulError(f"{where}: {error}") from None
