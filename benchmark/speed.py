@@ -22,10 +22,9 @@ _LEAST_VECTOR_STEPS = 34  # two episodes of most ids, so that resets count
 
 
 class Rate(NamedTuple):
-    """Env steps per second of CPU time and of the clock, and CartPole's per CPU second at the same moment."""
+    """Env steps per second of CPU time, and CartPole's at the same moment."""
 
     per_cpu_s: float
-    per_clock_s: float
     cartpole_per_cpu_s: float
 
     def cells(self) -> list[str]:
@@ -45,7 +44,7 @@ def _random_action(env: Any, rng: np.random.Generator) -> Any:
 
 
 def _replayer(env: Any, seconds: float) -> Callable[[], tuple[float, float]]:
-    """Record random play for a while. The result replays it, so that choosing actions is not timed."""
+    """Record random play for a while. The result replays it, and gives the steps per CPU and per clock second."""
     copies, rng = getattr(env, "num_envs", None), np.random.default_rng(0)
     actions: list[Any] = []
 
@@ -79,7 +78,13 @@ def _replayer(env: Any, seconds: float) -> Callable[[], tuple[float, float]]:
 def measure(env: Any, seconds: float) -> Rate:
     """The median of several replays, resets included, each followed by one of CartPole."""
     replay, cartpole = _replayer(env, seconds), _replayer(gym.make(CARTPOLE), seconds / 2)
-    return Rate(*np.median([(*replay(), cartpole()[0]) for _ in range(_REPEATS)], axis=0))
+    return Rate(*np.median([(replay()[0], cartpole()[0]) for _ in range(_REPEATS)], axis=0))
+
+
+def speedup(env: Any, threaded: Any, seconds: float) -> float:
+    """How many times faster the threaded env is by the clock. They take turns, so that other load hits both alike."""
+    alone, shared = _replayer(env, seconds), _replayer(threaded, seconds)
+    return float(np.median([shared()[1] / alone()[1] for _ in range(_REPEATS)]))
 
 
 def single_env(env_id: str, settings: Mapping[str, Any]) -> gym.Env:

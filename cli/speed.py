@@ -31,12 +31,9 @@ def speed(
                 rows.append([env_id, *(f"{size:,.0f}" for size in bench.memory_mib(env_id, settings, num_envs))])
                 continue
             single = bench.measure(bench.single_env(env_id, settings), seconds)
-            vector, threaded = (
-                bench.measure(bench.vector_env(env_id, settings, num_envs, n), seconds) for n in (1, threads)
-            )
-            rows.append(
-                [env_id, *single.cells(), *vector.cells(), f"{threaded.per_clock_s / vector.per_clock_s:.2f} ×"]
-            )
+            vector, threaded = (bench.vector_env(env_id, settings, num_envs, n) for n in (1, threads))
+            batched, speedup = bench.measure(vector, seconds), bench.speedup(vector, threaded, seconds)
+            rows.append([env_id, *single.cells(), *batched.cells(), f"{speedup:.2f} ×"])
         report(len(ids), len(ids))
     if memory:
         print_table(
