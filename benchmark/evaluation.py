@@ -1,6 +1,6 @@
 """Comparing policies on shared instances."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -50,8 +50,7 @@ def evaluate(
         progress: Called with the episodes finished and their total.
         **settings: Env settings, `instance=` included.
     """
-    env_ids = [env_id] if isinstance(env_id, str) or not isinstance(env_id, Iterable) else env_id
-    plan = make_plan(env_ids, policies, episodes, seed, settings, time_limit_s, trust_zip, reference)
+    plan = make_plan(env_id, policies, episodes, seed, settings, time_limit_s, trust_zip, reference)
     return carry_out(
         plan, Workers(jobs=jobs, ray=ray), None if out is None else Path(out).expanduser(), resume, progress
     )

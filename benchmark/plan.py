@@ -105,9 +105,12 @@ def can_run_agents() -> bool:
     return all(find_spec(package) for package in ("sb3_contrib", "safetensors"))
 
 
-def _labelled(policies: Any) -> dict[str, Any]:
-    if isinstance(policies, str) or not isinstance(policies, Iterable):
-        policies = [policies]
+def _several(given: Any) -> Iterable[Any]:
+    """What was given as one or as many, as many."""
+    return [given] if isinstance(given, str) or not isinstance(given, Iterable) else given
+
+
+def _labelled(policies: Iterable[Any]) -> dict[str, Any]:
     if isinstance(policies, Mapping):
         named = list(policies.items())
     else:
@@ -201,7 +204,7 @@ def _contest(name: str, keywords: dict[str, Any], request: _Request) -> Contest:
 
 
 def make_plan(
-    env_ids: Sequence[str],
+    env_ids: str | Sequence[str],
     policies: Sequence[Any] | Mapping[str, Any] | None,
     episodes: int,
     seed: int,
@@ -217,8 +220,8 @@ def make_plan(
     if time_limit_s is not None and not 0 < time_limit_s < 1e15:
         raise SkyhaulError(f"The time limit must be above zero and finite, but got {time_limit_s}.")
     require_at_most("episodes", episodes, MAX_EPISODES)
-    envs = dict(portable_keywords(env_id, settings) for env_id in env_ids)
-    asked = None if policies is None else _labelled(policies)
+    envs = dict(portable_keywords(env_id, settings) for env_id in _several(env_ids))
+    asked = None if policies is None else _labelled(_several(policies))
     known = set(solver_names({FAMILY_OF[keywords["preset"]] for keywords in envs.values()}))
     request = _Request(asked, known, seed, time_limit_s, trust_zip, reference)
     contests = [_contest(name, keywords, request) for name, keywords in envs.items()]

@@ -143,8 +143,7 @@ def make_policy(name: str | os.PathLike[str], seed: int | None = 0, *, trust_zip
         raise SkyhaulError(f"A policy's name must be text or a path, not {name!r:.80}.")
     text, written = split_options(os.fspath(name))
     options = written | options
-    seed = options.pop("seed", seed)
-    seed = None if seed is None else checked_seed(seed)
+    seed = checked_seed(options.pop("seed", seed))
     if isinstance(name, str) and _is_solver(text):
         return ReferencePolicy(text, seed, options)
     path = Path(os.path.expanduser(text))
@@ -192,6 +191,6 @@ def solve(instance: Source, policy: Any, seed: int | None = 0, *, env_id: str | 
     env = make_env(env_id or closest_preset(problem), instance=problem)
     if env.task.moving:
         raise SkyhaulError(f"{env_id} changes its instance at every step, so it cannot solve one. Choose another id.")
-    for _ in play(env, player, env.reset(seed=None if seed is None else checked_seed(seed))[0]):
+    for _ in play(env, player, env.reset(seed=checked_seed(seed))[0]):
         pass
     return env.solution

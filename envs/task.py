@@ -151,8 +151,8 @@ class Task(ABC):
         """Begin new episodes. A row without a seed follows on from its last one."""
         _follow_on(self.seeds, self.progress.terminated, self.progress.truncated, rows)
         for row, seed in zip(rows.tolist(), seeds, strict=True) if seeds else ():
-            if seed is not None:
-                self.seeds[row] = np.uint64(checked_seed(seed)).astype(np.int64)
+            if (seed := checked_seed(seed)) is not None:
+                self.seeds[row] = np.uint64(seed).astype(np.int64)
         self.start(rows)
 
     def checked(self, actions: Any, batched: bool = True) -> np.ndarray:

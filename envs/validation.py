@@ -82,8 +82,10 @@ def _explain(problem: Any) -> str:
     return f"{name}: {message.replace('Input', 'it')}, but got {reprlib.repr(problem['input'])}."
 
 
-def checked_seed(seed: Any) -> int:
-    """A seed as a Python integer."""
+def checked_seed(seed: Any) -> int | None:
+    """A seed as a Python integer, or None for no seed."""
+    if seed is None:
+        return None
     if not isinstance(seed, int | np.integer) or not 0 <= seed < 2**64:
         raise SkyhaulError(f"A seed must be a whole number from 0 to 2**64 - 1, not {seed!r}.")
     return int(seed)
