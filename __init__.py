@@ -6,47 +6,47 @@ Importing the package registers its ids. Every other name loads on first use, so
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from .envs.errors import SkyhaulError
-from .envs.registry import env_ids, register, register_presets
+from .core.errors import SkyhaulError
+from .core.registry import env_ids, register, register_presets
 from .version import __version__ as __version__
 
 if TYPE_CHECKING:
     from .agents.vec_env import make_sb3_vec_env as make_sb3_vec_env
     from .baselines.catalogue import bound as bound
     from .benchmark.evaluation import evaluate as evaluate
-    from .benchmark.pareto import pareto_front as pareto_front
-    from .benchmark.policies import Policy as Policy
-    from .benchmark.policies import make_policy as make_policy
-    from .benchmark.policies import solve as solve
-    from .benchmark.results import Results as Results
-    from .envs.family import load_instance as load_instance
-    from .envs.family import load_solution as load_solution
-    from .envs.family import save_instance as save_instance
-    from .envs.family import save_solution as save_solution
-    from .envs.family import score as score
-    from .envs.records import Instance as Instance
-    from .envs.records import Score as Score
-    from .envs.records import Solution as Solution
-    from .envs.sites import read_sites as read_sites
+    from .benchmark.reporting.results import Results as Results
+    from .core.family import load_instance as load_instance
+    from .core.family import load_solution as load_solution
+    from .core.family import save_instance as save_instance
+    from .core.family import save_solution as save_solution
+    from .core.family import score as score
+    from .core.records import Instance as Instance
+    from .core.records import Score as Score
+    from .core.records import Solution as Solution
+    from .core.sites import read_sites as read_sites
+    from .policies.names import Policy as Policy
+    from .policies.names import make_policy as make_policy
+    from .policies.names import solve as solve
+    from .policies.pareto import pareto_front as pareto_front
 
 _HOMES = {
     "make_sb3_vec_env": ".agents.vec_env",
     "bound": ".baselines.catalogue",
     "evaluate": ".benchmark.evaluation",
-    "pareto_front": ".benchmark.pareto",
-    "Policy": ".benchmark.policies",
-    "make_policy": ".benchmark.policies",
-    "solve": ".benchmark.policies",
-    "Results": ".benchmark.results",
-    "load_instance": ".envs.family",
-    "load_solution": ".envs.family",
-    "save_instance": ".envs.family",
-    "save_solution": ".envs.family",
-    "score": ".envs.family",
-    "Instance": ".envs.records",
-    "Score": ".envs.records",
-    "Solution": ".envs.records",
-    "read_sites": ".envs.sites",
+    "pareto_front": ".policies.pareto",
+    "Policy": ".policies.names",
+    "make_policy": ".policies.names",
+    "solve": ".policies.names",
+    "Results": ".benchmark.reporting.results",
+    "load_instance": ".core.family",
+    "load_solution": ".core.family",
+    "save_instance": ".core.family",
+    "save_solution": ".core.family",
+    "score": ".core.family",
+    "Instance": ".core.records",
+    "Score": ".core.records",
+    "Solution": ".core.records",
+    "read_sites": ".core.sites",
 }
 
 __all__ = ["SkyhaulError", "env_ids", "register"]

@@ -1,6 +1,6 @@
-"""Learned agents: the Stable-Baselines3 adapter, policy networks, training and shipped weights."""
+"""Learned agents: the Stable-Baselines3 adapter, policy networks, run folders and shipped weights."""
 
-from ..envs.errors import needs_extra
+from ..core.errors import needs_extra
 
 with needs_extra("train", "A learned agent"):
     import safetensors  # noqa: F401

@@ -11,12 +11,12 @@ import torch
 from pydantic import Field
 from stable_baselines3.common.save_util import load_from_zip_file
 
+from ..core.errors import SkyhaulError
+from ..core.family import resized
+from ..core.presets import FAMILY_OF, first_preset
+from ..core.task import Task
+from ..core.validation import Model
 from ..envs.env import unwrap
-from ..envs.errors import SkyhaulError
-from ..envs.family import resized
-from ..envs.presets import FAMILY_OF, first_preset
-from ..envs.task import Task
-from ..envs.validation import Model
 from .algorithms import build_policy
 from .rollouts import choose, play_out
 from .run_folder import RunFolder, load_weights

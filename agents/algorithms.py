@@ -10,8 +10,8 @@ from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.off_policy_algorithm import OffPolicyAlgorithm
 from stable_baselines3.common.vec_env import VecEnv
 
-from ..envs.errors import SkyhaulError
-from ..envs.task import Task
+from ..core.errors import SkyhaulError
+from ..core.task import Task
 from .actor_critic import MaskableNetworkPolicy, NetworkExtractor, NetworkPolicy
 from .networks import build_network
 from .recipe import Hyperparameters

@@ -1,14 +1,10 @@
 """Everything that decides a training run, as its run.json holds it."""
 
-import tomllib
-from collections.abc import Mapping
-from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from ..envs.task import Task
-from ..envs.validation import Count, Model, NonNegative, Positive, Share
+from ..core.validation import Count, Model, NonNegative, Positive, Share
 
 
 class Hyperparameters(Model):
@@ -52,13 +48,3 @@ class Recipe(Model):
     keywords: dict[str, Any]
     seed: Annotated[int, Field(ge=0, lt=2**32)]
     hyperparameters: Hyperparameters
-
-
-def tuned(task: Task, overrides: Mapping[str, Any]) -> Hyperparameters:
-    """The tuned defaults for a task, with the user's choices on top."""
-    tables = tomllib.loads(Path(__file__).with_name("defaults.toml").read_text(encoding="utf-8"))
-    chosen = tables["all"] | tables[task.family] | tables.get(task.preset, {})
-    chosen |= tables.get(str(overrides.get("algo", chosen["algo"])), {})
-    if overrides.get("network", chosen["network"]) == "mlp":
-        chosen |= tables["mlp"]
-    return Hyperparameters(**(chosen | dict(overrides)))

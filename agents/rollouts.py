@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 
-from ..envs.task import Task
+from ..core.task import Task
 
 
 def choose(policy: Any, observation: Any, task: Task, deterministic: bool = True) -> np.ndarray:

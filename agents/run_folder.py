@@ -9,9 +9,9 @@ import torch
 from safetensors import SafetensorError, safe_open
 from safetensors.torch import save
 
-from ..envs.errors import SkyhaulError
-from ..envs.files import check_format, read_json, write_file, write_json
-from ..envs.versions import versions
+from ..core.errors import SkyhaulError
+from ..core.files import check_format, read_json, write_file, write_json
+from ..core.versions import versions
 from .recipe import Recipe
 
 FORMAT = 1

@@ -8,10 +8,10 @@ import numpy as np
 from stable_baselines3.common.vec_env import VecEnv, VecMonitor
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
+from ..core.errors import SkyhaulError
+from ..core.family import make_task
+from ..core.registry import resolve
 from ..envs.env import METADATA, check_render_mode, render_row
-from ..envs.errors import SkyhaulError
-from ..envs.family import make_task
-from ..envs.registry import resolve
 
 
 class SkyhaulVecEnv(VecEnv):

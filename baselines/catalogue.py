@@ -10,10 +10,10 @@ from typing import Any, get_type_hints
 import numpy as np
 from pydantic import create_model
 
+from ..core.errors import SkyhaulError, unknown
+from ..core.family import Source, load_instance
+from ..core.validation import Model
 from ..envs.env import SkyhaulEnv
-from ..envs.errors import SkyhaulError, unknown
-from ..envs.family import Source, load_instance
-from ..envs.validation import Model
 
 Planner = Callable[[Any], Any]  # from an instance to a solution
 

@@ -5,13 +5,13 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from ..envs.errors import SkyhaulError
-from ..envs.files import PathLike, require_unused, sole_writer
-from .episodes import Episode
-from .journal import Journal
-from .plan import Plan, make_plan
-from .results import Results
-from .workers import Workers
+from ..core.errors import SkyhaulError
+from ..core.files import PathLike, require_unused, sole_writer
+from .reporting.results import Results
+from .running.episodes import Episode
+from .running.journal import Journal
+from .running.plan import Plan, make_plan
+from .running.workers import Workers
 
 Report = Callable[[int, int], None]
 

@@ -12,7 +12,7 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
-from ..envs.registry import NAMESPACE, resolve
+from ..core.registry import NAMESPACE, resolve
 from ..envs.vector_env import SkyhaulVectorEnv
 
 CARTPOLE, MOBILE_ENV = "CartPole-v1", "mobile-large-central-v0"

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
-from ..envs.errors import SkyhaulError
+from ..core.errors import SkyhaulError
 from ..version import __version__
 from .evaluate import evaluate
 from .figures import figures

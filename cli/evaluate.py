@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from ..envs.presets import PRESETS, first_preset
+from ..core.presets import PRESETS, first_preset
 from .options import (
     ConfigFile,
     InstanceFile,
@@ -44,9 +44,9 @@ def evaluate(
 ) -> None:
     """Compare policies on the same instances, and write the tables and a report."""
     from ..benchmark.evaluation import carry_out
-    from ..benchmark.plan import can_run_agents, make_plan
-    from ..benchmark.workers import Workers
-    from ..envs.family import closest_preset, load_instance
+    from ..benchmark.running.plan import can_run_agents, make_plan
+    from ..benchmark.running.workers import Workers
+    from ..core.family import closest_preset, load_instance
 
     settings = env_settings(config, set_, instance)
     names = None if policies is None else [name.strip() for name in policies.split(",") if name.strip()]

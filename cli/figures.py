@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from ..envs.files import require_unused
+from ..core.files import require_unused
 from .options import Jobs, Ray, console, counting, fresh_folder
 
 
@@ -21,8 +21,8 @@ def figures(
 ) -> None:
     """Redraw the papers' experiments, each as a PNG with its CSV."""
     from ..benchmark import experiments
-    from ..benchmark.policies import make_policy
-    from ..benchmark.workers import Workers
+    from ..benchmark.running.workers import Workers
+    from ..policies.names import make_policy
 
     chosen, folder = experiments.choose(names or []), out or fresh_folder("results", "figures")
     require_unused(folder)

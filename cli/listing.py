@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from ..envs.presets import PRESETS
+from ..core.presets import PRESETS
 from .options import print_table
 
 

@@ -14,9 +14,9 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 from rich.table import Table
 
-from ..envs.errors import SkyhaulError
-from ..envs.files import parse_value, read_text
-from ..envs.registry import check_settings
+from ..core.errors import SkyhaulError
+from ..core.files import parse_value, read_text
+from ..core.registry import check_settings
 
 Set = Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="An env setting; repeat for more.")]
 ConfigFile = Annotated[Path | None, typer.Option("--config", help="A TOML file of env settings; --set overrides it.")]

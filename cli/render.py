@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from ..envs.errors import SkyhaulError
-from ..envs.presets import FAMILY_OF
+from ..core.errors import SkyhaulError
+from ..core.presets import FAMILY_OF
 from .options import ConfigFile, InstanceFile, Policy, Set, TrustZip, console, env_settings, fresh_folder
 
 
@@ -22,10 +22,10 @@ def render(
     force: Annotated[bool, typer.Option("--force", help="Replace --out if it exists.")] = False,
 ) -> None:
     """Draw a policy playing one episode. No display is needed."""
-    from ..benchmark.policies import make_policy
-    from ..benchmark.recordings import record
+    from ..benchmark.reporting.recordings import record
+    from ..core.family import closest_preset, load_instance
     from ..envs.env import make_env
-    from ..envs.family import closest_preset, load_instance
+    from ..policies.names import make_policy
 
     settings = env_settings(config, set_, instance)
     env = env or (

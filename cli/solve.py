@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from ..envs.files import require_unused
+from ..core.files import require_unused
 from .options import ConfigFile, Policy, Set, TrustZip, console, env_settings, fresh_folder
 
 
@@ -22,10 +22,10 @@ def solve(
     ] = None,
 ) -> None:
     """Solve one instance, and write the solution, its score and a picture. Settings replace the instance's fields."""
-    from ..benchmark import policies
-    from ..benchmark.recordings import write_solution
+    from ..benchmark.reporting.recordings import write_solution
+    from ..core.family import closest_preset, load_instance
     from ..envs.env import SkyhaulEnv
-    from ..envs.family import closest_preset, load_instance
+    from ..policies import names as policies
 
     problem, folder = load_instance(instance), out or fresh_folder("results", instance.stem)
     require_unused(folder)

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from ..envs.errors import SkyhaulError
+from ..core.errors import SkyhaulError
 from .options import ConfigFile, InstanceFile, Set, console, counting, env_settings, fresh_folder, parse_pairs
 
 
@@ -32,22 +32,22 @@ def train(
     resume: Annotated[bool, typer.Option("--resume", help="Continue the run in --out.")] = False,
 ) -> None:
     """Train an agent into a run folder that `evaluate --policies` loads. Defaults are tuned for each id."""
-    from ..benchmark import coaching
+    from ..training import recipes, runs
 
     settings = env_settings(config, set_, instance)
     overrides = parse_pairs(hyper, "--hyper") | {
         key: flag for key, flag in (("algo", algo), ("network", network)) if flag
     }
     if not resume:
-        recipe = coaching.new_recipe(env, settings, seed or 0, overrides)
+        recipe = recipes.new_recipe(env, settings, seed or 0, overrides)
     elif out is None:
         raise SkyhaulError("--resume needs --out, the folder of the run to continue.")
     else:
-        recipe = coaching.resumed_recipe(out, env, settings, seed, overrides)
+        recipe = recipes.resumed_recipe(out, env, settings, seed, overrides)
     out = out or fresh_folder("runs", recipe.env)
     try:
         with counting(recipe.env) as report:
-            record = coaching.train(
+            record = runs.train(
                 recipe, out, steps, minutes, resume, lambda record, done: report(done, 1, _standing(record))
             )
     except KeyboardInterrupt:

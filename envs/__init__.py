@@ -1,1 +1,1 @@
-"""The environments: what all families share, then one folder per family."""
+"""The environments: one folder a family, the radio channels, and the Gymnasium faces."""

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.special import expit
 
-from .compiled import inlined
+from ..core.kernels.compiled import inlined
 
 LIGHT_SPEED_M_S = 299_792_458.0
 _TABLE_PIECES = 2048

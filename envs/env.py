@@ -5,10 +5,10 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from .errors import SkyhaulError, unknown
-from .family import make_task
-from .registry import resolve
-from .task import Task, split_observation
+from ..core.errors import SkyhaulError, unknown
+from ..core.family import make_task
+from ..core.registry import resolve
+from ..core.task import Task, split_observation
 
 METADATA: dict[str, Any] = {"render_modes": ["rgb_array"], "render_fps": 4}
 
@@ -22,7 +22,7 @@ def check_render_mode(render_mode: str | None) -> str | None:
 
 def render_row(task: Task, row: int) -> np.ndarray:
     """One episode of a batch as an RGB image."""
-    from .pictures import picture  # Matplotlib loads only when something is drawn
+    from ..core.pictures import picture
 
     return picture(task.instance(row), task.solution(row))
 

@@ -11,9 +11,9 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
+from ..core.errors import SkyhaulError, unknown
+from ..core.family import make_task
 from .env import METADATA, check_render_mode, render_row
-from .errors import SkyhaulError, unknown
-from .family import make_task
 
 MAX_THREADS = 256
 

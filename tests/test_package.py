@@ -10,10 +10,11 @@ import pytest
 import skyhaul
 from helpers import ROOT
 from skyhaul.baselines.catalogue import default_options, get_baselines
-from skyhaul.envs.family import get_family
-from skyhaul.envs.presets import PRESETS
-from skyhaul.envs.sites import SiteOptions
+from skyhaul.core.family import get_family
+from skyhaul.core.presets import PRESETS
+from skyhaul.core.sites import SiteOptions
 
+FOLDERS = ("core", "envs", "baselines", "agents", "policies", "benchmark", "training", "cli")
 HIDE_TORCH = """
 from importlib.machinery import PathFinder
 find, hidden = PathFinder.find_spec, ("torch", "sb3_contrib", "stable_baselines3", "safetensors")
@@ -32,9 +33,7 @@ def test_the_wheel_holds_every_source_file_and_under_5_mb_of_weights(tmp_path):
     shutil.copytree(
         ROOT, source, ignore=shutil.ignore_patterns(".*", "__pycache__", "*.egg-info", "build", "runs", "results")
     )
-    parts = [
-        path for folder in ("envs", "baselines", "agents", "benchmark", "cli") for path in (source / folder).rglob("*")
-    ]
+    parts = [path for folder in FOLDERS for path in (source / folder).rglob("*")]
     expected = {f"skyhaul/{path.relative_to(source).as_posix()}" for path in parts if path.is_file()}
     python("-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, cwd=source)
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:

@@ -4,7 +4,7 @@ from importlib import import_module
 
 from torch import nn
 
-from ...envs.task import Task
+from ...core.task import Task
 from ..recipe import Hyperparameters
 
 

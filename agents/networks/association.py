@@ -3,8 +3,8 @@
 import torch
 from torch import Tensor, nn
 
+from ...core.task import Task
 from ...envs.association.step import LINK_FEATURES, NETWORK_FEATURES, PLATFORM_FEATURES
-from ...envs.task import Task
 from ..recipe import Hyperparameters
 from .layers import Parts, centred, mean_by, mlp, quiet, scatter_logits, sum_by
 

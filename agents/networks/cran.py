@@ -4,7 +4,7 @@ import torch
 from gymnasium import spaces
 from torch import Tensor, nn
 
-from ...envs.task import Task
+from ...core.task import Task
 from ..recipe import Hyperparameters
 from .layers import Parts, mlp, quiet
 

@@ -3,8 +3,8 @@
 import torch
 from torch import Tensor, nn
 
+from ...core.task import Task
 from ...envs.deployment.observation import NETWORK_FEATURES, SITE_FEATURES
-from ...envs.task import Task
 from ..recipe import Hyperparameters
 from .layers import Parts, centred, mlp, quiet, scatter_logits
 

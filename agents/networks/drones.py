@@ -5,8 +5,8 @@ import math
 import torch
 from torch import Tensor, nn
 
+from ...core.task import Task
 from ...envs.drones.observation import AREA_SCALE_M, OFFSET_RANGE_M, RINGS, SECTORS
-from ...envs.task import Task
 from ..recipe import Hyperparameters
 from .layers import Parts, mlp, quiet
 

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.optimize import LinearConstraint
 
+from ...core.records import TOLERANCE, within
+from ...core.validation import Positive
 from ...envs.association import AssociationInstance
-from ...envs.records import TOLERANCE, within
-from ...envs.validation import Positive
 from ..highs import maximise
 from .exact import Program, fitting_alone
 

@@ -7,10 +7,10 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import LinearConstraint
 
+from ...core.records import TOLERANCE, within
+from ...core.validation import Positive
 from ...envs.association import AssociationInstance, AssociationSolution, score
 from ...envs.association.instance import UNSERVED
-from ...envs.records import TOLERANCE, within
-from ...envs.validation import Positive
 from ..highs import Outcome, common_unit, maximise
 from . import rules
 

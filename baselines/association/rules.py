@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...core.kernels.compiled import kernel
+from ...core.records import TOLERANCE
 from ...envs.association.instance import UNSERVED, AssociationInstance, AssociationSolution
-from ...envs.compiled import kernel
-from ...envs.records import TOLERANCE
 
 _SKIP = np.empty((0, 0))
 

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...core.errors import SkyhaulError
 from ...envs.cran import CranInstance, CranSolution
 from ...envs.cran.instance import solution_from
 from ...envs.cran.powers import Selection, best_powers, dual_value, priced_powers, repair
-from ...envs.errors import SkyhaulError
 from .problem import Problem, scale, select
 from .searches import among_sets, greedily
 

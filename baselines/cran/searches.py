@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ...envs.compiled import inlined, vectorised
+from ...core.kernels.compiled import inlined, vectorised
+from ...core.kernels.simd_math import LN2
 from ...envs.cran.powers import priced_value
-from ...envs.simd_math import LN2
 from .problem import Problem
 
 

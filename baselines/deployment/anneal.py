@@ -5,7 +5,9 @@ from itertools import combinations, islice
 
 import numpy as np
 
-from ...envs.compiled import kernel
+from ...core.kernels.compiled import kernel
+from ...core.kernels.draws import below, open_stream, uniform
+from ...core.validation import Count
 from ...envs.deployment import DeploymentInstance, DeploymentSolution
 from ...envs.deployment.flow import (
     MACHINES,
@@ -25,8 +27,6 @@ from ...envs.deployment.flow import (
     serve_first_come,
 )
 from ...envs.deployment.instance import CLOSED, FIBRE, UNLIMITED
-from ...envs.draws import below, open_stream, uniform
-from ...envs.validation import Count
 from .greedy import grow
 
 MAX_BAN_SETS = 64

@@ -4,8 +4,8 @@ import time
 
 import numpy as np
 
+from ...core.validation import Count, Positive
 from ...envs.deployment import DeploymentInstance, score
-from ...envs.validation import Count, Positive
 from .anneal import anneal
 from .program import Program
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...envs.compiled import inlined, kernel
+from ...core.kernels.compiled import inlined, kernel
 from ...envs.deployment.flow import (
     MACHINES,
     SUBAREAS,

@@ -6,9 +6,9 @@ from fractions import Fraction
 
 import numpy as np
 
+from ...core.validation import Count, Positive
 from ...envs.deployment import DeploymentInstance, DeploymentSolution, score
 from ...envs.deployment.flow import make_graph
-from ...envs.validation import Count, Positive
 from .anneal import anneal, ban_sets
 from .program import Program
 

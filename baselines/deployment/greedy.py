@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...envs.compiled import inlined, kernel
+from ...core.kernels.compiled import inlined, kernel
 from ...envs.deployment import DeploymentInstance, DeploymentSolution
 from ...envs.deployment.flow import Graph, Plan, can_adopt, can_afford, covered_weight, make_graph, new_plan, open_site
 from ...envs.deployment.instance import CLOSED, FIBRE

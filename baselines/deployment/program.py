@@ -9,9 +9,9 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import LinearConstraint
 
+from ...core.records import TOLERANCE
 from ...envs.deployment import DeploymentInstance
 from ...envs.deployment.instance import CLOSED, FIBRE
-from ...envs.records import TOLERANCE
 from ..highs import Outcome, maximise
 
 Terms = Iterable[tuple[int, float]]

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from ...core.validation import Count
 from ...envs.deployment import DeploymentInstance, DeploymentSolution
 from ...envs.deployment.flow import Plan, covered_weight, make_graph, new_plan
 from ...envs.deployment.instance import CLOSED
-from ...envs.validation import Count
 from .connection import connect, connect_all
 from .greedy import grow
 

@@ -6,9 +6,9 @@ from statistics import fmean
 
 import numpy as np
 
-from ...envs.draws import FIRST_VALIDATION_SEED
+from ...core.errors import SkyhaulError
+from ...core.kernels.draws import FIRST_VALIDATION_SEED
 from ...envs.drones import DronesConfig, DronesInstance, DronesSolution, DronesTask, Network
-from ...envs.errors import SkyhaulError
 from .airspace import Airspace
 from .searches import MOVES, SAMPLES, annealed, best_sample
 

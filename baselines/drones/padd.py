@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
+from ...core.validation import Count, NonNegative
 from ...envs.drones import DronesInstance, DronesSolution, Network
 from ...envs.drones.allocation import allocate, share_access
 from ...envs.drones.network import Service, cell_of, log_equivalent
-from ...envs.validation import Count, NonNegative
 from .airspace import Airspace
 
 _STATIC_PROBES, _MOVING_PROBES = 50, 10

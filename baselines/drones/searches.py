@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ...core.validation import Count
 from ...envs.drones import DronesInstance, DronesSolution, Network
-from ...envs.validation import Count
 from .airspace import Airspace
 
 Rate = Callable[[np.ndarray], float]

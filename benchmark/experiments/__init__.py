@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator, Sequence
 from importlib import import_module
 from pathlib import Path
 
-from ...envs.errors import unknown
-from ...envs.presets import PRESETS
+from ...core.errors import unknown
+from ...core.presets import PRESETS
 from .charts import Chart, write_chart
 from .sweeps import Setup
 

@@ -10,9 +10,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ...envs.files import csv_text, write_file
-from ...envs.pictures import FAINT, INK, PALETTE, chart_label, encoded, tidy
-from ..statistics import estimate
+from ...core.files import csv_text, write_file
+from ...core.pictures import FAINT, INK, PALETTE, chart_label, encoded, tidy
+from ..reporting.statistics import estimate
 
 _MOST_MARKERS = 40
 

@@ -1,7 +1,7 @@
 """The deployment paper's experiment."""
 
 from ...envs.env import SkyhaulEnv
-from ..pareto import pareto_front
+from ...policies.pareto import pareto_front
 from .charts import Chart, Panel
 from .sweeps import Setup
 

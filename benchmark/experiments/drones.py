@@ -4,9 +4,9 @@ from functools import partial
 
 import numpy as np
 
+from ...core.family import score
 from ...envs.env import SkyhaulEnv
-from ...envs.family import score
-from ..policies import make_policy, play, solve
+from ...policies.names import make_policy, play, solve
 from .charts import Chart, Panel
 from .sweeps import Setup
 

@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from ...envs.errors import SkyhaulError
-from ...envs.validation import plain
-from ..episodes import Episode, Job
-from ..workers import Runner
+from ...core.errors import SkyhaulError
+from ...core.validation import plain
+from ..running.episodes import Episode, Job
+from ..running.workers import Runner
 
 Value = TypeVar("Value")
 

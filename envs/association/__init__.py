@@ -5,7 +5,7 @@ Centric 5G+ C-RAN", and Shah, Khattab, Shakir, Khafagy and Hasna, "Small Cell As
 Platforms: Novel Algorithms and Performance Bounds".
 """
 
-from ..family import Family
+from ...core.family import Family
 from .config import AssociationConfig
 from .instance import AssociationInstance, AssociationSolution
 from .score import score

@@ -4,10 +4,10 @@ from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field, field_validator
 
+from ...core.config import Config
+from ...core.errors import SkyhaulError
+from ...core.validation import Decibels, Distance, ExcessLoss, Exponent, Frequency, Length, Limit, NonNegative, Positive
 from ..channels import AirToGround
-from ..config import Config
-from ..errors import SkyhaulError
-from ..validation import Decibels, Distance, ExcessLoss, Exponent, Frequency, Length, Limit, NonNegative, Positive
 
 MAX_CELLS = 20_000
 MAX_PLATFORMS = 1_000

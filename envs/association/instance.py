@@ -4,9 +4,9 @@ from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 
-from ..errors import SkyhaulError
-from ..records import Array, Instance, Solution
-from ..validation import NonNegative, require_at_most
+from ...core.errors import SkyhaulError
+from ...core.records import Array, Instance, Solution
+from ...core.validation import NonNegative, require_at_most
 from .config import MAX_CELLS, MAX_PAIRS, MAX_PLATFORMS
 
 UNSERVED = -1

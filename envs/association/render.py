@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.figure import FigureBase
 
-from ..pictures import INK, MUTED, as_map, colours, draw_usage, label_points, ring, share_of
+from ...core.pictures import INK, MUTED, as_map, colours, draw_usage, label_points, ring, share_of
 from .instance import UNSERVED, AssociationInstance, AssociationSolution
 from .score import score
 

@@ -3,9 +3,9 @@
 import numpy as np
 from gymnasium import spaces
 
-from ..compiled import Bound
-from ..records import TOLERANCE
-from ..task import Batch, Task, Unit
+from ...core.kernels.compiled import Bound
+from ...core.records import TOLERANCE
+from ...core.task import Batch, Task, Unit
 from . import step
 from .config import AssociationConfig
 from .instance import AssociationInstance, AssociationSolution

@@ -3,7 +3,7 @@
 After Stephen and Zhang, "Joint Millimeter-Wave Fronthaul and OFDMA Resource Allocation in Ultra-Dense CRAN".
 """
 
-from ..family import Family
+from ...core.family import Family
 from .config import CranConfig
 from .instance import CranInstance, CranSolution
 from .score import score

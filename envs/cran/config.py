@@ -4,8 +4,8 @@ from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
-from ..config import Config
-from ..validation import Decibels, Deviation, Distance, Exponent, Frequency, Length
+from ...core.config import Config
+from ...core.validation import Decibels, Deviation, Distance, Exponent, Frequency, Length
 
 MAX_RRHS = 256
 MAX_USERS = 10_000

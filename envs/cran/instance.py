@@ -4,9 +4,9 @@ from typing import Annotated, ClassVar
 
 import numpy as np
 
-from ..errors import SkyhaulError
-from ..records import Array, Instance, Solution
-from ..validation import Frequency, require_at_most
+from ...core.errors import SkyhaulError
+from ...core.records import Array, Instance, Solution
+from ...core.validation import Frequency, require_at_most
 from .config import MAX_GAINS, MAX_RRHS, MAX_SUBCHANNELS, MAX_USERS
 
 IDLE = -1

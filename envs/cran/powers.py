@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled import inlined, kernel, vectorised
-from ..simd_math import LN2, log, log2_1p
+from ...core.kernels.compiled import inlined, kernel, vectorised
+from ...core.kernels.simd_math import LN2, log, log2_1p
 
 _BARRIERS = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7)
 _NEWTON_STEPS, _HALVINGS = 50, 40

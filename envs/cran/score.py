@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..errors import SkyhaulError
-from ..records import Score, broken, require_shape, within
+from ...core.errors import SkyhaulError
+from ...core.records import Score, broken, require_shape, within
 from .instance import IDLE, CranInstance, CranSolution
 
 

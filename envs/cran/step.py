@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled import entry, inlined, kernel, vectorised
-from ..simd_math import LN2, log2_1p
-from ..task import Progress
+from ...core.kernels.compiled import entry, inlined, kernel, vectorised
+from ...core.kernels.simd_math import LN2, log2_1p
+from ...core.task import Progress
 from .powers import Selection, best_powers, rank_subchannel, trim_rates
 
 LINK_FEATURES, RRH_FEATURES, NETWORK_FEATURES = 2, 2, 3

@@ -6,8 +6,8 @@ import numpy as np
 from gymnasium import spaces
 from scipy.spatial.distance import cdist
 
-from ..compiled import Bound
-from ..task import Batch, Task, Unit
+from ...core.kernels.compiled import Bound
+from ...core.task import Batch, Task, Unit
 from . import step
 from .config import CranConfig
 from .instance import CranInstance, CranSolution, scaled, solution_from

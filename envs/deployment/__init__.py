@@ -5,7 +5,7 @@ Considerations". A BAN is a backhaul aggregate node, which has fibre; an SBS a s
 aggregator. Sites are numbered in that order.
 """
 
-from ..family import Family
+from ...core.family import Family
 from .config import DeploymentConfig
 from .instance import DeploymentInstance, DeploymentSolution
 from .score import score

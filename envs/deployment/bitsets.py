@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numba.extending import intrinsic
 
-from ..compiled import inlined, kernel
+from ...core.kernels.compiled import inlined, kernel
 
 
 def _emit_popcount(typing_context: Any, word: Any) -> Any:

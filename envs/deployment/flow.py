@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled import inlined, kernel
-from ..records import TOLERANCE
+from ...core.kernels.compiled import inlined, kernel
+from ...core.records import TOLERANCE
 from .bitsets import count_common, fill_first, mark_in_range, move_items
 from .instance import CLOSED, FIBRE, UNLIMITED, DeploymentInstance
 

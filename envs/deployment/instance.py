@@ -4,9 +4,9 @@ from typing import Annotated, ClassVar
 
 import numpy as np
 
-from ..errors import SkyhaulError
-from ..records import Array, Instance, Solution
-from ..validation import Distance, Limit, NonNegative, require_at_most
+from ...core.errors import SkyhaulError
+from ...core.records import Array, Instance, Solution
+from ...core.validation import Distance, Limit, NonNegative, require_at_most
 from .config import MAX_COVERINGS, MAX_ITEMS, MAX_SITES, MachineWeight
 
 CLOSED, FIBRE = -2, -1  # in place of a parent

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..compiled import inlined, kernel
+from ...core.kernels.compiled import inlined, kernel
 from .flow import (
     Graph,
     Plan,

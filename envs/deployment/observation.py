@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled import inlined, kernel
+from ...core.kernels.compiled import inlined, kernel
 from .bitsets import count_common
 from .flow import (
     MACHINES,

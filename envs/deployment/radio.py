@@ -8,9 +8,9 @@ from scipy.optimize import brentq
 from scipy.optimize.elementwise import find_root
 from scipy.special import gammainccinv, ndtr
 
+from ...core.errors import SkyhaulError
+from ...core.validation import FARTHEST_M
 from ..channels import from_db, spreading_loss_db
-from ..errors import SkyhaulError
-from ..validation import FARTHEST_M
 from .config import DeploymentConfig
 from .instance import UNLIMITED
 

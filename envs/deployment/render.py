@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.figure import FigureBase
 
-from ..pictures import INK, MUTED, PALETTE, as_map
+from ...core.pictures import INK, MUTED, PALETTE, as_map
 from .instance import CLOSED, DeploymentInstance, DeploymentSolution
 from .score import coverage, score
 

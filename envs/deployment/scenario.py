@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...core.kernels.compiled import kernel
+from ...core.kernels.draws import open_stream, place_apart, take_sites, uniform_after
+from ...core.task import Batch
+from ...core.validation import LARGEST, require_at_most
 from ..channels import cubic_table, look_up
-from ..compiled import kernel
-from ..draws import open_stream, place_apart, take_sites, uniform_after
-from ..task import Batch
-from ..validation import LARGEST, require_at_most
 from .bitsets import mark_in_range
 from .config import MAX_ITEMS, DeploymentConfig
 from .flow import Terms, make_terms, num_words

@@ -4,8 +4,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components, maximum_flow
 
-from ..errors import SkyhaulError
-from ..records import Score, broken, require_shape, within
+from ...core.errors import SkyhaulError
+from ...core.records import Score, broken, require_shape, within
 from .instance import CLOSED, FIBRE, UNLIMITED, DeploymentInstance, DeploymentSolution, hops_to_fibre
 
 

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled import entry, inlined
-from ..task import Progress
+from ...core.kernels.compiled import entry, inlined
+from ...core.task import Progress
 from .demand import Demand, recount, survey
 from .flow import (
     MACHINES,

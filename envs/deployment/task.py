@@ -3,8 +3,8 @@
 import numpy as np
 from gymnasium import spaces
 
-from ..compiled import Bound
-from ..task import Batch, Task, Unit
+from ...core.kernels.compiled import Bound
+from ...core.task import Batch, Task, Unit
 from . import step
 from .config import DeploymentConfig
 from .demand import empty_demand

@@ -3,7 +3,7 @@
 After Arribas, Mancuso and Cholvi, "Optimizing Fairness in Cellular Networks with Mobile Drone Relays".
 """
 
-from ..family import Family
+from ...core.family import Family
 from .config import DronesConfig
 from .instance import DronesInstance, DronesSolution
 from .network import Network

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...core.kernels.compiled import kernel, vectorised
+from ...core.kernels.simd_math import exp, log
 from ..channels import air_gain
-from ..compiled import kernel, vectorised
-from ..simd_math import exp, log
 
 UNSERVED = -1
 

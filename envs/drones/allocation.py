@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled import folded, inlined, kernel, vectorised
-from ..simd_math import exp, log
+from ...core.kernels.compiled import folded, inlined, kernel, vectorised
+from ...core.kernels.simd_math import exp, log
 from .roots import advance, begin
 
 FREE = -math.inf

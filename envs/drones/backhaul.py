@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled import folded, inlined, kernel
-from ..simd_math import LN2, exp, log, log2_1p
+from ...core.kernels.compiled import folded, inlined, kernel
+from ...core.kernels.simd_math import LN2, exp, log, log2_1p
 from .config import MAX_POWER_ALPHA
 
 _FORBIDDEN = 1e6  # above any sum of logarithms

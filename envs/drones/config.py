@@ -4,11 +4,11 @@ from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field
 
+from ...core.config import Config
+from ...core.errors import SkyhaulError
+from ...core.records import within
+from ...core.validation import Decibels, Deviation, Distance, ExcessLoss, Exponent, Frequency, Length, Model, Share
 from ..channels import AirToGround
-from ..config import Config
-from ..errors import SkyhaulError
-from ..records import within
-from ..validation import Decibels, Deviation, Distance, ExcessLoss, Exponent, Frequency, Length, Model, Share
 
 MAX_USERS = 200_000
 MAX_SITES = 1_000

@@ -4,9 +4,9 @@ from typing import Annotated, Any, ClassVar
 
 import numpy as np
 
-from ..errors import SkyhaulError
-from ..records import Array, Instance, Solution
-from ..validation import FARTHEST_M, require_at_most
+from ...core.errors import SkyhaulError
+from ...core.records import Array, Instance, Solution
+from ...core.validation import FARTHEST_M, require_at_most
 from .config import MAX_DRONES, MAX_PAIRS, MAX_SITES, MAX_USERS, DronesConfig, Parameters
 
 _METRES: dict[str, Any] = {"low": -FARTHEST_M, "high": FARTHEST_M}

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...core.errors import SkyhaulError
+from ...core.kernels.compiled import folded, kernel, vectorised
+from ...core.kernels.simd_math import exp, log, log2_1p
 from ..channels import from_db, gain_table, spreading_loss_db
-from ..compiled import folded, kernel, vectorised
-from ..errors import SkyhaulError
-from ..simd_math import exp, log, log2_1p
 from .access import UNSERVED, Access, Signals, associate, hear_drones, hear_sites
 from .allocation import Cell, Limits, allocate
 from .backhaul import Beams, connect

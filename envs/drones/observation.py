@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled import inlined, kernel, vectorised
-from ..simd_math import log
+from ...core.kernels.compiled import inlined, kernel, vectorised
+from ...core.kernels.simd_math import log
 from .network import Radio, Service, log_equivalent
 
 DRONE_FEATURES, SITE_FEATURES, STATE_FEATURES = 10, 4, 5

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
+from ...core.errors import SkyhaulError, needs_extra
 from ..env import METADATA, make_env
-from ..errors import SkyhaulError, needs_extra
 
 with needs_extra("multiagent", "The PettingZoo view"):
     from pettingzoo import ParallelEnv

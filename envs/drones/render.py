@@ -6,7 +6,7 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import FigureBase
 from matplotlib.patheffects import withStroke
 
-from ..pictures import INK, MUTED, PALETTE, as_map
+from ...core.pictures import INK, MUTED, PALETTE, as_map
 from .access import UNSERVED
 from .instance import DronesInstance, DronesSolution
 from .score import score

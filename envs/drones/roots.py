@@ -12,7 +12,7 @@ The last point evaluated is the root, so whatever the function wrote there belon
 import math
 from typing import NamedTuple
 
-from ..compiled import kernel
+from ...core.kernels.compiled import kernel
 
 _BISECT_EVERY = 6
 _MAX_ROUNDS = 400

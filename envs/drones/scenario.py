@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled import inlined, kernel
-from ..draws import below, in_disc, normal_pair, open_stream, place_apart, take_sites, uniform
-from ..task import Batch
-from ..validation import FARTHEST_M
+from ...core.kernels.compiled import inlined, kernel
+from ...core.kernels.draws import below, in_disc, normal_pair, open_stream, place_apart, take_sites, uniform
+from ...core.task import Batch
+from ...core.validation import FARTHEST_M
 from .config import DronesConfig
 from .instance import DronesInstance, check_size
 

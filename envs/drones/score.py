@@ -11,9 +11,9 @@ import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.special import logsumexp
 
+from ...core.errors import SkyhaulError
+from ...core.records import Score, broken, within
 from ..channels import from_db, spreading_loss_db
-from ..errors import SkyhaulError
-from ..records import Score, broken, within
 from .access import UNSERVED
 from .allocation import Cell, allocate
 from .backhaul import assign_sites

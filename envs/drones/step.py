@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled import kernel, vectorised
-from ..task import Progress
+from ...core.kernels.compiled import kernel, vectorised
+from ...core.task import Progress
 from .access import Signals, hear_sites
 from .network import Radio, Service, log_equivalent, serve
 from .observation import Observation, observe

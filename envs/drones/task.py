@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from ..compiled import Bound
-from ..task import Batch, Task, Unit
+from ...core.kernels.compiled import Bound
+from ...core.task import Batch, Task, Unit
 from . import observation, step
 from .config import MAX_STEPS, DronesConfig, Parameters
 from .instance import DronesInstance, DronesSolution

@@ -1,0 +1,1 @@
+"""Reporting an evaluation: statistics, tables and the page."""

@@ -1,0 +1,1 @@
+"""Running an evaluation: its plan, episodes, journal and workers."""

@@ -1,0 +1,60 @@
+"""An evaluation's episodes on disk as they finish, so that an interrupted one can be completed."""
+
+import json
+import os
+import warnings
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from ...core.errors import SkyhaulError
+from ...core.files import check_format, read_json, write_json
+from ...core.versions import versions
+from .episodes import Episode
+
+FORMAT = 1
+
+
+def _differences(stored: Any, given: Any, name: str = "") -> list[str]:
+    if isinstance(stored, dict) and isinstance(given, dict):
+        return [found for key in stored | given for found in _differences(stored.get(key), given.get(key), key)]
+    return [] if stored == given else [f"{name} was {stored!r:.80} and is now {given!r:.80}"]
+
+
+class Journal:
+    """settings.json says what is being run, and episodes.jsonl gains a line for each finished episode."""
+
+    def __init__(self, folder: Path) -> None:
+        self.settings_file, self.episodes_file = folder / "settings.json", folder / "episodes.jsonl"
+
+    def begin(self, settings: dict[str, Any]) -> None:
+        """Start a new evaluation."""
+        write_json(self.settings_file, {"format": FORMAT, "settings": settings, "versions": versions()})
+
+    def resume(self, settings: dict[str, Any]) -> list[Episode]:
+        """The episodes that an evaluation with these very settings has finished."""
+        stored = read_json(self.settings_file)
+        check_format(stored, FORMAT, self.settings_file)
+        if differences := _differences(stored.get("settings"), settings, "settings"):
+            raise SkyhaulError(
+                f"{self.settings_file.parent} was begun with other settings: {'; '.join(differences[:3])}. "
+                "Repeat its settings, or choose another --out."
+            )
+        if changes := _differences(stored.get("versions"), versions(), "versions"):
+            warnings.warn(f"The finished episodes ran with other software: {'; '.join(changes)}.", stacklevel=2)
+        content = self.episodes_file.read_bytes() if self.episodes_file.exists() else b""
+        whole = content[: content.rfind(b"\n") + 1]
+        if whole != content:  # killed in mid-line; that episode runs again
+            os.truncate(self.episodes_file, len(whole))
+        return [self._parse(line, number) for number, line in enumerate(whole.splitlines(), 1)]
+
+    def _parse(self, line: bytes, number: int) -> Episode:
+        try:
+            return Episode(**json.loads(line))
+        except (ValueError, TypeError):
+            raise SkyhaulError(f"{self.episodes_file}, line {number} is damaged. Delete it to run it again.") from None
+
+    def add(self, episode: Episode) -> None:
+        """Save one episode."""
+        with self.episodes_file.open("a", encoding="utf-8") as file:
+            file.write(json.dumps(asdict(episode)) + "\n")

@@ -1,0 +1,1 @@
+"""What a problem family is made of. Importing this folder loads nothing."""

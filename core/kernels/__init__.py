@@ -1,0 +1,1 @@
+"""Compiling with Numba, and the small kernels that every family may call."""

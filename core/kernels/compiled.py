@@ -1,0 +1,137 @@
+"""`@kernel`: Numba compilation with a cache that cannot go stale."""
+
+import hashlib
+import inspect
+import os
+import re
+import sys
+from collections.abc import Callable
+from functools import cache, partial
+from importlib import import_module
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+from numba.core import event
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+_KERNELS = Path(__file__).parent
+_ENVS = _KERNELS.parents[1] / "envs"
+# All are spelt out, since a kernel would inherit what is not from whichever caller compiled it first.
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": False,
+    "_nrt": True,
+    "forceinline": False,
+    "no_cfunc_wrapper": True,
+}
+
+
+def _cache_root() -> Path | None:
+    user_cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
+    chosen = [Path(numba.config.CACHE_DIR)] if numba.config.CACHE_DIR else []  # type: ignore[attr-defined]
+    for root in [*chosen, _ENVS / "__pycache__", user_cache / "skyhaul"]:
+        try:
+            root.mkdir(parents=True, exist_ok=True)
+        except OSError:
+            continue
+        if os.access(root, os.W_OK):
+            return root
+    return None
+
+
+@cache
+def _cache_folder(source_folder: Path) -> str | None:
+    """A folder named after all the kernels that those in `source_folder` may call.
+
+    Numba notices a change only in a function's own file, and would keep running a callee's old code.
+    """
+    digest = hashlib.sha256()
+    for folder in sorted({_KERNELS, _KERNELS.parent, _ENVS, _ENVS / source_folder.name, source_folder}):
+        for source in map(Path.read_bytes, sorted(folder.glob("*.py"))):
+            if re.search(rb"\n@(kernel|inlined|vectorised|entry|folded)", source):
+                digest.update(source)
+    root = _cache_root()
+    return str(root / f"kernels-{digest.hexdigest()[:16]}") if root else None
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    config: Any = numba.config
+    folder, before = _cache_folder(Path(inspect.getfile(function)).parent), config.CACHE_DIR
+    config.CACHE_DIR = folder or before  # Numba reads it once, while decorating
+    try:
+        return numba.njit(cache=folder is not None, **_OPTIONS | options)(function)
+    finally:
+        config.CACHE_DIR = before
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function on first use. It releases the GIL, and divides by zero as NumPy does."""
+    return _compile(function)
+
+
+def vectorised(function: Function) -> Function:
+    """A kernel that may add in any order, so that its sums use SIMD. Their last bits can differ between CPUs."""
+    return _compile(function, fastmath={"reassoc", "contract", "nsz"})
+
+
+def inlined(function: Function) -> Function:
+    """A kernel that is pasted into its callers, for small functions in inner loops."""
+    return _compile(function, forceinline=True)
+
+
+def entry(function: Function) -> Function:
+    """A kernel that Python calls at every step. It must not allocate, though its callees may.
+
+    It borrows its arrays without counting references, which would otherwise cost more than many a step.
+    """
+    return _compile(function, _nrt=False)
+
+
+def folded(function: Function) -> Function:
+    """A kernel that becomes part of its one caller. Every level of a call chain compiles all below it again."""
+    return _compile(function, inline="always")
+
+
+class Bound:
+    """A kernel with its first arguments fixed. The others must have the same types at every call.
+
+    Numba works out the types of all arguments at every call, which for tuples of arrays outlasts a step.
+    """
+
+    def __init__(self, function: Any, *fixed: Any) -> None:
+        self._function, self._fixed = function, fixed
+        self._compiled: Any = None
+
+    def __call__(self, *rest: Any) -> Any:
+        if self._compiled is None:
+            types = tuple(map(numba.typeof, (*self._fixed, *rest)))
+            self._compiled = partial(self._function.compile(types), *self._fixed)
+        return self._compiled(*rest)
+
+    def __getstate__(self) -> tuple[str, str, tuple[Any, ...]]:
+        return self._function.__module__, self._function.__name__, self._fixed  # by name, to find Numba's cache again
+
+    def __setstate__(self, state: tuple[str, str, tuple[Any, ...]]) -> None:
+        module, name, self._fixed = state
+        self._function, self._compiled = getattr(import_module(module), name), None
+
+
+class _Announcer(event.Listener):
+    """Explains the pause when a family compiles."""
+
+    def __init__(self) -> None:
+        self.announced: set[str] = set()
+
+    def on_start(self, event: Any) -> None:
+        package = str(event.data["dispatcher"].py_func.__module__).split(".")
+        if package[0] == "skyhaul" and len(package) > 3 and package[1] != "core" and package[2] not in self.announced:
+            self.announced.add(package[2])
+            print(f"skyhaul: compiling the {package[2]} kernels; later runs reuse them.", file=sys.stderr)
+
+    def on_end(self, event: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())

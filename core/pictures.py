@@ -1,0 +1,94 @@
+"""Drawing any family's solution, with no display and no global Matplotlib state."""
+
+import io
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import to_rgba_array
+from matplotlib.figure import Figure
+
+from .records import Instance, Solution
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+PALETTE = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#6B5B95", "#999933"]
+_LABEL_LENGTH = 28
+INK, MUTED, FAINT = "#222222", "#8A8F98", "#E6E8EB"
+
+
+def colours(indices: Any) -> list[str]:
+    """One palette colour an index, and grey for -1."""
+    return [PALETTE[index % len(PALETTE)] if index >= 0 else MUTED for index in indices]
+
+
+def paint(indices: Any) -> np.ndarray:
+    """`colours` as RGBA rows for an image, with white for -1."""
+    return to_rgba_array([*PALETTE, "white"])[np.where(indices < 0, -1, indices % len(PALETTE))]
+
+
+def ring(count: int, radius: float) -> np.ndarray:
+    """Places on a circle, for sites that have no position."""
+    angle = 2 * np.pi * np.arange(count) / count
+    return radius * np.column_stack([np.cos(angle), np.sin(angle)])
+
+
+def label_points(axes: Axes, points_m: np.ndarray, prefix: str) -> None:
+    """Number the points, unless they are too many to read."""
+    for number, point_m in enumerate(points_m if len(points_m) <= 32 else ()):
+        axes.annotate(f"{prefix}{number}", point_m[:2], (7, 5), textcoords="offset points", fontsize=8)
+
+
+def chart_label(label: str) -> str:
+    """A user's name for something as a chart can hold it: brief, and never read as mathematics."""
+    label = " ".join(label.split())
+    return (label if len(label) <= _LABEL_LENGTH else "…" + label[1 - _LABEL_LENGTH :]).replace("$", r"\$")
+
+
+def tidy(axes: Axes) -> None:
+    """Drop the frame lines that carry nothing."""
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.tick_params(labelsize=8)
+
+
+def as_map(axes: Axes, legend_columns: int = 4) -> None:
+    """Make the axes a map in metres, with its legend underneath."""
+    axes.set_aspect("equal", adjustable="datalim")
+    axes.set_xlabel("east (m)", fontsize=9)
+    axes.set_ylabel("north (m)", fontsize=9)
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.1), ncols=legend_columns, frameon=False, fontsize=8)
+    tidy(axes)
+
+
+def draw_usage(axes: Axes, labels: list[str], shares: Any, bar_colours: list[str], title: str) -> None:
+    """Bars that show how much of each limit is in use."""
+    places = np.arange(len(labels))
+    axes.barh(places, 100, color=FAINT)
+    axes.barh(places, 100 * np.asarray(shares), color=bar_colours)
+    every = len(labels) // 16 + 1
+    axes.set_yticks(places[::every], labels[::every])
+    axes.set(xlim=(0, 100), ylim=(len(labels) - 0.4, -0.6))
+    axes.set_title(f"{title} (%)", fontsize=9, loc="left")
+    tidy(axes)
+
+
+def share_of(used: Any, limit: Any) -> np.ndarray:
+    """The part of a limit in use; none of a limit of zero."""
+    return np.where(np.asarray(limit) > 0, used / np.maximum(limit, 1e-300), 0.0)
+
+
+def encoded(figure: Figure, file_format: str) -> bytes:
+    """A figure as the content of an image file."""
+    content = io.BytesIO()
+    figure.savefig(content, format=file_format)
+    return content.getvalue()
+
+
+def picture(instance: Instance, solution: Solution) -> np.ndarray:
+    """A solution as a uint8 array [height][width][3]."""
+    figure = Figure(figsize=(9.6, 5.6), dpi=100, layout="constrained")
+    canvas = FigureCanvasAgg(figure)
+    import_module(f"skyhaul.envs.{instance.family}.render").draw(figure, instance, solution)
+    canvas.draw()
+    return np.asarray(canvas.buffer_rgba())[..., :3].copy()

@@ -1,0 +1,78 @@
+import itertools
+
+import numpy as np
+import pytest
+import skyhaul
+from cases.deployment import POLICIES, every_vector, load, scored, tight
+from helpers import drawn
+
+
+@every_vector
+def test_optima_match_the_vectors_and_bounds_hold(case):
+    instance, expected = load(case), case["expected"]
+    best = skyhaul.solve(instance, "exact", time_limit_s=300)
+    assert best.proved_optimal
+    assert skyhaul.score(instance, best).metrics["F"] == instance.total_weight - best.bound == expected["optimum"]
+    assert scored(instance, "single-hop").metrics["F"] == expected["single_hop_optimum"]
+    assert scored(instance, "fibre-only").metrics["F"] == expected["fibre_only_optimum"]
+    assert skyhaul.bound(instance, "lp") >= best.bound - 1e-6
+    assert skyhaul.bound(instance, "lagrangian", rounds=3, time_limit_s=2) >= best.bound - 1e-6
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_program_equals_enumeration(seed, monkeypatch):
+    instance = tight(seed, bans=1 + seed % 2, sbs=3, mas=1)
+    limit, bans = instance.limit, instance.num_bans
+    options = [[-2, -1] if site < bans else [-2, *np.flatnonzero(limit[:, site])] for site in range(instance.num_sites)]
+    scores = [skyhaul.score(instance, {"parent": plan}) for plan in itertools.product(*options)]
+    best = max(worth.objective for worth in scores if worth.feasible)
+    for name in ("lp", "lagrangian"):
+        assert skyhaul.bound(instance, name) >= best - 1e-6
+    assert max(scored(instance, policy).objective for policy in POLICIES) == pytest.approx(best)
+    # Without a good first plan, the program has to find the optimum itself.
+    nothing = skyhaul.load_solution({"parent": [-2] * instance.num_sites}, "deployment")
+    for module in ("exact", "bounds"):
+        monkeypatch.setattr(f"skyhaul.baselines.deployment.{module}.anneal", lambda *_, **__: nothing)
+    assert scored(instance, "exact").objective == pytest.approx(best)
+    assert skyhaul.bound(instance, "lagrangian") >= best - 1e-6
+
+
+def test_exact_out_of_time_claims_no_proof():
+    instance = drawn("Deployment-v0", budget=30)
+    solution = skyhaul.solve(instance, "exact", time_limit_s=0.05, moves=1000)
+    assert not solution.proved_optimal
+    assert skyhaul.score(instance, solution).objective < solution.bound <= 2600
+
+
+def test_anneal_finds_that_one_ban_with_long_trees_beats_two():
+    instance = drawn("Deployment-v0", 10_005, budget=30)  # greedy ranks every single BAN below the pairs
+    solution = skyhaul.solve(instance, "anneal", moves=100_000)
+    assert np.sum(solution.parent == -1) == 1
+    assert skyhaul.score(instance, solution).objective > scored(instance, "tabu").objective
+
+
+def test_tabu_chains_gives_a_relay_one_child():
+    instance = drawn("DeploymentSmall-v0", 1)
+    parent = skyhaul.solve(instance, "tabu-chains").parent
+    assert np.bincount(parent[parent >= instance.num_bans]).max() == 1
+
+
+@pytest.mark.parametrize("policy", ["exact", "greedy"])
+def test_pareto_front(policy):
+    instance = tight(3, bans=2, sbs=3, mas=1)
+    front = skyhaul.pareto_front(instance, policy)
+    assert (front[0].cost, front[0].objective) == (0, 0)
+    assert all(a.cost < b.cost and a.objective < b.objective for a, b in itertools.pairwise(front))
+    for budget in range(int(instance.budget) + 1):
+        best = scored(instance.replace(budget=budget), "exact").objective
+        point = [point for point in front if point.cost <= budget][-1]
+        assert point.objective == pytest.approx(best) if policy == "exact" else point.objective <= best + 1e-9
+        assert point.cost < budget or point.bound >= best - 1e-6
+
+
+def test_the_sweep_skips_no_cost():
+    instance = tight(0, bans=2, sbs=0, mas=0).replace(
+        ban_xy=[[0, 0], [99, 0]], subarea_xy=[[0, 0], [99, 0], [99, 1]], ban_cost=[10, 10.25], budget=21
+    )
+    front = skyhaul.pareto_front(instance, "exact")
+    assert [(point.cost, point.objective) for point in front] == [(0, 0), (10, 1), (10.25, 2), (20.25, 3)]

@@ -1,0 +1,68 @@
+import csv
+import json
+
+import numpy as np
+import pytest
+import skyhaul
+from helpers import IDS, TESTS
+from PIL import Image
+from skyhaul.benchmark import experiments
+from skyhaul.core.presets import PRESETS
+
+
+def test_list_names_every_id_and_setting(cli):
+    status, output = cli("list")
+    assert status == 0
+    assert [env_id for env_id in IDS if env_id.removeprefix("skyhaul/") not in output] == []
+    assert "fronthaul_bandwidth_hz" in cli("list", "--env", "Cran-v0")[1]
+    assert "time_limit_s" in cli("list", "--env", "AssociationRate-v0")[1]
+
+
+def test_version(cli):
+    assert cli("--version") == (0, f"skyhaul {skyhaul.__version__}\n")
+
+
+@pytest.mark.parametrize("family", PRESETS)
+def test_solve_writes_a_solution_its_score_and_a_picture(cli, tmp_path, family):
+    instance = TESTS / "format-1" / f"{family}-instance.json"
+    assert cli("solve", instance, "--out", tmp_path)[0] == 0
+    worth = skyhaul.score(instance, tmp_path / "solution.json")
+    assert json.loads((tmp_path / "score.json").read_text())["objective"] == worth.objective > 0
+    assert np.asarray(Image.open(tmp_path / "solution.png")).std() > 10
+    status, output = cli("solve", instance, "--policy", "random", "--out", tmp_path)
+    assert (status, "already exists" in output) == (2, True)
+
+
+def test_solve_applies_settings_to_the_instance(cli, tmp_path):
+    instance = TESTS / "format-1" / "association-instance.json"
+    output = cli(
+        "solve", instance, "--policy", "exact", "--set", "max_links=1", "--set", "objective=cells", "--out", tmp_path
+    )[1]
+    assert "exact: objective 2; feasible; proved optimal" in output
+
+
+def test_render_writes_a_film_or_a_still_and_replaces_only_when_forced(cli, tmp_path):
+    film = ["render", "--env", "AssociationRate-v0", "--set", "max_links=1", "--out", tmp_path / "a.gif"]
+    assert cli(*film)[0] == 0
+    assert Image.open(tmp_path / "a.gif").n_frames == 4
+    assert [cli(*film)[0], cli(*film, "--force")[0], cli("render", "--out", tmp_path / "a.jpg")[0]] == [2, 0, 2]
+    assert cli("render", "--env", "DronesPpp-v0", "--policy", "ground", "--out", tmp_path / "a.png")[0] == 0
+    assert Image.open(tmp_path / "a.png").format == "PNG"
+
+
+@pytest.mark.parametrize("name", sorted(set(experiments.choose([])) - {"drones-ppp"}))  # the same code as stadium
+def test_quick_figures(cli, tmp_path, name):
+    assert cli("figures", name, "--quick", "--out", tmp_path)[0] == 0
+    with (tmp_path / f"{name}.csv").open(encoding="utf-8") as file:
+        rows = list(csv.DictReader(file))
+    assert len({row["series"] for row in rows}) >= 3
+    assert all(np.isfinite(float(row["mean"])) for row in rows)
+    assert Image.open(tmp_path / f"{name}.png").width > 500
+    if name == "association-unserved":  # with ample limits, every cell that has a link is served
+        assert len({row["mean"] for row in rows if row["x"] == "1.2"}) == 1
+
+
+def test_speed_reports_each_face(cli):
+    status, output = cli("speed", "--env", "CranTight-v0", "--num-envs", 4, "--seconds", 0.01)
+    assert status == 0
+    assert next(line for line in output.splitlines() if "CranTight-v0" in line).count("×") == 3

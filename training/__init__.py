@@ -1,0 +1,1 @@
+"""Training agents: the trainer, its recipes, validation and learning curves."""
