@@ -9,7 +9,7 @@ from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from torch import Tensor, nn
 
-from ..core.task import split_observation
+from ..core.features import split_observation
 from .categorical import SparseCategorical
 
 

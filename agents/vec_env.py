@@ -86,9 +86,9 @@ class SkyhaulVecEnv(VecEnv):
         """There is nothing to release."""
 
     def _infos(self) -> list[dict[str, Any]]:
-        reports = self.task.reports()
-        columns = [values.tolist() if values.ndim == 1 else values.copy() for values in reports.values()]
-        return [dict(zip(reports, row, strict=True)) for row in zip(*columns, strict=True)]
+        info_arrays = self.task.info_arrays()
+        columns = [values.tolist() if values.ndim == 1 else values.copy() for values in info_arrays.values()]
+        return [dict(zip(info_arrays, row, strict=True)) for row in zip(*columns, strict=True)]
 
 
 def make_sb3_vec_env(env_id: str, num_envs: int = 1, seed: int | None = None, **settings: Any) -> VecEnv:

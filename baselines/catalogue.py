@@ -29,7 +29,7 @@ class Baselines:
         play: Yields the actions that take an env to a planner's solution.
         paper: The solver that others are compared with, for an instance.
         reference: The solver whose solutions carry a proof of optimality or a bound, if an instance has one.
-        yardsticks: Quick solvers that learning curves show beside the paper's.
+        quick_solvers: Quick solvers that learning curves show beside the paper's.
         strongest: The solver to compare with where there is no reference.
         unplayable: Solvers whose solutions no actions lead to.
         tuning: For a solver, the cached work that it does once for all instances like one, which timings leave out.
@@ -41,7 +41,7 @@ class Baselines:
     play: Callable[[SkyhaulEnv, Planner], Iterator[Any]]
     paper: Callable[[Any], str]
     reference: Callable[[Any], str | None]
-    yardsticks: tuple[str, ...]
+    quick_solvers: tuple[str, ...]
     strongest: str
     unplayable: tuple[str, ...] = ()
     tuning: Mapping[str, Callable[[Any], object]] = field(default_factory=dict)

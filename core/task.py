@@ -11,6 +11,7 @@ from gymnasium import spaces
 
 from .config import Config
 from .errors import SkyhaulError
+from .features import Features
 from .kernels.compiled import entry
 from .kernels.draws import FIRST_TRAINING_SEED, next_seed
 from .records import Instance, Solution
@@ -78,18 +79,6 @@ def _all_valid(values: np.ndarray, choices: np.ndarray) -> bool:
     return True
 
 
-def split_observation(observation: Any, layout: Mapping[str, Sequence[int]]) -> dict[str, Any]:
-    """The named parts of an observation, or of a batch of them, as arrays or tensors."""
-    if isinstance(observation, Mapping):
-        return dict(observation)
-    parts, start = {}, 0
-    for name, shape in layout.items():
-        end = start + math.prod(shape)
-        parts[name] = observation[..., start:end].reshape(*observation.shape[:-1], *shape)
-        start = end
-    return parts
-
-
 class Task(ABC):
     """Episodes of one family, advanced in place by its kernels.
 
@@ -103,13 +92,14 @@ class Task(ABC):
     family: str
     fixed: Instance | None = None
     unit: Unit
+    features: Mapping[str, Features] = {}
     # Whether an observation is a Dict of the parts, rather than the parts end to end in one flat Box.
     observes_dict = False
     observation_bounds = (0.0, 1.0)
     # Whether the instance changes from step to step, so that the objective is a sum over its snapshots.
     moving = False
     # Whether an episode is too short for actions to lead to every feasible solution.
-    hurried = False
+    too_short = False
 
     def __init__(
         self, config: Config, batch: Batch, observation: Any, action_space: spaces.Space, reward_unit: float
@@ -143,7 +133,7 @@ class Task(ABC):
     def solution(self, row: int) -> Solution:
         """A row's solution so far."""
 
-    def reports(self) -> dict[str, np.ndarray]:
+    def info_arrays(self) -> dict[str, np.ndarray]:
         """The live arrays [batch][...] that go into `info`."""
         return {"objective": self.progress.objective}
 
@@ -196,7 +186,9 @@ class Task(ABC):
 
     def info(self, row: int) -> dict[str, Any]:
         """One row's `info`."""
-        return {name: part.item(row) if part.ndim == 1 else part[row].copy() for name, part in self.reports().items()}
+        return {
+            name: part.item(row) if part.ndim == 1 else part[row].copy() for name, part in self.info_arrays().items()
+        }
 
     def masks(self) -> np.ndarray:
         """A fresh copy of every row's action mask."""

@@ -7,8 +7,9 @@ import numpy as np
 
 from ..core.errors import SkyhaulError, unknown
 from ..core.family import make_task
+from ..core.features import split_observation
 from ..core.registry import resolve
-from ..core.task import Task, split_observation
+from ..core.task import Task
 
 METADATA: dict[str, Any] = {"render_modes": ["rgb_array"], "render_fps": 4}
 

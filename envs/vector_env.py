@@ -122,6 +122,6 @@ class SkyhaulVectorEnv(VectorEnv):
 
     def _info(self, reported: np.ndarray) -> dict[str, Any]:
         info = {}
-        for name, values in self.task.reports().items():
+        for name, values in self.task.info_arrays().items():
             info[name], info[f"_{name}"] = values.copy(), reported.copy()
         return info

@@ -21,7 +21,7 @@ def _reference_means(recipe: Recipe) -> dict[str, float]:
     env, seeds = SkyhaulEnv(**settings), validation_seeds(recipe.hyperparameters)
     env.reset(seed=seeds.start)
     baselines = get_baselines(env.task.family)
-    names = list(dict.fromkeys([baselines.paper(env.instance), *baselines.yardsticks]))
+    names = list(dict.fromkeys([baselines.paper(env.instance), *baselines.quick_solvers]))
     plan = make_plan([settings.pop("preset")], names, len(seeds), seeds.start, settings, reference=False)
     episodes = [run_episode(job) for job in plan.jobs()]
     objectives = {name: [episode.objective for episode in episodes if episode.policy == name] for name in names}

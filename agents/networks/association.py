@@ -4,9 +4,9 @@ import torch
 from torch import Tensor, nn
 
 from ...core.task import Task
-from ...envs.association.step import LINK_FEATURES, NETWORK_FEATURES, PLATFORM_FEATURES
+from ...envs.association.features import LINK, NETWORK, PLATFORM
 from ..recipe import Hyperparameters
-from .layers import Parts, centred, mean_by, mlp, quiet, scatter_logits, sum_by
+from .layers import Parts, centred, mean_by, mlp, near_zero, scatter_logits, sum_by
 
 
 class LinkScorer(nn.Module):
@@ -14,15 +14,15 @@ class LinkScorer(nn.Module):
 
     def __init__(self, width: int, depth: int) -> None:
         super().__init__()
-        self.embed = nn.Linear(LINK_FEATURES + PLATFORM_FEATURES + NETWORK_FEATURES, width)
+        self.embed = nn.Linear(len(LINK) + len(PLATFORM) + len(NETWORK), width)
         self.own = nn.ModuleList(nn.Linear(width, width) for _ in range(depth))
         self.platform = nn.ModuleList(mlp(2 * width, width, width) for _ in range(depth))
-        self.score = quiet(nn.Linear(width, 1))
-        self.value = mlp(width + PLATFORM_FEATURES + NETWORK_FEATURES, width, 1)
+        self.score = near_zero(nn.Linear(width, 1))
+        self.value = mlp(width + len(PLATFORM) + len(NETWORK), width, 1)
 
     def forward(self, parts: Parts) -> tuple[Tensor, Tensor]:
         batch, num_cells, num_platforms, _ = parts["links"].shape
-        row, cell, platform = parts["links"][..., 0].nonzero(as_tuple=True)
+        row, cell, platform = parts["links"][..., LINK.fits].nonzero(as_tuple=True)
         group, num_groups = row * num_platforms + platform, batch * num_platforms
         network = parts["network"][:, None].expand(-1, num_platforms, -1)
         context = centred(torch.cat([parts["platforms"], network], dim=2)).flatten(0, 1)

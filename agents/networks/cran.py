@@ -5,8 +5,9 @@ from gymnasium import spaces
 from torch import Tensor, nn
 
 from ...core.task import Task
+from ...envs.cran.features import LINK, NETWORK, RRH
 from ..recipe import Hyperparameters
-from .layers import Parts, mlp, quiet
+from .layers import Parts, mlp, near_zero, pick
 
 _FEATURES = 12
 
@@ -24,15 +25,15 @@ class GridScorer(nn.Module):
         self.own, self.by_user, self.by_rrh, self.overall = (
             nn.ModuleList(nn.Linear(width, width) for _ in range(depth)) for _ in range(4)
         )
-        self.user = quiet(nn.Linear(width, 1))
-        self.link = quiet(nn.Linear(width, 1))
+        self.user = near_zero(nn.Linear(width, 1))
+        self.link = near_zero(nn.Linear(width, 1))
         self.value = mlp(width, width, 1)
         self.log_deviation = nn.Parameter(torch.tensor([-0.7, -0.7])) if sets_powers else None
 
     def forward(self, parts: Parts) -> tuple[Tensor, Tensor]:
-        now, later = parts["links"].unbind(1)  # [batch][users][rrhs]
-        cheapness, power_use = parts["rrhs"][:, None].unbind(3)
-        capacity, time, load = parts["network"][:, None, None].unbind(3)
+        now, later = pick(parts["links"], LINK.now, LINK.later, dim=1)  # [batch][users][rrhs]
+        cheapness, power_use = pick(parts["rrhs"][:, None], RRH.fronthaul, RRH.power_use)
+        capacity, time, load = pick(parts["network"][:, None, None], NETWORK.capacity, NETWORK.time, NETWORK.load)
         weight = parts["users"][..., None]
         lead = weight * now - (weight * now).amax(dim=(1, 2), keepdim=True)
         features = (

@@ -4,14 +4,13 @@ import torch
 from torch import Tensor, nn
 
 from ...core.task import Task
-from ...envs.deployment.observation import NETWORK_FEATURES, SITE_FEATURES
+from ...envs.deployment.features import NETWORK, SITE
 from ..recipe import Hyperparameters
-from .layers import Parts, centred, mlp, quiet, scatter_logits
+from .layers import Parts, centred, mlp, near_zero, scatter_logits
 
-_IS_BAN, _IS_MA, _EAST, _NORTH, _RADIUS, _COST, _OPENABLE, _OPEN, _UNSERVED, _SPARE = range(10)
-_CAN_ADOPT = 13
-_PLACES = (_EAST, _NORTH, 14, 15)  # left out, since turning or shifting the map must change nothing
-_KEPT = [feature for feature in range(SITE_FEATURES) if feature not in _PLACES]
+# Left out, since turning or shifting the map must change nothing.
+_PLACES = (SITE.east, SITE.north, SITE.parent_east, SITE.parent_north)
+_KEPT = [feature for feature in SITE if feature not in _PLACES]
 _RELATIONS, _OPENING_FEATURES = 3, 4
 
 
@@ -21,19 +20,23 @@ class SiteScorer(nn.Module):
     def __init__(self, width: int, depth: int) -> None:
         super().__init__()
         message = max(1, width // 3)
-        self.embed = nn.Linear(len(_KEPT) + NETWORK_FEATURES + 2, width)
+        self.embed = nn.Linear(len(_KEPT) + len(NETWORK) + 2, width)
         self.say = nn.ModuleList(nn.Linear(width, _RELATIONS * message) for _ in range(depth))
         self.update = nn.ModuleList(nn.Linear(width + _RELATIONS * message, width) for _ in range(depth))
         self.overall = nn.ModuleList(mlp(3 * width, width, width) for _ in range(depth))
         self.as_child, self.as_parent = nn.Linear(width, message), nn.Linear(width, message)
-        self.opening, self.score = nn.Linear(_OPENING_FEATURES, message), quiet(nn.Linear(message, 1))
-        self.site_score = quiet(nn.Linear(width, 1))
+        self.opening, self.score = nn.Linear(_OPENING_FEATURES, message), near_zero(nn.Linear(message, 1))
+        self.site_score = near_zero(nn.Linear(width, 1))
         self.value = mlp(3 * width, 2 * width, 1)
 
     @staticmethod
     def _relations(sites: Tensor, links: Tensor) -> list[Tensor]:
         """Who hears whom, each [batch][listener][speaker]; for children the listeners are only the parents."""
-        place, radius, is_ma = sites[..., _EAST : _NORTH + 1], sites[..., _RADIUS, None], sites[..., _IS_MA, None]
+        place, radius, is_ma = (
+            sites[..., SITE.east : SITE.north + 1],
+            sites[..., SITE.radius, None],
+            sites[..., SITE.is_ma, None],
+        )
         apart = torch.cdist(place, place, compute_mode="donot_use_mm_for_euclid_dist") / (2 * radius + 1e-6)
         overlap = (1 - apart).relu().square() * (is_ma == is_ma.transpose(1, 2))
         strength = links * (2 - links)  # even a weak link matters
@@ -44,16 +47,16 @@ class SiteScorer(nn.Module):
         sites, links = parts["sites"].transpose(1, 2), parts["links"]
         batch, num_parents, num_sites = links.shape
         # What each legal opening could carry, and a first guess at its gain.
-        adopts = sites[:, :num_parents, _CAN_ADOPT, None]
-        room = torch.minimum(links, sites[:, :num_parents, _SPARE, None]) * adopts
-        legal = (links * adopts > 0) | (torch.eye(num_parents, num_sites) * sites[:, None, :, _IS_BAN] > 0)
-        row, parent, site = (legal & (sites[:, None, :, _OPENABLE] > 0)).nonzero(as_tuple=True)
+        adopts = sites[:, :num_parents, SITE.can_adopt, None]
+        room = torch.minimum(links, sites[:, :num_parents, SITE.spare, None]) * adopts
+        legal = (links * adopts > 0) | (torch.eye(num_parents, num_sites) * sites[:, None, :, SITE.is_ban] > 0)
+        row, parent, site = (legal & (sites[:, None, :, SITE.openable] > 0)).nonzero(as_tuple=True)
         best_room = room.amax(dim=1)[..., None]
-        best_gain = torch.minimum(best_room, sites[..., _UNSERVED, None])
+        best_gain = torch.minimum(best_room, sites[..., SITE.unserved, None])
 
         network = parts["network"][:, None].expand(-1, num_sites, -1)
         hidden = self.embed(centred(torch.cat([sites[..., _KEPT], network, best_room, 2 * best_gain], dim=2))).relu()
-        is_ban, is_ma = sites[..., _IS_BAN], sites[..., _IS_MA]
+        is_ban, is_ma = sites[..., SITE.is_ban], sites[..., SITE.is_ma]
         kinds = torch.stack([is_ban, 1 - is_ban - is_ma, is_ma], dim=1)
         kinds = kinds / kinds.sum(dim=2, keepdim=True).clamp(min=1)
         children, parents, overlapping = self._relations(sites, links)
@@ -63,7 +66,7 @@ class SiteScorer(nn.Module):
             heard = torch.cat([hidden, from_children, parents @ downward[:, :num_parents], overlapping @ across], dim=2)
             hidden = hidden + (update(heard) + overall((kinds @ hidden).flatten(1))[:, None]).relu()
 
-        own_room, unserved = room[row, parent, site], sites[row, site, _UNSERVED]
+        own_room, unserved = room[row, parent, site], sites[row, site, SITE.unserved]
         gain = torch.where(site == parent, unserved, torch.minimum(own_room, unserved))
         features = torch.stack([links[row, parent, site], own_room, 2 * gain, 2 * (unserved - gain)], dim=1)
         as_child = self.as_child(hidden).flatten(0, 1).index_select(0, row * num_sites + site)

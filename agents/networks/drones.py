@@ -6,13 +6,19 @@ import torch
 from torch import Tensor, nn
 
 from ...core.task import Task
+from ...envs.drones.features import CROWD, DRONE, SITE, STATE
 from ...envs.drones.observation import AREA_SCALE_M, OFFSET_RANGE_M, RINGS, SECTORS
 from ..recipe import Hyperparameters
-from .layers import Parts, mlp, quiet
+from .layers import Parts, mlp, near_zero, pick
 
 _RANGES_KM = (0.1, 0.25, 0.6, 1.5)
 _OWN_FEATURES = 10
 _SECTOR_FEATURES = 2 * RINGS + 6 * len(_RANGES_KM) + 3
+
+
+def _pair(part: Tensor, first: int) -> Tensor:
+    """A feature and the next, such as east and north."""
+    return part[..., first : first + 2]
 
 
 class SectorPilot(nn.Module):
@@ -32,12 +38,12 @@ class SectorPilot(nn.Module):
         self.register_buffer("ranges_km", torch.tensor(_RANGES_KM), persistent=False)
         self.embed_sector, self.embed_drone = nn.Linear(_SECTOR_FEATURES, width), nn.Linear(_OWN_FEATURES, width)
         self.landmarks = landmarks
-        self.embed_place = quiet(nn.Linear(landmarks**2, SECTORS * width)) if landmarks else None
+        self.embed_place = near_zero(nn.Linear(landmarks**2, SECTORS * width)) if landmarks else None
         self.own = nn.ModuleList(nn.Linear(width, width) for _ in range(depth))
         self.beside = nn.ModuleList(nn.Linear(width, width, bias=False) for _ in range(depth))
         self.summarise = nn.ModuleList(mlp(2 * width, width, width) for _ in range(depth))
-        self.pull = quiet(nn.Linear(width, 1))
-        self.drone = nn.Sequential(nn.Linear(width, width), nn.ReLU(), quiet(nn.Linear(width, 3)))
+        self.pull = near_zero(nn.Linear(width, 1))
+        self.drone = nn.Sequential(nn.Linear(width, width), nn.ReLU(), near_zero(nn.Linear(width, 3)))
         self.value = mlp(width, 2 * width, 1)
         eye = torch.eye(SECTORS)
         self.register_buffer("neighbours", (eye.roll(1, 0) + eye.roll(-1, 0)) / 2, persistent=False)
@@ -52,23 +58,23 @@ class SectorPilot(nn.Module):
     def _features(self, parts: Parts) -> tuple[Tensor, Tensor]:
         """Those of each sector, and those of each drone; all at about unit scale."""
         drones, sites, state = parts["drones"], parts["sites"], parts["state"][:, None]
-        height, load, backhaul, own_level = drones[..., 2:6].unbind(2)
-        time, mean_level, crowding = state[..., :3].unbind(2)
-        size_km = AREA_SCALE_M / 1000 * state[..., 3:] / (1 - state[..., 3:])
-        place_km, feeder = drones[..., :2] * size_km, drones[..., 6:8]
-        fed_by = (feeder[:, :, None] == sites[:, None, :, :2]).all(dim=3).float()  # [batch][drones][sites]
+        height, load, backhaul, own_level = pick(drones, DRONE.height, DRONE.load, DRONE.backhaul, DRONE.level)
+        time, mean_level, crowding = pick(state, STATE.time, STATE.level, STATE.crowding)
+        size_km = AREA_SCALE_M / 1000 * _pair(state, STATE.width) / (1 - _pair(state, STATE.width))
+        place_km, feeder = _pair(drones, DRONE.east) * size_km, _pair(drones, DRONE.site_east)
+        fed_by = (feeder[:, :, None] == _pair(sites, SITE.east)[:, None]).all(dim=3).float()  # [batch][drones][sites]
         same_feeder, feeds_others = fed_by @ fed_by.transpose(1, 2), fed_by.sum(dim=1, keepdim=True) - fed_by
-        users, level = parts["around"].transpose(3, 4).unbind(2)  # [batch][drones][SECTORS][RINGS]
+        users, level = pick(parts["around"].transpose(3, 4), CROWD.users, CROWD.level, dim=2)  # [...][SECTORS][RINGS]
         to_edge_km = torch.where(self.directions > 0, (size_km - place_km)[..., None], -place_km[..., None])
         to_feeder_km, to_sites_km = feeder * size_km - place_km, (2 * parts["site_offsets"] - 1) * size_km[:, None]
         sectors = [
             4 * users - 1,
             8 * (level - mean_level[..., None, None]) * (users > 0),
             self._towards(place_km[:, None] - place_km[:, :, None], height[:, None], same_feeder),
-            self._towards(to_sites_km, 1 - sites[:, None, :, 2], feeds_others.clamp(max=1)),
+            self._towards(to_sites_km, 1 - sites[:, None, :, SITE.load], feeds_others.clamp(max=1)),
             2 * (to_edge_km / self.directions).amin(dim=2).tanh()[..., None] - 1,
             (2 * to_feeder_km @ self.directions).tanh()[..., None],
-            ((2 * drones[..., 8:] - 1) * (OFFSET_RANGE_M / 150) @ self.directions).tanh()[..., None],
+            ((2 * _pair(drones, DRONE.users_east) - 1) * (OFFSET_RANGE_M / 150) @ self.directions).tanh()[..., None],
         ]
         # The log of about how much backhaul its users take: many fast users over a poor link need much.
         backhaul_need = (load + 0.01).log() + math.log(1e6) * (own_level - 0.62) - (backhaul + 0.01).log() - 1
@@ -83,7 +89,11 @@ class SectorPilot(nn.Module):
         sector_features, drone_features = self._features(parts)
         sectors = self.embed_sector(sector_features) + self.embed_drone(drone_features)[:, :, None]
         if self.embed_place is not None:
-            east, north = (parts["drones"][..., :2, None] * (math.pi * torch.arange(self.landmarks))).cos().unbind(2)
+            east, north = (
+                (_pair(parts["drones"], DRONE.east)[..., None] * (math.pi * torch.arange(self.landmarks)))
+                .cos()
+                .unbind(2)
+            )
             sectors = sectors + self.embed_place((east[..., None] * north[:, :, None]).flatten(2)).view_as(sectors)
         sectors = sectors.relu()
         for own, beside, summarise in zip(self.own, self.beside, self.summarise, strict=True):

@@ -13,12 +13,17 @@ def mlp(inputs: int, width: int, outputs: int) -> nn.Sequential:
     return nn.Sequential(nn.Linear(inputs, width), nn.ReLU(), nn.Linear(width, outputs))
 
 
-def quiet(layer: nn.Linear) -> nn.Linear:
+def near_zero(layer: nn.Linear) -> nn.Linear:
     """An output layer that starts near zero, so that the first policy is near uniform."""
     with torch.no_grad():
         layer.weight.mul_(0.05)
         layer.bias.zero_()
     return layer
+
+
+def pick(part: Tensor, *features: int, dim: int = -1) -> list[Tensor]:
+    """Some features of an observation's part, each without the features' axis."""
+    return [part.select(dim, feature) for feature in features]
 
 
 def centred(features: Tensor) -> Tensor:

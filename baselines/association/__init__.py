@@ -19,7 +19,7 @@ BASELINES = Baselines(
     play=play,
     paper=lambda instance: "cmca" if instance.objective == "cells" else "mdm2s",
     reference=lambda instance: "exact",
-    yardsticks=("cmca", "dmca", "mdm2s", "cmdms", "dm2s", "random"),
+    quick_solvers=("cmca", "dmca", "mdm2s", "cmdms", "dm2s", "random"),
     strongest="exact",
     notes={"dm2s": "our reading of an algorithm that the paper only outlines"},
 )

@@ -18,7 +18,7 @@ BASELINES = Baselines(
     play=play,
     paper=lambda instance: "greedy" if instance.num_rrhs <= dual.MAX_PRICED_RRHS else "equal-power",
     reference=lambda instance: "optimal" if instance.num_rrhs <= dual.MAX_EXHAUSTIVE_RRHS else None,
-    yardsticks=("greedy", "paced", "equal-power", "random"),
+    quick_solvers=("greedy", "paced", "equal-power", "random"),
     strongest="paced",
     notes={"paced": "ours, not the paper's; like an agent, it decides one sub-channel at a time"},
 )

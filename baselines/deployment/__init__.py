@@ -19,7 +19,7 @@ BASELINES = Baselines(
     play=play,
     paper=lambda instance: "tabu",
     reference=lambda instance: "exact",
-    yardsticks=("greedy", "random"),
+    quick_solvers=("greedy", "random"),
     strongest="exact",
     notes={
         "tabu": "the paper's search, with trees and a maximum flow in its connection step",

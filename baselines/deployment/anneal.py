@@ -12,8 +12,8 @@ from ...envs.deployment import DeploymentInstance, DeploymentSolution
 from ...envs.deployment.flow import (
     MACHINES,
     SUBAREAS,
+    Forest,
     Graph,
-    Plan,
     attach,
     augment,
     can_adopt,
@@ -21,7 +21,7 @@ from ...envs.deployment.flow import (
     clear,
     covered_weight,
     make_graph,
-    new_plan,
+    new_forest,
     open_site,
     roomiest_parent,
     serve_first_come,
@@ -48,28 +48,28 @@ def ban_sets(graph: Graph) -> list[tuple[int, ...]] | None:
 
 
 @kernel
-def _build(graph: Graph, plan: Plan, wanted: np.ndarray) -> None:
+def _build(graph: Graph, forest: Forest, wanted: np.ndarray) -> None:
     """The legal plan nearest to these parents: a site that cannot have its own takes the roomiest, or stays closed."""
-    clear(graph, plan)
+    clear(graph, forest)
     waiting: np.ndarray = np.flatnonzero(wanted != CLOSED)
     stuck = False
     while True:
         progressed = False
         for site in waiting:
             parent = wanted[site]
-            if not can_afford(graph, plan, site):
+            if not can_afford(graph, forest, site):
                 continue
-            if parent != FIBRE and not (graph.limit[parent, site] > 0 and can_adopt(graph, plan, parent)):
-                parent = roomiest_parent(graph, plan, site) if stuck and not progressed else CLOSED
+            if parent != FIBRE and not (graph.limit[parent, site] > 0 and can_adopt(graph, forest, parent)):
+                parent = roomiest_parent(graph, forest, site) if stuck and not progressed else CLOSED
             if parent != CLOSED:
-                attach(graph, plan, site, parent)
-                serve_first_come(graph, plan, site)
+                attach(graph, forest, site, parent)
+                serve_first_come(graph, forest, site)
                 progressed = True
         if stuck and not progressed:
             break
         stuck = not progressed
-    augment(graph, plan, SUBAREAS, UNLIMITED)
-    augment(graph, plan, MACHINES, UNLIMITED)
+    augment(graph, forest, SUBAREAS, UNLIMITED)
+    augment(graph, forest, MACHINES, UNLIMITED)
 
 
 @kernel
@@ -116,33 +116,33 @@ def _mutate(graph: Graph, stream: np.ndarray, wanted: np.ndarray) -> None:
 @kernel
 def _anneal(graph: Graph, best_parent: np.ndarray, moves: int, seed: int) -> float:
     """Improve a plan in place, keeping its BANs, and return its covered weight."""
-    plan, stream, parent = new_plan(graph), open_stream(seed, 0), best_parent.copy()
-    _build(graph, plan, parent)
-    weight = best_weight = covered_weight(graph, plan)
-    best_cost, hottest = plan.spent[0], _HOTTEST * weight / max(1, len(np.flatnonzero(parent != CLOSED)))
+    forest, stream, parent = new_forest(graph), open_stream(seed, 0), best_parent.copy()
+    _build(graph, forest, parent)
+    weight = best_weight = covered_weight(graph, forest)
+    best_cost, hottest = forest.spent[0], _HOTTEST * weight / max(1, len(np.flatnonzero(parent != CLOSED)))
     for move in range(moves if len(parent) > graph.terms.num_bans else 0):
         wanted = parent.copy()
         _mutate(graph, stream, wanted)
         if uniform(stream) < 0.25:  # ports and budget are tight, so some gains need two changes at once
             _mutate(graph, stream, wanted)
-        _build(graph, plan, wanted)
-        trial_weight = covered_weight(graph, plan)
+        _build(graph, forest, wanted)
+        trial_weight = covered_weight(graph, forest)
         if trial_weight - weight >= hottest * (1 - move / moves) * math.log1p(-uniform(stream)):
-            parent, weight = plan.parent.copy(), trial_weight
-            if (weight, -plan.spent[0]) > (best_weight, -best_cost):
-                best_weight, best_cost = weight, plan.spent[0]
+            parent, weight = forest.parent.copy(), trial_weight
+            if (weight, -forest.spent[0]) > (best_weight, -best_cost):
+                best_weight, best_cost = weight, forest.spent[0]
                 for site in range(len(parent)):
                     best_parent[site] = parent[site]
     return best_weight
 
 
 def _greedy_from(graph: Graph, bans: tuple[int, ...]) -> tuple[float, np.ndarray]:
-    plan = new_plan(graph)
+    forest = new_forest(graph)
     for ban in bans:
-        if can_afford(graph, plan, ban):
-            open_site(graph, plan, ban, FIBRE)
-    grow(graph, plan, graph.terms.num_bans if bans else 0)
-    return covered_weight(graph, plan), plan.parent
+        if can_afford(graph, forest, ban):
+            open_site(graph, forest, ban, FIBRE)
+    grow(graph, forest, graph.terms.num_bans if bans else 0)
+    return covered_weight(graph, forest), forest.parent
 
 
 def anneal(instance: DeploymentInstance, rng: np.random.Generator, *, moves: Count | None = None) -> DeploymentSolution:
@@ -154,11 +154,11 @@ def anneal(instance: DeploymentInstance, rng: np.random.Generator, *, moves: Cou
         most = np.searchsorted(np.sort(instance.ban_cost).cumsum(), instance.budget, side="right")
         sizes = rng.integers((most + 1) // 2, most + 1, MAX_BAN_SETS // 4)
         starts = [tuple(rng.choice(instance.num_bans, size, replace=False).tolist()) for size in sizes]
-    plans = [_greedy_from(graph, bans) for bans in [(), *starts]]
+    forests = [_greedy_from(graph, bans) for bans in [(), *starts]]
     for count, share in _STAGES:
-        plans.sort(key=lambda entry: -entry[0])
-        plans = [
+        forests.sort(key=lambda entry: -entry[0])
+        forests = [
             (_anneal(graph, parent, int(share * moves), int(rng.integers(2**62))), parent)
-            for _, parent in plans[:count]
+            for _, parent in forests[:count]
         ]
-    return DeploymentSolution(parent=max(plans, key=lambda entry: entry[0])[1])
+    return DeploymentSolution(parent=max(forests, key=lambda entry: entry[0])[1])

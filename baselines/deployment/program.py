@@ -14,7 +14,7 @@ from ...envs.deployment import DeploymentInstance
 from ...envs.deployment.instance import CLOSED, FIBRE
 from ..highs import Outcome, maximise
 
-Terms = Iterable[tuple[int, float]]
+WeightedVariables = Iterable[tuple[int, float]]
 
 
 def _each(variables: Iterable[int], factor: float = 1.0) -> list[tuple[int, float]]:
@@ -60,7 +60,7 @@ class Program:
         self._integral.append(integral)
         return len(self._gain) - 1
 
-    def _constrain(self, terms: Terms, low: float = -math.inf, high: float = math.inf) -> None:
+    def _constrain(self, terms: WeightedVariables, low: float = -math.inf, high: float = math.inf) -> None:
         self._entries += [(len(self._row_range), variable, factor) for variable, factor in terms]
         self._row_range.append((low, high))
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...core.validation import Count
 from ...envs.deployment import DeploymentInstance, DeploymentSolution
-from ...envs.deployment.flow import Plan, covered_weight, make_graph, new_plan
+from ...envs.deployment.flow import Forest, covered_weight, make_graph, new_forest
 from ...envs.deployment.instance import CLOSED
 from .connection import connect, connect_all
 from .greedy import grow
@@ -23,22 +23,22 @@ class _Search:
         self.bans, self.small = sites[: instance.num_bans], sites[instance.num_bans :]
         self.tabu_for, self.times_open = np.zeros_like(sites), np.zeros_like(sites)
         self.best_parent, self.best_merit = np.full_like(sites, CLOSED), (0.0, 0.0)
-        plan = new_plan(self.graph)
-        grow(self.graph, plan, 0)
+        forest = new_forest(self.graph)
+        grow(self.graph, forest, 0)
         if not chains:  # connecting greedy's sites anew can do worse than its own forest
-            self._remember(plan)
-        self.is_open = self._settled(plan.parent != CLOSED)
+            self._remember(forest)
+        self.is_open = self._settled(forest.parent != CLOSED)
 
-    def _remember(self, plan: Plan) -> None:
-        merit = (covered_weight(self.graph, plan), -plan.spent[0])
-        if merit > self.best_merit and plan.spent[0] <= self.graph.terms.budget:
-            self.best_parent, self.best_merit = plan.parent.copy(), merit
+    def _remember(self, forest: Forest) -> None:
+        merit = (covered_weight(self.graph, forest), -forest.spent[0])
+        if merit > self.best_merit and forest.spent[0] <= self.graph.terms.budget:
+            self.best_parent, self.best_merit = forest.parent.copy(), merit
 
-    def _connected(self, chosen: np.ndarray) -> Plan:
-        plan = new_plan(self.graph)
-        connect(self.graph, plan, chosen, self.chains)
-        self._remember(plan)
-        return plan
+    def _connected(self, chosen: np.ndarray) -> Forest:
+        forest = new_forest(self.graph)
+        connect(self.graph, forest, chosen, self.chains)
+        self._remember(forest)
+        return forest
 
     def _settled(self, chosen: np.ndarray) -> np.ndarray:
         """Those of the chosen sites that the connection step opens."""
@@ -55,16 +55,18 @@ class _Search:
 
     def _refitted(self, chosen: np.ndarray) -> np.ndarray:
         """After a move on BANs: shed the least used small stations down to the budget, or refill greedily up to it."""
-        plan = self._connected(chosen)
-        while plan.spent[0] > self.graph.terms.budget and len(small := self.small[plan.parent[self.small] != CLOSED]):
+        forest = self._connected(chosen)
+        while forest.spent[0] > self.graph.terms.budget and len(
+            small := self.small[forest.parent[self.small] != CLOSED]
+        ):
             weight = np.where(small >= self.graph.terms.num_parents, self.graph.terms.machine_weight, 1)
-            chosen = plan.parent != CLOSED
-            chosen[small[(weight * plan.load[small]).argmin()]] = False
-            plan = self._connected(chosen)
-        grow(self.graph, plan, len(self.bans))
+            chosen = forest.parent != CLOSED
+            chosen[small[(weight * forest.load[small]).argmin()]] = False
+            forest = self._connected(chosen)
+        grow(self.graph, forest, len(self.bans))
         if not self.chains:
-            self._remember(plan)
-        return plan.parent != CLOSED
+            self._remember(forest)
+        return forest.parent != CLOSED
 
     def move(self, on_bans: bool) -> None:
         """Go to the best neighbour that is not tabu, even a worse one. A new overall best overrides tabu."""

@@ -11,7 +11,7 @@ from ...envs.env import SkyhaulEnv
 from .charts import Chart, Panel
 from .sweeps import Setup
 
-Limits = Callable[[AssociationInstance, float], dict[str, Any]]
+LimitsAt = Callable[[AssociationInstance, float], dict[str, Any]]
 _BACKHAUL_RATIO = "backhaul over total demand"
 _CELLS_ID, _RATE_ID = "AssociationCells-v0", "AssociationRate-v0"
 
@@ -38,7 +38,7 @@ def unserved(setup: Setup) -> Chart:
     """The first paper's figures 3 and 4."""
     instances = _instances(setup, _CELLS_ID)
     chart = Chart(f"Unserved cells, over {len(instances)} instances")
-    sweeps: dict[str, Limits] = {
+    sweeps: dict[str, LimitsAt] = {
         _BACKHAUL_RATIO: lambda one, ratio: {"backhaul_bps": _backhaul_at(ratio, one), "max_bandwidth_hz": 2e9},
         "bandwidth over the busiest platform's need": lambda one, ratio: {
             "backhaul_bps": 5e9,
@@ -59,7 +59,7 @@ def limits(setup: Setup) -> Chart:
     instances = _instances(setup, _RATE_ID)
     chart = Chart(f"Sum rate and cells served, over {len(instances)} instances", columns=2)
     loose = {"backhaul_bps": 5e9, "max_bandwidth_hz": 5e9, "max_links": 30}
-    sweeps: list[tuple[str, list[float], Limits]] = [
+    sweeps: list[tuple[str, list[float], LimitsAt]] = [
         (_BACKHAUL_RATIO, [0.2, 0.4, 0.6, 0.8, 1.0, 1.2], lambda one, x: {"backhaul_bps": _backhaul_at(x, one)}),
         ("bandwidth (GHz)", [0.1, 0.2, 0.3, 0.4, 0.6, 0.8, 1.0], lambda _, x: {"max_bandwidth_hz": x * 1e9}),
         ("links", [2, 4, 6, 8, 10, 14, 20], lambda _, x: {"max_links": x}),

@@ -16,7 +16,7 @@ from ...core.pictures import FAINT, INK, chart_label, colours, encoded, picture,
 from ...core.versions import versions
 from ...envs.env import SkyhaulEnv
 from ..running.episodes import Episode
-from ..running.plan import Contest, Plan
+from ..running.plan import Comparison, Plan
 from .statistics import Row
 from .tables import Table
 
@@ -64,8 +64,8 @@ def _spread_of_gaps(rows: list[Row], episodes: list[Episode]) -> Figure:
     return figure
 
 
-def _pictures(contest: Contest, episodes: list[Episode], seed: int) -> list[dict[str, str]]:
-    env = SkyhaulEnv(**contest.keywords)
+def _pictures(comparison: Comparison, episodes: list[Episode], seed: int) -> list[dict[str, str]]:
+    env = SkyhaulEnv(**comparison.keywords)
     env.reset(seed=seed)
     pictures = []
     for episode in episodes:
@@ -77,18 +77,18 @@ def _pictures(contest: Contest, episodes: list[Episode], seed: int) -> list[dict
     return pictures
 
 
-def _section(contest: Contest, seed: int, episodes: list[Episode], summary: list[Row]) -> dict[str, Any]:
-    episodes = [episode for episode in episodes if episode.env == contest.env]
-    rows = [row for row in summary if row.env == contest.env and row.share]
+def _section(comparison: Comparison, seed: int, episodes: list[Episode], summary: list[Row]) -> dict[str, Any]:
+    episodes = [episode for episode in episodes if episode.env == comparison.env]
+    rows = [row for row in summary if row.env == comparison.env and row.share]
     charts = {}
     if rows:
         charts["Quality against time, with 95% intervals"] = _quality_against_time(rows)
         charts["Each instance's gap, with median and quartiles"] = _spread_of_gaps(rows, episodes)
-    settings = {key: "a fixed one" if key == "instance" else value for key, value in contest.keywords.items()}
+    settings = {key: "a fixed one" if key == "instance" else value for key, value in comparison.keywords.items()}
     return {
         "settings": ", ".join(f"{key}={json.dumps(value)}" for key, value in settings.items() if key != "preset"),
         "charts": {caption: _data_url("svg+xml", encoded(chart, "svg")) for caption, chart in charts.items()},
-        "pictures": _pictures(contest, episodes, seed),
+        "pictures": _pictures(comparison, episodes, seed),
     }
 
 
@@ -97,7 +97,7 @@ def report_html(plan: Plan, episodes: list[Episode], summary: list[Row], tables:
     pages = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     template = pages.from_string(Path(__file__).with_name("report.html").read_text(encoding="utf-8"))
     sections = [
-        _section(contest, plan.seeds.start, episodes, summary) | {"table": table}
-        for contest, table in zip(plan.contests, tables, strict=True)
+        _section(comparison, plan.seeds.start, episodes, summary) | {"table": table}
+        for comparison, table in zip(plan.comparisons, tables, strict=True)
     ]
     return template.render(sections=sections, seeds=plan.seeds, versions=versions())

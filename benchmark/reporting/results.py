@@ -28,22 +28,24 @@ class Results:
     def __init__(self, plan: Plan, finished: list[Episode]) -> None:
         self.plan = plan
         by_key = {episode.key: episode for episode in finished}
-        listed = {(contest.env, label) for contest in plan.contests for label in contest.policies}
+        listed = {(comparison.env, label) for comparison in plan.comparisons for label in comparison.policies}
         compared = with_references(by_key[job.key] for job in plan.jobs())
         self.episodes = [episode for episode in compared if (episode.env, episode.policy) in listed]
-        rows = [summarise(contest, compared) for contest in plan.contests]
+        rows = [summarise(comparison, compared) for comparison in plan.comparisons]
         self.summary = [row for own in rows for row in own]
-        self.tables = [make_table(contest, own, plan.seeds) for contest, own in zip(plan.contests, rows, strict=True)]
+        self.tables = [
+            make_table(comparison, own, plan.seeds) for comparison, own in zip(plan.comparisons, rows, strict=True)
+        ]
 
     def row(self, policy: str, env: str | None = None) -> Row:
         """A policy's summary, on the first env that it ran on unless another is named."""
-        contests = {contest.env: contest for contest in self.plan.contests}
-        ran_on = [name for name, contest in contests.items() if policy in contest.policies]
-        env = [*ran_on, *contests][0] if env is None else resolve(env)[0]
-        if env not in contests:
-            raise unknown("evaluated id", env, contests)
+        comparisons = {comparison.env: comparison for comparison in self.plan.comparisons}
+        ran_on = [name for name, comparison in comparisons.items() if policy in comparison.policies]
+        env = [*ran_on, *comparisons][0] if env is None else resolve(env)[0]
+        if env not in comparisons:
+            raise unknown("evaluated id", env, comparisons)
         rows = {row.policy: row for row in self.summary if row.env == env}
-        label = contests[env].paper if policy == PAPER and policy not in rows else policy
+        label = comparisons[env].paper if policy == PAPER and policy not in rows else policy
         if label not in rows:
             raise unknown(f"policy evaluated on {env}", policy, rows)
         return rows[label]

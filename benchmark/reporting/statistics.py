@@ -11,7 +11,7 @@ from scipy.stats import bootstrap
 
 from ...core.records import TOLERANCE
 from ..running.episodes import Episode
-from ..running.plan import Contest
+from ..running.plan import Comparison
 
 OPTIMUM, BOUND, BEST_FOUND = "optimum", "bound", "best found"
 RESAMPLES = 2000
@@ -116,12 +116,12 @@ def _reference_name(episodes: list[Episode]) -> str:
     return ", ".join(f"{kind} on {count}" for kind, count in kinds.most_common())
 
 
-def summarise(contest: Contest, episodes: list[Episode]) -> list[Row]:
-    """One row for each policy of a contest."""
-    episodes = [episode for episode in episodes if episode.env == contest.env]
-    papers: dict[int, Any] = {e.seed: e.objective for e in episodes if e.policy == contest.paper and e.feasible}
+def summarise(comparison: Comparison, episodes: list[Episode]) -> list[Row]:
+    """One row for each policy of a comparison."""
+    episodes = [episode for episode in episodes if episode.env == comparison.env]
+    papers: dict[int, Any] = {e.seed: e.objective for e in episodes if e.policy == comparison.paper and e.feasible}
     rows = []
-    for label in contest.policies:
+    for label in comparison.policies:
         own = [episode for episode in episodes if episode.policy == label]
         solved = [episode for episode in own if episode.feasible]
         errors = [f"seed {episode.seed}: {episode.error}" for episode in own if episode.error]
@@ -130,7 +130,7 @@ def summarise(contest: Contest, episodes: list[Episode]) -> list[Row]:
         shared = [name for name in solved[0].metrics if all(name in e.metrics for e in solved)] if solved else []
         rows.append(
             Row(
-                env=contest.env,
+                env=comparison.env,
                 policy=label,
                 episodes=len(own),
                 failed=len(errors),
@@ -139,11 +139,11 @@ def summarise(contest: Contest, episodes: list[Episode]) -> list[Row]:
                 objective=estimate([episode.objective for episode in solved]),
                 share=None if None in shares else estimate(shares),
                 reference=_reference_name(episodes),
-                paired=None if label == contest.paper else _paired(solved, contest.paper, papers),
+                paired=None if label == comparison.paper else _paired(solved, comparison.paper, papers),
                 seconds=fmean(episode.seconds for episode in solved) if solved else None,
                 evaluations=fmean(counts) if counts else None,
                 metrics={name: fmean(episode.metrics[name] for episode in solved) for name in shared},
-                note=contest.notes.get(label, ""),
+                note=comparison.notes.get(label, ""),
                 first_error=errors[0] if errors else None,
             )
         )

@@ -4,7 +4,7 @@ import math
 import re
 from dataclasses import dataclass
 
-from ..running.plan import Contest
+from ..running.plan import Comparison
 from .statistics import Estimate, Row
 
 _LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
@@ -49,9 +49,9 @@ def _trouble(row: Row) -> str:
     return ", ".join(f"{count} of {row.episodes} {kind}" for kind, count in counts.items() if count)
 
 
-def make_table(contest: Contest, rows: list[Row], seeds: range) -> Table:
-    """The table of one contest. Columns with nothing to say are left out."""
-    unit, paper = contest.unit, contest.paper
+def make_table(comparison: Comparison, rows: list[Row], seeds: range) -> Table:
+    """The table of one comparison. Columns with nothing to say are left out."""
+    unit, paper = comparison.unit, comparison.paper
     largest = max((abs(row.objective.mean) for row in rows if row.objective), default=0) / unit.size
     spec = f".{min(9, max(0, 3 - math.floor(math.log10(largest or 1))))}f"
     columns = {
@@ -76,7 +76,7 @@ def make_table(contest: Contest, rows: list[Row], seeds: range) -> Table:
     ]
     notes += [f"{row.policy} failed, first on {row.first_error}" for row in rows if row.first_error]
     cells = [list(cells) for cells in zip(*columns.values(), strict=True)]
-    return Table(contest.env, list(columns), cells, [" ".join(note.split()) for note in notes])
+    return Table(comparison.env, list(columns), cells, [" ".join(note.split()) for note in notes])
 
 
 def to_markdown(table: Table) -> str:

@@ -98,7 +98,7 @@ def _prepared(env: SkyhaulEnv, policy: Any, observation: Any) -> Callable[[], tu
         *_, info = play(env, policy, observation)
         return env.solution, policy.plans if is_solver else [], info["objective"] if task.moving else None
 
-    if not is_solver or ((task.moving or task.hurried) and policy.is_playable(task.family)):
+    if not is_solver or ((task.moving or task.too_short) and policy.is_playable(task.family)):
         return act
     return solve_snapshots if task.moving else solve  # the scheme's own figure, which playing it might improve
 

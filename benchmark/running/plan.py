@@ -34,7 +34,7 @@ MAX_EPISODES = 1_000_000
 
 
 @dataclass(frozen=True)
-class Contest:
+class Comparison:
     """One env and the policies that meet on it, by label."""
 
     env: str
@@ -51,7 +51,7 @@ class Contest:
 class Plan:
     """A whole evaluation."""
 
-    contests: list[Contest]
+    comparisons: list[Comparison]
     seeds: range
     time_limit_s: float | None
     trust_zip: bool
@@ -59,14 +59,14 @@ class Plan:
 
     def jobs(self) -> Iterator[Job]:
         """Every episode, in the order in which results list them."""
-        for contest in self.contests:
-            keywords_json = json.dumps(contest.keywords)
-            unlisted = {solver: solver for solver in contest.unlisted}
+        for comparison in self.comparisons:
+            keywords_json = json.dumps(comparison.keywords)
+            unlisted = {solver: solver for solver in comparison.unlisted}
             for seed in self.seeds:
-                for label, policy in (contest.policies | unlisted).items():
-                    listed = label in contest.policies
+                for label, policy in (comparison.policies | unlisted).items():
+                    listed = label in comparison.policies
                     yield Job(
-                        *(contest.env, label, seed, keywords_json, policy, self.evaluation_id, self.trust_zip),
+                        *(comparison.env, label, seed, keywords_json, policy, self.evaluation_id, self.trust_zip),
                         time_limit_s=self.time_limit_s if listed else None,
                         keep_solution=listed and seed == self.seeds.start,
                     )
@@ -74,13 +74,13 @@ class Plan:
     def settings(self) -> dict[str, Any]:
         """All that decides the results, as JSON."""
         envs = {
-            contest.env: {
-                "keywords": contest.keywords,
-                "policies": {label: _identity(policy) for label, policy in contest.policies.items()},
-                "unlisted": contest.unlisted,
-                "files": contest.digests,
+            comparison.env: {
+                "keywords": comparison.keywords,
+                "policies": {label: _identity(policy) for label, policy in comparison.policies.items()},
+                "unlisted": comparison.unlisted,
+                "files": comparison.digests,
             }
-            for contest in self.contests
+            for comparison in self.comparisons
         }
         return {"envs": envs, "seed": self.seeds.start, "episodes": len(self.seeds), "time_limit_s": self.time_limit_s}
 
@@ -178,7 +178,7 @@ class _Request:
     reference: bool
 
 
-def _contest(name: str, keywords: dict[str, Any], request: _Request) -> Contest:
+def _comparison(name: str, keywords: dict[str, Any], request: _Request) -> Comparison:
     try:
         env = SkyhaulEnv(**keywords)
     except SkyhaulError as error:
@@ -208,7 +208,7 @@ def _contest(name: str, keywords: dict[str, Any], request: _Request) -> Contest:
     digests = {
         str(path): hashlib.sha256(read_bytes(path)).hexdigest() for path in files if path and os.path.isfile(path)
     }
-    return Contest(name, keywords, policies, paper, unlisted, env.task.unit, notes, digests)
+    return Comparison(name, keywords, policies, paper, unlisted, env.task.unit, notes, digests)
 
 
 def make_plan(
@@ -232,5 +232,5 @@ def make_plan(
     asked = None if policies is None else _labelled(_several(policies))
     known = set(solver_names({FAMILY_OF[keywords["preset"]] for keywords in envs.values()}))
     request = _Request(asked, known, seed, time_limit_s, trust_zip, reference)
-    contests = [_contest(name, keywords, request) for name, keywords in envs.items()]
-    return Plan(contests, range(seed, seed + episodes), time_limit_s, trust_zip)
+    comparisons = [_comparison(name, keywords, request) for name, keywords in envs.items()]
+    return Plan(comparisons, range(seed, seed + episodes), time_limit_s, trust_zip)

@@ -1,22 +1,17 @@
 """`@kernel`: Numba compilation with a cache that cannot go stale."""
 
-import hashlib
-import inspect
-import os
-import re
 import sys
 from collections.abc import Callable
-from functools import cache, partial
+from functools import partial
 from importlib import import_module
-from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
 from numba.core import event
 
+from .cache import KernelCache
+
 Function = TypeVar("Function", bound=Callable[..., Any])
-_KERNELS = Path(__file__).parent
-_ENVS = _KERNELS.parents[1] / "envs"
 # All are spelt out, since a kernel would inherit what is not from whichever caller compiled it first.
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
@@ -28,42 +23,11 @@ _OPTIONS: dict[str, Any] = {
 }
 
 
-def _cache_root() -> Path | None:
-    user_cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
-    chosen = [Path(numba.config.CACHE_DIR)] if numba.config.CACHE_DIR else []  # type: ignore[attr-defined]
-    for root in [*chosen, _ENVS / "__pycache__", user_cache / "skyhaul"]:
-        try:
-            root.mkdir(parents=True, exist_ok=True)
-        except OSError:
-            continue
-        if os.access(root, os.W_OK):
-            return root
-    return None
-
-
-@cache
-def _cache_folder(source_folder: Path) -> str | None:
-    """A folder named after all the kernels that those in `source_folder` may call.
-
-    Numba notices a change only in a function's own file, and would keep running a callee's old code.
-    """
-    digest = hashlib.sha256()
-    for folder in sorted({_KERNELS, _KERNELS.parent, _ENVS, _ENVS / source_folder.name, source_folder}):
-        for source in map(Path.read_bytes, sorted(folder.glob("*.py"))):
-            if re.search(rb"\n@(kernel|inlined|vectorised|entry|folded)", source):
-                digest.update(source)
-    root = _cache_root()
-    return str(root / f"kernels-{digest.hexdigest()[:16]}") if root else None
-
-
 def _compile(function: Function, **options: Any) -> Function:
-    config: Any = numba.config
-    folder, before = _cache_folder(Path(inspect.getfile(function)).parent), config.CACHE_DIR
-    config.CACHE_DIR = folder or before  # Numba reads it once, while decorating
-    try:
-        return numba.njit(cache=folder is not None, **_OPTIONS | options)(function)
-    finally:
-        config.CACHE_DIR = before
+    compiled: Any = numba.njit(**_OPTIONS | options)(function)
+    if compiled is not function:  # as it is under NUMBA_DISABLE_JIT
+        compiled._cache = KernelCache(compiled)
+    return compiled
 
 
 def kernel(function: Function) -> Function:
@@ -94,7 +58,7 @@ def folded(function: Function) -> Function:
     return _compile(function, inline="always")
 
 
-class Bound:
+class PartialKernel:
     """A kernel with its first arguments fixed. The others must have the same types at every call.
 
     Numba works out the types of all arguments at every call, which for tuples of arrays outlasts a step.
@@ -107,7 +71,8 @@ class Bound:
     def __call__(self, *rest: Any) -> Any:
         if self._compiled is None:
             types = tuple(map(numba.typeof, (*self._fixed, *rest)))
-            self._compiled = partial(self._function.compile(types), *self._fixed)
+            is_compiled = hasattr(self._function, "compile")
+            self._compiled = partial(self._function.compile(types) if is_compiled else self._function, *self._fixed)
         return self._compiled(*rest)
 
     def __getstate__(self) -> tuple[str, str, tuple[Any, ...]]:

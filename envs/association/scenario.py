@@ -40,8 +40,8 @@ def empty_links(batch: Batch, num_cells: int, num_platforms: int) -> Links:
     return Links(batch(*shape), batch(*shape), batch(*shape, dtype=bool), batch(num_cells, 2), batch(num_platforms, 3))
 
 
-class Recipe(NamedTuple):
-    """A config as kernels read it. An empty pool means that those sites are placed at random."""
+class Sampler(NamedTuple):
+    """What kernels draw instances from. An empty pool means that those sites are placed at random."""
 
     cell_pool: np.ndarray  # [sites][x_m, y_m, demand_bps]
     platform_pool: np.ndarray  # [sites][x_m, y_m, height_m]
@@ -87,28 +87,28 @@ class Scenario:
         else:
             self.num_platforms = config.count(region, "platforms_file")
         check_size(self.num_cells, self.num_platforms)
-        self.recipe = self._recipe(region, self.num_platforms)
+        self.sampler = self._sampler(region, self.num_platforms)
         self.draw(empty_links(Batch(1), self.num_cells, self.num_platforms), np.zeros(1, int), np.zeros(1, int))
         # Settings that pass that one attempt must not then fail on an unlucky seed, deep into a run.
-        self.recipe = self.recipe._replace(patience=1000)
+        self.sampler = self.sampler._replace(patience=1000)
 
     def draw(self, links: Links, rows: np.ndarray, seeds: np.ndarray) -> None:
         """Fill these rows with the instances of their seeds."""
-        failure, recipe = _draw(self.recipe, links, rows, seeds), self.recipe
-        area = f"in {recipe.width_m:.0f} × {recipe.depth_m:.0f} m"
+        failure, sampler = _draw(self.sampler, links, rows, seeds), self.sampler
+        area = f"in {sampler.width_m:.0f} × {sampler.depth_m:.0f} m"
         if failure == _NO_ROOM_FOR_CELLS:
-            process = " under the Matérn process at cell_density_per_m2" if recipe.matern_density_per_m2 else ""
+            process = " under the Matérn process at cell_density_per_m2" if sampler.matern_density_per_m2 else ""
             raise SkyhaulError(
-                f"{self.num_cells} cells do not fit {recipe.cell_spacing_m:g} m apart {area}{process}. "
+                f"{self.num_cells} cells do not fit {sampler.cell_spacing_m:g} m apart {area}{process}. "
                 "Lower num_cells or cell_spacing_m, or raise side_m."
             )
         if failure == _NO_ROOM_FOR_PLATFORMS:
             raise SkyhaulError(
-                f"{links.platforms_m.shape[1]} platforms do not fit {recipe.platform_spacing_m:.0f} m apart {area}. "
+                f"{links.platforms_m.shape[1]} platforms do not fit {sampler.platform_spacing_m:.0f} m apart {area}. "
                 "Lower num_platforms or platform_spacing_m, or raise side_m."
             )
 
-    def _recipe(self, region: Region, num_platforms: int) -> Recipe:
+    def _sampler(self, region: Region, num_platforms: int) -> Sampler:
         config = self.config
         spacing_m = 0.0 if config.platforms_file else platform_spacing_m(config)
         # A file's area grows until random placement, which jams at 55% cover, has room for the other kind of site.
@@ -117,7 +117,7 @@ class Scenario:
         width_m, depth_m = map(float, region.size_m)
         density_per_m2 = config.cell_density_per_m2 if config.cell_process == "matern" else 0.0
         require_at_most("cell_density_per_m2 × area", density_per_m2 * width_m * depth_m, _MAX_MATERN_PARENTS)
-        return Recipe(
+        return Sampler(
             cell_pool=region.pool("cells_file", demand=(_DRAWN, 0, 1e15)),
             platform_pool=region.pool("platforms_file", height=(config.platform_height_m, 1e-3, 1e6)),
             demands_bps=np.array(config.demands_bps),
@@ -139,7 +139,7 @@ class Scenario:
         Their mean bandwidth depends on the platforms, and the spaces must not depend on the seed. So it is the mean
         over cells' best allowed links in fixed pilot draws with the papers' three platforms.
         """
-        self.recipe = self._recipe(region, _PILOT_PLATFORMS)
+        self.sampler = self._sampler(region, _PILOT_PLATFORMS)
         pilot = empty_links(Batch(_PILOT_DRAWS), self.num_cells, _PILOT_PLATFORMS)
         rows = np.arange(_PILOT_DRAWS)
         self.draw(pilot, rows, FIRST_VALIDATION_SEED + rows)
@@ -155,46 +155,46 @@ class Scenario:
 
 
 @kernel
-def _place(recipe: Recipe, stream: np.ndarray, points_m: np.ndarray, spacing_m: float, density_per_m2: float) -> bool:
-    for _ in range(recipe.patience):
+def _place(sampler: Sampler, stream: np.ndarray, points_m: np.ndarray, spacing_m: float, density_per_m2: float) -> bool:
+    for _ in range(sampler.patience):
         if density_per_m2:
-            if place_matern(stream, points_m, recipe.width_m, recipe.depth_m, spacing_m, density_per_m2):
+            if place_matern(stream, points_m, sampler.width_m, sampler.depth_m, spacing_m, density_per_m2):
                 return True
-        elif place_apart(stream, points_m, recipe.width_m, recipe.depth_m, spacing_m):
+        elif place_apart(stream, points_m, sampler.width_m, sampler.depth_m, spacing_m):
             return True
     return False
 
 
 @kernel
-def _draw(recipe: Recipe, links: Links, rows: np.ndarray, seeds: np.ndarray) -> int:
+def _draw(sampler: Sampler, links: Links, rows: np.ndarray, seeds: np.ndarray) -> int:
     for row in rows:
         cells_m, platforms_m, rate_bps = links.cells_m[row], links.platforms_m[row], links.rate_bps[row]
         stream = open_stream(seeds[row], _DEMANDS)
         for cell in range(len(cells_m)):
-            rate_bps[cell, 0] = recipe.demands_bps[below(stream, len(recipe.demands_bps))]
+            rate_bps[cell, 0] = sampler.demands_bps[below(stream, len(sampler.demands_bps))]
 
         stream = open_stream(seeds[row], _CELLS)
-        if len(recipe.cell_pool):
-            for cell, site in enumerate(take_sites(stream, recipe.cell_pool, cells_m)):
-                if recipe.cell_pool[site, 2] != _DRAWN:
-                    rate_bps[cell, 0] = recipe.cell_pool[site, 2]
-        elif not _place(recipe, stream, cells_m, recipe.cell_spacing_m, recipe.matern_density_per_m2):
+        if len(sampler.cell_pool):
+            for cell, site in enumerate(take_sites(stream, sampler.cell_pool, cells_m)):
+                if sampler.cell_pool[site, 2] != _DRAWN:
+                    rate_bps[cell, 0] = sampler.cell_pool[site, 2]
+        elif not _place(sampler, stream, cells_m, sampler.cell_spacing_m, sampler.matern_density_per_m2):
             return _NO_ROOM_FOR_CELLS
 
         stream = open_stream(seeds[row], _PLATFORMS)
-        platforms_m[:, 2] = recipe.platform_height_m
-        if len(recipe.platform_pool):
-            for platform, site in enumerate(take_sites(stream, recipe.platform_pool, platforms_m)):
-                platforms_m[platform, 2] = recipe.platform_pool[site, 2]
-        elif not _place(recipe, stream, platforms_m, recipe.platform_spacing_m, 0.0):
+        platforms_m[:, 2] = sampler.platform_height_m
+        if len(sampler.platform_pool):
+            for platform, site in enumerate(take_sites(stream, sampler.platform_pool, platforms_m)):
+                platforms_m[platform, 2] = sampler.platform_pool[site, 2]
+        elif not _place(sampler, stream, platforms_m, sampler.platform_spacing_m, 0.0):
             return _NO_ROOM_FOR_PLATFORMS
-        _price_links(recipe, cells_m, platforms_m, rate_bps, links.bandwidth_hz[row], links.allowed[row])
+        _price_links(sampler, cells_m, platforms_m, rate_bps, links.bandwidth_hz[row], links.allowed[row])
     return 0
 
 
 @kernel
 def _price_links(
-    recipe: Recipe,
+    sampler: Sampler,
     cells_m: np.ndarray,
     platforms_m: np.ndarray,
     rate_bps: np.ndarray,
@@ -209,15 +209,17 @@ def _price_links(
         for platform in range(num_platforms - 1, -1, -1):
             east_m, north_m = cells_m[cell, 0] - platforms_m[platform, 0], cells_m[cell, 1] - platforms_m[platform, 1]
             ground_m = math.sqrt(east_m**2 + north_m**2)
-            gain[platform] = air_gain(recipe.gain_table, ground_m, platforms_m[platform, 2], recipe.path_loss_exponent)
+            gain[platform] = air_gain(
+                sampler.gain_table, ground_m, platforms_m[platform, 2], sampler.path_loss_exponent
+            )
             later_gain[platform] = total  # summed from both sides: total minus own would lose digits
             total += gain[platform]
-        earlier_gain = recipe.noise_over_power
+        earlier_gain = sampler.noise_over_power
         for platform in range(num_platforms):
             sinr = gain[platform] / (earlier_gain + later_gain[platform])
             earlier_gain += gain[platform]
             rate_bps[cell, platform] = rate_bps[cell, 0]
-            bandwidth_hz[cell, platform], allowed[cell, platform] = sinr, sinr >= recipe.min_sinr
+            bandwidth_hz[cell, platform], allowed[cell, platform] = sinr, sinr >= sampler.min_sinr
     link_hz, link_bps = bandwidth_hz.reshape(-1), rate_bps.reshape(-1)
     for link in range(len(link_hz)):  # a loop of its own, so that the logarithms use SIMD
         link_hz[link] = min(link_bps[link] / log2_1p(max(link_hz[link], 1e-200)), LARGEST)

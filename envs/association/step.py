@@ -6,19 +6,20 @@ import numpy as np
 
 from ...core.kernels.compiled import entry, inlined
 from ...core.task import Progress
+from .features import LINK, NETWORK, PLATFORM
 from .instance import UNSERVED
 from .scenario import Links
 
-LINK_FEATURES, PLATFORM_FEATURES, NETWORK_FEATURES = 9, 6, 5
+_LINKS, _HERTZ, _RATE = range(3)  # what cells want of a platform
 _TINY = 1e-30
 
 
 class Observation(NamedTuple):
-    """All in [0, 1]; docs/association.md lists the features. A link that does not fit is all zeros."""
+    """The parts that features.py explains."""
 
-    links: np.ndarray  # [batch][cells][platforms][LINK_FEATURES]
-    platforms: np.ndarray  # [batch][platforms][PLATFORM_FEATURES]
-    network: np.ndarray  # [batch][NETWORK_FEATURES]
+    links: np.ndarray  # [batch][cells][platforms][LINK]
+    platforms: np.ndarray  # [batch][platforms][PLATFORM]
+    network: np.ndarray  # [batch][NETWORK]
 
 
 class Limits(NamedTuple):
@@ -65,7 +66,7 @@ def _drop_misfits(links: Links, state: State, seen: Observation, progress: Progr
             kept += 1
         else:
             progress.mask[row, cell * num_platforms + platform] = False
-            for feature in range(LINK_FEATURES):
+            for feature in range(len(LINK)):
                 seen.links[row, cell, platform, feature] = 0
     state.num_fitting[row] = kept
 
@@ -77,7 +78,7 @@ def _observe(limits: Limits, links: Links, state: State, seen: Observation, row:
     wanted = state.wanted[row]
     free_bps, num_fitting = state.free_backhaul_bps[row], state.num_fitting[row]
     for platform in range(num_platforms):
-        wanted[platform, 0] = wanted[platform, 1] = wanted[platform, 2] = 0
+        wanted[platform, _LINKS] = wanted[platform, _HERTZ] = wanted[platform, _RATE] = 0
     open_cells, open_demand_bps, first = 0, 0.0, 0
     while first < num_fitting:
         cell, end, least_hz = state.fitting[row, first, 0], first, np.inf
@@ -88,29 +89,33 @@ def _observe(limits: Limits, links: Links, state: State, seen: Observation, row:
         for place in range(first, end):
             platform = state.fitting[row, place, 1]
             rate_bps, bandwidth_hz = links.rate_bps[row, cell, platform], links.bandwidth_hz[row, cell, platform]
-            seen.links[row, cell, platform, 5] = bandwidth_hz / (state.free_bandwidth_hz[row, platform] + _TINY)
-            seen.links[row, cell, platform, 6] = rate_bps / (free_bps + _TINY)
-            seen.links[row, cell, platform, 7] = share
-            seen.links[row, cell, platform, 8] = 1 if bandwidth_hz == least_hz else least_hz / bandwidth_hz
-            wanted[platform, 0] += share
-            wanted[platform, 1] += share * bandwidth_hz
-            wanted[platform, 2] += share * rate_bps
+            seen.links[row, cell, platform, LINK.bandwidth_of_free] = bandwidth_hz / (
+                state.free_bandwidth_hz[row, platform] + _TINY
+            )
+            seen.links[row, cell, platform, LINK.rate_of_free] = rate_bps / (free_bps + _TINY)
+            seen.links[row, cell, platform, LINK.share_of_options] = share
+            seen.links[row, cell, platform, LINK.thrift] = 1 if bandwidth_hz == least_hz else least_hz / bandwidth_hz
+            wanted[platform, _LINKS] += share
+            wanted[platform, _HERTZ] += share * bandwidth_hz
+            wanted[platform, _RATE] += share * rate_bps
             open_demand_bps += share * rate_bps
         open_cells, first = open_cells + 1, end
 
     for platform in range(num_platforms):
         free_hz, free_links = state.free_bandwidth_hz[row, platform], state.free_links[row, platform]
-        seen.platforms[row, platform, 0] = free_hz / (limits.max_bandwidth_hz[platform] + _TINY)
-        seen.platforms[row, platform, 1] = _against(free_links, 4)
-        seen.platforms[row, platform, 2] = _against(wanted[platform, 0], 4)
-        seen.platforms[row, platform, 3] = _against(wanted[platform, 0], free_links)
-        seen.platforms[row, platform, 4] = _against(wanted[platform, 1], free_hz)
-        seen.platforms[row, platform, 5] = _against(wanted[platform, 2], 4 * state.top_rate_bps[row])
-    seen.network[row, 0] = free_bps / (limits.backhaul_bps + _TINY)
-    seen.network[row, 1] = _against(free_bps, 4 * state.top_rate_bps[row])
-    seen.network[row, 2] = _against(open_demand_bps, free_bps)
-    seen.network[row, 3] = open_cells / num_cells
-    seen.network[row, 4] = limits.counts_cells
+        seen.platforms[row, platform, PLATFORM.free_bandwidth] = free_hz / (limits.max_bandwidth_hz[platform] + _TINY)
+        seen.platforms[row, platform, PLATFORM.free_links] = _against(free_links, 4)
+        seen.platforms[row, platform, PLATFORM.candidates] = _against(wanted[platform, _LINKS], 4)
+        seen.platforms[row, platform, PLATFORM.link_pressure] = _against(wanted[platform, _LINKS], free_links)
+        seen.platforms[row, platform, PLATFORM.bandwidth_pressure] = _against(wanted[platform, _HERTZ], free_hz)
+        seen.platforms[row, platform, PLATFORM.candidate_rate] = _against(
+            wanted[platform, _RATE], 4 * state.top_rate_bps[row]
+        )
+    seen.network[row, NETWORK.free_backhaul] = free_bps / (limits.backhaul_bps + _TINY)
+    seen.network[row, NETWORK.backhaul_room] = _against(free_bps, 4 * state.top_rate_bps[row])
+    seen.network[row, NETWORK.backhaul_pressure] = _against(open_demand_bps, free_bps)
+    seen.network[row, NETWORK.open_cells] = open_cells / num_cells
+    seen.network[row, NETWORK.counts_cells] = limits.counts_cells
 
 
 @entry
@@ -139,11 +144,11 @@ def start(limits: Limits, links: Links, state: State, seen: Observation, progres
         for place in range(state.num_fitting[row]):
             cell, platform = state.fitting[row, place, 0], state.fitting[row, place, 1]
             rate_bps, bandwidth_hz = links.rate_bps[row, cell, platform], links.bandwidth_hz[row, cell, platform]
-            seen.links[row, cell, platform, 0] = 1
-            seen.links[row, cell, platform, 1] = 1 if limits.counts_cells else rate_bps / top_bps
-            seen.links[row, cell, platform, 2] = rate_bps / top_bps
-            seen.links[row, cell, platform, 3] = bandwidth_hz / (limits.max_bandwidth_hz[platform] + _TINY)
-            seen.links[row, cell, platform, 4] = _against(rate_bps, 3 * bandwidth_hz)
+            seen.links[row, cell, platform, LINK.fits] = 1
+            seen.links[row, cell, platform, LINK.value] = 1 if limits.counts_cells else rate_bps / top_bps
+            seen.links[row, cell, platform, LINK.rate] = rate_bps / top_bps
+            seen.links[row, cell, platform, LINK.bandwidth] = bandwidth_hz / (limits.max_bandwidth_hz[platform] + _TINY)
+            seen.links[row, cell, platform, LINK.efficiency] = _against(rate_bps, 3 * bandwidth_hz)
         _observe(limits, links, state, seen, row)
 
 

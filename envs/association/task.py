@@ -3,11 +3,12 @@
 import numpy as np
 from gymnasium import spaces
 
-from ...core.kernels.compiled import Bound
+from ...core.kernels.compiled import PartialKernel
 from ...core.records import TOLERANCE
 from ...core.task import Batch, Task, Unit
 from . import step
 from .config import AssociationConfig
+from .features import FEATURES, LINK, NETWORK, PLATFORM
 from .instance import AssociationInstance, AssociationSolution
 from .scenario import Scenario, empty_links
 
@@ -23,6 +24,7 @@ class AssociationTask(Task):
     """
 
     config: AssociationConfig
+    features = FEATURES
 
     def __init__(self, config: AssociationConfig, fixed: AssociationInstance | None, num_envs: int) -> None:
         batch = Batch(num_envs)
@@ -47,14 +49,14 @@ class AssociationTask(Task):
             wanted=batch(platforms, 3),
         )
         observation = step.Observation(
-            links=batch.features(cells, platforms, step.LINK_FEATURES),
-            platforms=batch.features(platforms, step.PLATFORM_FEATURES),
-            network=batch.features(step.NETWORK_FEATURES),
+            links=batch.features(cells, platforms, len(LINK)),
+            platforms=batch.features(platforms, len(PLATFORM)),
+            network=batch.features(len(NETWORK)),
         )
         self.unit = Unit("cells", 1.0) if given.objective == "cells" else Unit("Gbit/s", 1e9)
         super().__init__(config, batch, observation, spaces.Discrete(cells * platforms + 1), self.unit.size)
         arrays = self._limits, self._links, self._state, observation, self.progress
-        self._start, self._step = Bound(step.start, *arrays), Bound(step.step, *arrays)
+        self._start, self._step = PartialKernel(step.start, *arrays), PartialKernel(step.step, *arrays)
         if fixed:
             self._links.rate_bps[:], self._links.bandwidth_hz[:] = fixed.rate_bps, fixed.bandwidth_hz
             self._links.allowed[:] = fixed.allowed

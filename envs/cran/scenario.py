@@ -32,8 +32,8 @@ def empty_channels(batch: Batch, users: int, rrhs: int, subchannels: int) -> Cha
     return Channels(batch(subchannels, users, rrhs), batch(rrhs), batch(users), batch(rrhs, 2), batch(users, 2))
 
 
-class Recipe(NamedTuple):
-    """A config as kernels read it. An empty pool means that those sites are placed at random."""
+class Sampler(NamedTuple):
+    """What kernels draw instances from. An empty pool means that those sites are placed at random."""
 
     rrh_pool: np.ndarray  # [sites][x_m, y_m]
     user_pool: np.ndarray  # [sites][x_m, y_m, weight]
@@ -72,7 +72,7 @@ class Scenario:
         noise_dbm_hz = config.noise_dbm_hz + config.noise_figure_db
         fronthaul_dbm = config.fronthaul_power_dbm + config.fronthaul_gain_db - config.fronthaul_loss_at_1m_db
         noise_w = dbm_to_w(noise_dbm_hz) * config.bandwidth_hz / self.num_subchannels
-        self.recipe = Recipe(
+        self.sampler = Sampler(
             rrh_pool=region.pool("rrhs_file"),
             user_pool=region.pool("users_file", weight=(1, 0, 1e9)),
             user_weights=np.array(config.user_weights or (), float),
@@ -92,44 +92,44 @@ class Scenario:
 
     def draw(self, channels: Channels, row: int, seed: int) -> None:
         """Fill a row with the instance of a seed."""
-        taps = _draw_taps(self.recipe, channels, row, seed, self.num_subchannels)
+        taps = _draw_taps(self.sampler, channels, row, seed, self.num_subchannels)
         _store_power(fft(taps, axis=0, overwrite_x=True).ravel().view(np.float64), channels.gain[row].ravel())
 
 
 @kernel
-def _place(recipe: Recipe, stream: np.ndarray, pool: np.ndarray, points_m: np.ndarray) -> np.ndarray:
+def _place(sampler: Sampler, stream: np.ndarray, pool: np.ndarray, points_m: np.ndarray) -> np.ndarray:
     """Place one kind of site, and return their rows in the pool if there is one."""
     if len(pool):
         return take_sites(stream, pool, points_m)
-    if recipe.radius_m:
+    if sampler.radius_m:
         for point in range(len(points_m)):
-            points_m[point, 0], points_m[point, 1] = in_disc(stream, recipe.radius_m)
+            points_m[point, 0], points_m[point, 1] = in_disc(stream, sampler.radius_m)
     else:
-        place_apart(stream, points_m, recipe.width_m, recipe.depth_m, 0.0)
+        place_apart(stream, points_m, sampler.width_m, sampler.depth_m, 0.0)
     return np.empty(0, np.int64)
 
 
 @kernel
-def _draw_taps(recipe: Recipe, channels: Channels, row: int, seed: int, num_subchannels: int) -> np.ndarray:
+def _draw_taps(sampler: Sampler, channels: Channels, row: int, seed: int, num_subchannels: int) -> np.ndarray:
     """Draw the layout, and return every link's impulse response [subchannels][users][rrhs], padded with zeros."""
     rrhs_m, users_m = channels.rrhs_m[row], channels.users_m[row]
-    _place(recipe, open_stream(seed, _RRHS), recipe.rrh_pool, rrhs_m)
-    sites = _place(recipe, open_stream(seed, _USERS), recipe.user_pool, users_m)
+    _place(sampler, open_stream(seed, _RRHS), sampler.rrh_pool, rrhs_m)
+    sites = _place(sampler, open_stream(seed, _USERS), sampler.user_pool, users_m)
     for rrh in range(len(rrhs_m)):
-        reach_m = math.hypot(rrhs_m[rrh, 0] - recipe.processor_east_m, rrhs_m[rrh, 1] - recipe.depth_m / 2)
-        snr = recipe.fronthaul_snr_at_1m / max(reach_m, 1.0) ** recipe.fronthaul_exponent
-        channels.fronthaul_bps[row, rrh] = recipe.fronthaul_bandwidth_hz * math.log1p(snr) / math.log(2)
+        reach_m = math.hypot(rrhs_m[rrh, 0] - sampler.processor_east_m, rrhs_m[rrh, 1] - sampler.depth_m / 2)
+        snr = sampler.fronthaul_snr_at_1m / max(reach_m, 1.0) ** sampler.fronthaul_exponent
+        channels.fronthaul_bps[row, rrh] = sampler.fronthaul_bandwidth_hz * math.log1p(snr) / math.log(2)
 
     stream = open_stream(seed, _CHANNELS)
     taps = np.zeros((num_subchannels, len(users_m), len(rrhs_m)), np.complex128)
     for user in range(len(users_m)):
-        listed = recipe.user_pool[sites[user], 2] if len(sites) else 1.0
-        channels.weight[row, user] = recipe.user_weights[user] if len(recipe.user_weights) else listed
+        listed = sampler.user_pool[sites[user], 2] if len(sites) else 1.0
+        channels.weight[row, user] = sampler.user_weights[user] if len(sampler.user_weights) else listed
         for rrh in range(len(rrhs_m)):
             distance_m = math.hypot(users_m[user, 0] - rrhs_m[rrh, 0], users_m[user, 1] - rrhs_m[rrh, 1])
-            gain = recipe.access_gain_at_1m / max(distance_m, recipe.min_distance_m) ** recipe.access_exponent
-            amplitude = math.sqrt(gain * 10 ** (recipe.shadowing_db * normal_pair(stream)[0] / 10))
-            for tap, tap_amplitude in enumerate(recipe.tap_amplitude):
+            gain = sampler.access_gain_at_1m / max(distance_m, sampler.min_distance_m) ** sampler.access_exponent
+            amplitude = math.sqrt(gain * 10 ** (sampler.shadowing_db * normal_pair(stream)[0] / 10))
+            for tap, tap_amplitude in enumerate(sampler.tap_amplitude):
                 real, imaginary = normal_pair(stream)
                 taps[tap, user, rrh] = complex(real * amplitude * tap_amplitude, imaginary * amplitude * tap_amplitude)
     return taps

@@ -8,19 +8,17 @@ import numpy as np
 from ...core.kernels.compiled import entry, inlined, kernel, vectorised
 from ...core.kernels.simd_math import LN2, log2_1p
 from ...core.task import Progress
+from .features import HIGHEST_FEATURE, LINK, NETWORK, RRH
 from .powers import Selection, best_powers, rank_subchannel, trim_rates
-
-LINK_FEATURES, RRH_FEATURES, NETWORK_FEATURES = 2, 2, 3
-HIGHEST_FEATURE = 4.0
 
 
 class Observation(NamedTuple):
-    """All in [0, 4]; docs/cran.md lists the features."""
+    """The parts that features.py explains."""
 
-    links: np.ndarray  # [batch][LINK_FEATURES][users][rrhs]
-    rrhs: np.ndarray  # [batch][rrhs][RRH_FEATURES]
+    links: np.ndarray  # [batch][LINK][users][rrhs]
+    rrhs: np.ndarray  # [batch][rrhs][RRH]
     users: np.ndarray  # [batch][users]
-    network: np.ndarray  # [batch][NETWORK_FEATURES]
+    network: np.ndarray  # [batch][NETWORK]
 
 
 class Problem(NamedTuple):
@@ -60,9 +58,9 @@ def _observe_links(next_snr: np.ndarray, later_snr: np.ndarray, subchannels_late
     num_links, per_subchannel = len(next_snr), 1 / subchannels_later if subchannels_later else 0.0
     for link in range(num_links):
         later_snr[link] = max(later_snr[link] - next_snr[link], 0.0)
-        seen[link] = min(log2_1p(next_snr[link]) * 0.2, HIGHEST_FEATURE)
+        seen[LINK.now * num_links + link] = min(log2_1p(next_snr[link]) * 0.2, HIGHEST_FEATURE)
     for link in range(num_links):
-        seen[num_links + link] = min(log2_1p(later_snr[link] * per_subchannel) * 0.2, HIGHEST_FEATURE)
+        seen[LINK.later * num_links + link] = min(log2_1p(later_snr[link] * per_subchannel) * 0.2, HIGHEST_FEATURE)
 
 
 @inlined
@@ -76,9 +74,9 @@ def _observe(problem: Problem, state: State, seen: Observation, progress: Progre
     else:
         _observe_links(problem.snr[row, done], state.later_snr[row], num_subchannels - done - 1, links)
     for rrh in range(problem.cost.shape[1]):
-        seen.rrhs[row, rrh, 1] = min(state.spent[row, rrh] * per, HIGHEST_FEATURE)
-    seen.network[row, 1] = done / num_subchannels
-    seen.network[row, 2] = min(state.load[row] * per, HIGHEST_FEATURE)
+        seen.rrhs[row, rrh, RRH.power_use] = min(state.spent[row, rrh] * per, HIGHEST_FEATURE)
+    seen.network[row, NETWORK.time] = done / num_subchannels
+    seen.network[row, NETWORK.load] = min(state.load[row] * per, HIGHEST_FEATURE)
 
 
 @kernel
@@ -93,10 +91,10 @@ def start(problem: Problem, state: State, seen: Observation, progress: Progress,
                 later_snr[link] += snr[link]
         least_cost, top_weight = problem.cost[row].min(), max(problem.weight[row].max(), 1e-300)
         for rrh, cost in enumerate(problem.cost[row]):
-            seen.rrhs[row, rrh, 0] = least_cost / cost
+            seen.rrhs[row, rrh, RRH.fronthaul] = least_cost / cost
         for user, weight in enumerate(problem.weight[row]):
             seen.users[row, user] = weight / top_weight
-        seen.network[row, 0] = min(0.2 / least_cost, HIGHEST_FEATURE)
+        seen.network[row, NETWORK.capacity] = min(0.2 / least_cost, HIGHEST_FEATURE)
         _observe(problem, state, seen, progress, row, 0.0)
 
 

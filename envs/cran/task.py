@@ -6,10 +6,11 @@ import numpy as np
 from gymnasium import spaces
 from scipy.spatial.distance import cdist
 
-from ...core.kernels.compiled import Bound
+from ...core.kernels.compiled import PartialKernel
 from ...core.task import Batch, Task, Unit
 from . import step
 from .config import CranConfig
+from .features import FEATURES, HIGHEST_FEATURE, LINK, NETWORK, RRH
 from .instance import CranInstance, CranSolution, scaled, solution_from
 from .powers import Selection, repair
 from .scenario import Scenario, empty_channels
@@ -27,8 +28,9 @@ class CranTask(Task):
     """
 
     config: CranConfig
+    features = FEATURES
     unit = Unit("Mbit/s", 1e6)
-    observation_bounds = (0.0, step.HIGHEST_FEATURE)
+    observation_bounds = (0.0, HIGHEST_FEATURE)
 
     def __init__(self, config: CranConfig, fixed: CranInstance | None, num_envs: int) -> None:
         batch = Batch(num_envs)
@@ -55,21 +57,21 @@ class CranTask(Task):
             rate=batch(subchannels),
         )
         observation = step.Observation(
-            links=batch.features(step.LINK_FEATURES, users, rrhs),
-            rrhs=batch.features(rrhs, step.RRH_FEATURES),
+            links=batch.features(len(LINK), users, rrhs),
+            rrhs=batch.features(rrhs, len(RRH)),
             users=batch.features(users),
-            network=batch.features(step.NETWORK_FEATURES),
+            network=batch.features(len(NETWORK)),
         )
         # Not [-1, 1]: there a policy of unit variance spends all its power in the first steps, and never learns.
         powers = spaces.Box(-math.sqrt(subchannels), math.sqrt(subchannels), (users + rrhs,))
         action_space = powers if config.action == "power" else spaces.MultiDiscrete([users] + [2] * rrhs)
         super().__init__(config, batch, observation, action_space, source.bandwidth_hz)
         arrays = self._problem, self._state, observation, self.progress
-        self._start = Bound(step.start, *arrays)
+        self._start = PartialKernel(step.start, *arrays)
         self._step = (
-            Bound(step.step_power, *arrays)
+            PartialKernel(step.step_power, *arrays)
             if config.action == "power"
-            else Bound(step.step_selection, *arrays, self._selected)
+            else PartialKernel(step.step_selection, *arrays, self._selected)
         )
         if fixed:
             self._channels.gain[:] = fixed.gain.transpose(2, 0, 1)

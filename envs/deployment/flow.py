@@ -40,8 +40,8 @@ class Graph(NamedTuple):
     cover: np.ndarray  # [sites][words]: the items in range
 
 
-class Plan(NamedTuple):
-    """One forest and its flow."""
+class Forest(NamedTuple):
+    """One plan, as a forest with its flow."""
 
     parent: np.ndarray  # [sites]
     hops: np.ndarray  # [sites]
@@ -74,22 +74,22 @@ def make_graph(instance: DeploymentInstance) -> Graph:
 
 
 @kernel
-def new_plan(graph: Graph) -> Plan:
+def new_forest(graph: Graph) -> Forest:
     """The plan with every site closed."""
     sites, words = graph.cover.shape
     counts, served = np.zeros((4, sites), np.int64), np.zeros((sites + 2, words), np.int64)
-    plan = Plan(counts[0], counts[1], counts[2], counts[3], served, np.zeros(2, np.int64), np.zeros(1))
-    clear(graph, plan)
-    return plan
+    forest = Forest(counts[0], counts[1], counts[2], counts[3], served, np.zeros(2, np.int64), np.zeros(1))
+    clear(graph, forest)
+    return forest
 
 
 @kernel
-def clear(graph: Graph, plan: Plan) -> None:
+def clear(graph: Graph, forest: Forest) -> None:
     """Close every site. A closed site's other entries are not read, and are set when it opens."""
-    plan.parent[:] = CLOSED
-    plan.covered[SUBAREAS] = plan.covered[MACHINES] = plan.spent[0] = 0
-    fill_first(plan.served[len(plan.parent) + SUBAREAS], graph.terms.num_subareas)
-    fill_first(plan.served[len(plan.parent) + MACHINES], graph.terms.num_machines)
+    forest.parent[:] = CLOSED
+    forest.covered[SUBAREAS] = forest.covered[MACHINES] = forest.spent[0] = 0
+    fill_first(forest.served[len(forest.parent) + SUBAREAS], graph.terms.num_subareas)
+    fill_first(forest.served[len(forest.parent) + MACHINES], graph.terms.num_machines)
 
 
 @inlined
@@ -99,15 +99,15 @@ def kind_served(graph: Graph, site: int) -> int:
 
 
 @inlined
-def covered_weight(graph: Graph, plan: Plan) -> float:
+def covered_weight(graph: Graph, forest: Forest) -> float:
     """The objective."""
-    return plan.covered[SUBAREAS] + graph.terms.machine_weight * plan.covered[MACHINES]
+    return forest.covered[SUBAREAS] + graph.terms.machine_weight * forest.covered[MACHINES]
 
 
 @inlined
-def unserved_in_range(graph: Graph, plan: Plan, site: int) -> int:
+def unserved_in_range(graph: Graph, forest: Forest, site: int) -> int:
     """How many items that nobody serves a site could."""
-    return count_common(graph.cover, site, plan.served, len(plan.parent) + kind_served(graph, site))
+    return count_common(graph.cover, site, forest.served, len(forest.parent) + kind_served(graph, site))
 
 
 @inlined
@@ -117,72 +117,75 @@ def capacity(graph: Graph, parent: int, site: int) -> int:
 
 
 @inlined
-def spare_on_route(graph: Graph, plan: Plan, site: int) -> int:
+def spare_on_route(graph: Graph, forest: Forest, site: int) -> int:
     """The least spare limit between an open site and its BAN."""
     spare = UNLIMITED
-    while plan.parent[site] != FIBRE:
-        spare, site = min(spare, capacity(graph, plan.parent[site], site) - plan.load[site]), plan.parent[site]
+    while forest.parent[site] != FIBRE:
+        spare, site = min(spare, capacity(graph, forest.parent[site], site) - forest.load[site]), forest.parent[site]
     return spare
 
 
 @inlined
-def can_afford(graph: Graph, plan: Plan, site: int) -> bool:
+def can_afford(graph: Graph, forest: Forest, site: int) -> bool:
     """Whether a site is closed and within what is left of the budget."""
-    return (plan.parent[site] == CLOSED) & (plan.spent[0] + graph.cost[site] <= graph.terms.budget)
+    return (forest.parent[site] == CLOSED) & (forest.spent[0] + graph.cost[site] <= graph.terms.budget)
 
 
 @inlined
-def can_adopt(graph: Graph, plan: Plan, parent: int) -> bool:
+def can_adopt(graph: Graph, forest: Forest, parent: int) -> bool:
     """Whether a site is open and may take one more child."""
     has_room = (
-        plan.children[parent] < graph.terms.ban_ports
+        forest.children[parent] < graph.terms.ban_ports
         if parent < graph.terms.num_bans
-        else plan.hops[parent] <= graph.terms.max_relays
+        else forest.hops[parent] <= graph.terms.max_relays
     )
-    return (plan.parent[parent] != CLOSED) & has_room
+    return (forest.parent[parent] != CLOSED) & has_room
 
 
 @kernel
-def roomiest_parent(graph: Graph, plan: Plan, site: int) -> int:
+def roomiest_parent(graph: Graph, forest: Forest, site: int) -> int:
     """The legal parent through which a site could send the most; `FIBRE` for a BAN, and `CLOSED` if there is none."""
     best, most = FIBRE if site < graph.terms.num_bans else CLOSED, -1
     for parent in range(graph.terms.num_parents):
-        if graph.limit[parent, site] > 0 and can_adopt(graph, plan, parent):
-            room = min(graph.limit[parent, site], spare_on_route(graph, plan, parent))
+        if graph.limit[parent, site] > 0 and can_adopt(graph, forest, parent):
+            room = min(graph.limit[parent, site], spare_on_route(graph, forest, parent))
             if room > most:
                 best, most = parent, room
     return best
 
 
 @inlined
-def _add_load(plan: Plan, site: int, items: int) -> None:
-    while plan.parent[site] != FIBRE:
-        plan.load[site] += items
-        site = plan.parent[site]
+def _add_load(forest: Forest, site: int, items: int) -> None:
+    while forest.parent[site] != FIBRE:
+        forest.load[site] += items
+        site = forest.parent[site]
 
 
 @kernel
-def serve_first_come(graph: Graph, plan: Plan, site: int) -> None:
+def serve_first_come(graph: Graph, forest: Forest, site: int) -> None:
     """Give an open site as many unserved items in range as its route has room for."""
-    kind, items = kind_served(graph, site), min(unserved_in_range(graph, plan, site), spare_on_route(graph, plan, site))
-    move_items(plan.served, len(plan.parent) + kind, site, graph.cover[site], items)
-    _add_load(plan, site, items)
-    plan.covered[kind] += items
+    kind, items = (
+        kind_served(graph, site),
+        min(unserved_in_range(graph, forest, site), spare_on_route(graph, forest, site)),
+    )
+    move_items(forest.served, len(forest.parent) + kind, site, graph.cover[site], items)
+    _add_load(forest, site, items)
+    forest.covered[kind] += items
 
 
 @kernel
-def attach(graph: Graph, plan: Plan, site: int, parent: int) -> None:
+def attach(graph: Graph, forest: Forest, site: int, parent: int) -> None:
     """Open a site under a parent, or a BAN under `FIBRE`, serving nothing yet."""
-    plan.parent[site], plan.load[site], plan.children[site], plan.hops[site] = parent, 0, 0, 0
-    plan.served[site] = 0
-    plan.spent[0] += graph.cost[site]
+    forest.parent[site], forest.load[site], forest.children[site], forest.hops[site] = parent, 0, 0, 0
+    forest.served[site] = 0
+    forest.spent[0] += graph.cost[site]
     if parent != FIBRE:
-        plan.hops[site] = plan.hops[parent] + 1
-        plan.children[parent] += 1
+        forest.hops[site] = forest.hops[parent] + 1
+        forest.children[parent] += 1
 
 
 @kernel
-def _find_path(graph: Graph, plan: Plan, search: np.ndarray, num_stations: int) -> int:
+def _find_path(graph: Graph, forest: Forest, search: np.ndarray, num_stations: int) -> int:
     """Breadth-first search from unserved items to a BAN. Returns the path's last station, or -1.
 
     The rows of `search` are the open stations, a queue, and for each site: where the path came from, how many items
@@ -191,7 +194,7 @@ def _find_path(graph: Graph, plan: Plan, search: np.ndarray, num_stations: int) 
     queued = 0
     for place in range(num_stations):
         site = search[0, place]
-        search[2, site], search[3, site], search[4, site] = _UNSEEN, unserved_in_range(graph, plan, site), True
+        search[2, site], search[3, site], search[4, site] = _UNSEEN, unserved_in_range(graph, forest, site), True
         if search[3, site]:
             search[2, site], search[1, queued] = _SOURCE, site
             queued += 1
@@ -199,8 +202,8 @@ def _find_path(graph: Graph, plan: Plan, search: np.ndarray, num_stations: int) 
         if turn == queued:
             break
         site = search[1, turn]
-        parent = plan.parent[site]
-        upward = capacity(graph, parent, site) - plan.load[site]
+        parent = forest.parent[site]
+        upward = capacity(graph, parent, site) - forest.load[site]
         if upward and parent < graph.terms.num_bans:
             search[3, site] = min(search[3, site], upward)
             return site
@@ -209,8 +212,8 @@ def _find_path(graph: Graph, plan: Plan, search: np.ndarray, num_stations: int) 
             if search[2, other] != _UNSEEN:
                 continue
             # Going down a loaded link is easy to forget: it shifts load between siblings below a full link.
-            along_link = upward if other == parent else plan.load[other] if plan.parent[other] == site else 0
-            room = along_link if along_link else count_common(plan.served, site, graph.cover, other)
+            along_link = upward if other == parent else forest.load[other] if forest.parent[other] == site else 0
+            room = along_link if along_link else count_common(forest.served, site, graph.cover, other)
             if room:
                 search[2, other], search[3, other], search[4, other] = site, min(room, search[3, site]), along_link == 0
                 search[1, queued] = other
@@ -219,49 +222,49 @@ def _find_path(graph: Graph, plan: Plan, search: np.ndarray, num_stations: int) 
 
 
 @kernel
-def augment(graph: Graph, plan: Plan, kind: int, most_items: int) -> None:
+def augment(graph: Graph, forest: Forest, kind: int, most_items: int) -> None:
     """Raise the flow of one kind of item to its maximum, which is known to be at most `most_items` higher.
 
     BANs must hold all subareas in their range already.
     """
-    num_sites, terms = len(plan.parent), graph.terms
+    num_sites, terms = len(forest.parent), graph.terms
     search, num_stations = np.empty((5, num_sites), np.int64), 0
     for site in range(terms.num_bans, terms.num_parents) if kind == SUBAREAS else range(terms.num_parents, num_sites):
         search[0, num_stations] = site
-        num_stations += plan.parent[site] != CLOSED
+        num_stations += forest.parent[site] != CLOSED
     while most_items > 0:
-        site = _find_path(graph, plan, search, num_stations)
+        site = _find_path(graph, forest, search, num_stations)
         if site < 0:
             return
         items = search[3, site]
-        plan.load[site] += items
-        plan.covered[kind] += items
+        forest.load[site] += items
+        forest.covered[kind] += items
         most_items -= items
         while site != _SOURCE:
             before = search[2, site]
             if search[4, site]:
                 move_items(
-                    plan.served, num_sites + kind if before == _SOURCE else before, site, graph.cover[site], items
+                    forest.served, num_sites + kind if before == _SOURCE else before, site, graph.cover[site], items
                 )
-            elif plan.parent[before] == site:
-                plan.load[before] += items
+            elif forest.parent[before] == site:
+                forest.load[before] += items
             else:
-                plan.load[site] -= items
+                forest.load[site] -= items
             site = before
 
 
 @kernel
-def open_site(graph: Graph, plan: Plan, site: int, parent: int) -> None:
+def open_site(graph: Graph, forest: Forest, site: int, parent: int) -> None:
     """Open a site, and restore the best assignment."""
-    attach(graph, plan, site, parent)
+    attach(graph, forest, site, parent)
     for other in range(graph.terms.num_bans, graph.terms.num_parents if parent == FIBRE else 0):
-        if plan.parent[other] != CLOSED:  # a BAN serves without limit, so it takes over all it can
-            items = count_common(plan.served, other, graph.cover, site)
-            move_items(plan.served, other, site, graph.cover[site], items)
-            _add_load(plan, other, -items)
-    serve_first_come(graph, plan, site)
+        if forest.parent[other] != CLOSED:  # a BAN serves without limit, so it takes over all it can
+            items = count_common(forest.served, other, graph.cover, site)
+            move_items(forest.served, other, site, graph.cover[site], items)
+            _add_load(forest, other, -items)
+    serve_first_come(graph, forest, site)
     most_items = UNLIMITED
     if parent != FIBRE:  # a leaf adds no more than its link carries, nor than it has in range
         most_items = min(capacity(graph, parent, site), count_common(graph.cover, site, graph.cover, site))
-        most_items -= plan.load[site]
-    augment(graph, plan, kind_served(graph, site), most_items)
+        most_items -= forest.load[site]
+    augment(graph, forest, kind_served(graph, site), most_items)

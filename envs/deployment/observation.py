@@ -6,10 +6,11 @@ import numpy as np
 
 from ...core.kernels.compiled import inlined, kernel
 from .bitsets import count_common
+from .features import NETWORK, SITE
 from .flow import (
     MACHINES,
+    Forest,
     Graph,
-    Plan,
     can_adopt,
     capacity,
     kind_served,
@@ -17,15 +18,13 @@ from .flow import (
 )
 from .instance import CLOSED, FIBRE
 
-SITE_FEATURES, NETWORK_FEATURES = 19, 4
-
 
 class Observation(NamedTuple):
-    """All in [0, 1]; docs/deployment.md lists the features. A weight w shows as w / (w + the most any site covers)."""
+    """The parts that features.py explains."""
 
-    sites: np.ndarray  # [batch][SITE_FEATURES][sites]
+    sites: np.ndarray  # [batch][SITE][sites]
     links: np.ndarray  # [batch][parents][sites]: the weight that each link can carry
-    network: np.ndarray  # [batch][NETWORK_FEATURES]
+    network: np.ndarray  # [batch][NETWORK]
 
 
 @inlined
@@ -55,9 +54,12 @@ def observe_instance(
         top_cost, top_radius_m = max(top_cost, graph.cost[site]), max(top_radius_m, radius_m[site])
     side_m, terms = max(east_m - west_m, north_m - south_m, top_radius_m), graph.terms
     for site in range(len(sites_m)):
-        sites[0, site], sites[1, site] = site < terms.num_bans, site >= terms.num_parents
-        sites[2, site], sites[3, site] = (sites_m[site, 0] - west_m) / side_m, (sites_m[site, 1] - south_m) / side_m
-        sites[4, site], sites[5, site] = radius_m[site] / side_m, graph.cost[site] / top_cost
+        sites[SITE.is_ban, site], sites[SITE.is_ma, site] = site < terms.num_bans, site >= terms.num_parents
+        sites[SITE.east, site], sites[SITE.north, site] = (
+            (sites_m[site, 0] - west_m) / side_m,
+            (sites_m[site, 1] - south_m) / side_m,
+        )
+        sites[SITE.radius, site], sites[SITE.cost, site] = radius_m[site] / side_m, graph.cost[site] / top_cost
     for parent in range(terms.num_parents):
         _saturate(links[parent, : terms.num_parents], graph.limit[parent], 1.0, top_weight)
     for parent in range(terms.num_bans):
@@ -69,40 +71,48 @@ def observe_instance(
 
 @kernel
 def observe_demand(
-    graph: Graph, plan: Plan, unserved: np.ndarray, top_weight: float, kind: int, sites: np.ndarray, network: np.ndarray
+    graph: Graph,
+    forest: Forest,
+    unserved: np.ndarray,
+    top_weight: float,
+    kind: int,
+    sites: np.ndarray,
+    network: np.ndarray,
 ) -> None:
     """The features that change when items of one kind become served. `unserved` counts those of each area."""
     (parents, num_sites), terms = graph.limit.shape, graph.terms
     weight = terms.machine_weight if kind == MACHINES else 1.0
     if kind == MACHINES:
-        _saturate(sites[8, parents:], unserved, weight, top_weight)
-        _saturate(sites[18, : terms.num_bans], unserved[num_sites - parents :], weight, 2 * top_weight)
+        _saturate(sites[SITE.unserved, parents:], unserved, weight, top_weight)
+        _saturate(
+            sites[SITE.unserved_by_mas, : terms.num_bans], unserved[num_sites - parents :], weight, 2 * top_weight
+        )
     else:
-        _saturate(sites[8, :parents], unserved, weight, top_weight)
-        _saturate(sites[16, :parents], unserved[parents:], weight, 2 * top_weight)
-        _saturate(sites[17, :parents], unserved[2 * parents :], weight, 2 * top_weight)
-    left = weight * ((terms.num_machines if kind == MACHINES else terms.num_subareas) - plan.covered[kind])
-    network[2 + kind] = left / (left + 2 * top_weight)
+        _saturate(sites[SITE.unserved, :parents], unserved, weight, top_weight)
+        _saturate(sites[SITE.unserved_by_children, :parents], unserved[parents:], weight, 2 * top_weight)
+        _saturate(sites[SITE.unserved_by_relay, :parents], unserved[2 * parents :], weight, 2 * top_weight)
+    left = weight * ((terms.num_machines if kind == MACHINES else terms.num_subareas) - forest.covered[kind])
+    network[NETWORK.unserved_subareas + kind] = left / (left + 2 * top_weight)
 
 
 @kernel
-def observe_flow(graph: Graph, plan: Plan, top_weight: float, kind: int, sites: np.ndarray) -> None:
+def observe_flow(graph: Graph, forest: Forest, top_weight: float, kind: int, sites: np.ndarray) -> None:
     """The loads and spare limits of the open sites that serve one kind of item."""
     terms = graph.terms
-    for site in range(terms.num_parents, len(plan.parent)) if kind == MACHINES else range(terms.num_parents):
-        if plan.parent[site] != CLOSED:
+    for site in range(terms.num_parents, len(forest.parent)) if kind == MACHINES else range(terms.num_parents):
+        if forest.parent[site] != CLOSED:
             weight = _item_weight(graph, site)
-            spare, load = weight * spare_on_route(graph, plan, site), weight * plan.load[site]
-            sites[9, site], sites[10, site] = spare / (spare + top_weight), load / (load + top_weight)
+            spare, load = weight * spare_on_route(graph, forest, site), weight * forest.load[site]
+            sites[SITE.spare, site], sites[SITE.load, site] = spare / (spare + top_weight), load / (load + top_weight)
 
 
 @inlined
-def observe_place(graph: Graph, plan: Plan, site: int, sites: np.ndarray) -> None:
+def observe_place(graph: Graph, forest: Forest, site: int, sites: np.ndarray) -> None:
     """The features of an open site's place in the forest."""
-    terms, parent = graph.terms, plan.parent[site]
-    free_ports, above = terms.ban_ports - plan.children[site], parent if parent >= 0 else site
-    sites[7, site] = 1
-    sites[11, site] = plan.hops[site] / (terms.max_relays + 1)
-    sites[12, site] = free_ports / (free_ports + 3) if parent == FIBRE else 0.0
-    sites[13, site] = site < terms.num_parents and can_adopt(graph, plan, site)
-    sites[14, site], sites[15, site] = sites[2, above], sites[3, above]
+    terms, parent = graph.terms, forest.parent[site]
+    free_ports, above = terms.ban_ports - forest.children[site], parent if parent >= 0 else site
+    sites[SITE.is_open, site] = 1
+    sites[SITE.hops, site] = forest.hops[site] / (terms.max_relays + 1)
+    sites[SITE.free_ports, site] = free_ports / (free_ports + 3) if parent == FIBRE else 0.0
+    sites[SITE.can_adopt, site] = site < terms.num_parents and can_adopt(graph, forest, site)
+    sites[SITE.parent_east, site], sites[SITE.parent_north, site] = sites[SITE.east, above], sites[SITE.north, above]

@@ -39,8 +39,8 @@ def empty_layout(batch: Batch, terms: Terms, num_sites: int) -> Layout:
     return Layout(batch(num_sites, 2), batch(2, terms.num_machines), batch(num_sites), limit, cover)
 
 
-class Recipe(NamedTuple):
-    """A config as kernels read it. An empty pool means that those sites are placed at random."""
+class Sampler(NamedTuple):
+    """What kernels draw instances from. An empty pool means that those sites are placed at random."""
 
     site_pools: tuple[np.ndarray, ...]  # for each kind, [sites][x_m, y_m, cost]
     machine_pool: np.ndarray
@@ -76,7 +76,7 @@ class Scenario:
 
         costs, range_m = [getattr(config, f"{kind}_cost") for kind in _KINDS], backhaul.range_m()
         self.radius_m = np.repeat([access_m, access_m, config.ma_radius_m], counts)
-        self.recipe = Recipe(
+        self.sampler = Sampler(
             site_pools=tuple(
                 region.pool(f"{kind}_file", cost=(cost, 0, LARGEST)) for kind, cost in zip(_KINDS, costs, strict=True)
             ),
@@ -105,7 +105,7 @@ class Scenario:
         return DeploymentInstance(
             **by_kind,
             **{name: getattr(self.config, name) for name in Terms._fields[4:]},
-            subarea_xy=self.recipe.subareas_m.T,
+            subarea_xy=self.sampler.subareas_m.T,
             machine_xy=layout.machines_m[row].T,
             ban_radius=self.radius_m[0],
             sbs_radius=self.radius_m[0],
@@ -117,8 +117,8 @@ class Scenario:
 
 
 @kernel
-def _limit_links(recipe: Recipe, terms: Terms, sites_m: np.ndarray, limit: np.ndarray) -> None:
-    per_root = 1 / (recipe.link_range_m**0.25 - 1)
+def _limit_links(sampler: Sampler, terms: Terms, sites_m: np.ndarray, limit: np.ndarray) -> None:
+    per_root = 1 / (sampler.link_range_m**0.25 - 1)
     near, squares_m2 = np.empty(len(sites_m), np.uint32), np.empty(len(sites_m))
     limit[:] = 0
     for parent in range(terms.num_parents):
@@ -127,42 +127,42 @@ def _limit_links(recipe: Recipe, terms: Terms, sites_m: np.ndarray, limit: np.nd
         for site in range(terms.num_bans, len(sites_m)) if is_ban else range(parent + 1, terms.num_parents):
             square_m2 = (sites_m[parent, 0] - sites_m[site, 0]) ** 2 + (sites_m[parent, 1] - sites_m[site, 1]) ** 2
             near[num_near], squares_m2[num_near] = site, square_m2
-            num_near += square_m2 <= recipe.link_range_m**2
+            num_near += square_m2 <= sampler.link_range_m**2
         for place in range(num_near):
             site, root = near[place], math.sqrt(math.sqrt(math.sqrt(max(squares_m2[place], 1.0))))
-            rate_bps = look_up(recipe.rate_table, (root - 1) * per_root)
+            rate_bps = look_up(sampler.rate_table, (root - 1) * per_root)
             if site >= terms.num_parents:
-                limit[parent, site] = min(rate_bps / recipe.machine_rate_bps, UNLIMITED)
+                limit[parent, site] = min(rate_bps / sampler.machine_rate_bps, UNLIMITED)
                 continue
-            users = min(int(rate_bps / recipe.user_rate_bps), len(recipe.subarea_limits) - 1)
-            limit[parent, site] = recipe.subarea_limits[users]
+            users = min(int(rate_bps / sampler.user_rate_bps), len(sampler.subarea_limits) - 1)
+            limit[parent, site] = sampler.subarea_limits[users]
             if not is_ban:
                 limit[site, parent] = limit[parent, site]
 
 
 @kernel
-def draw(recipe: Recipe, terms: Terms, layout: Layout, rows: np.ndarray, seeds: np.ndarray) -> None:
+def draw(sampler: Sampler, terms: Terms, layout: Layout, rows: np.ndarray, seeds: np.ndarray) -> None:
     """Fill these rows with the instances of their seeds."""
-    parents, radius_m = terms.num_parents, recipe.radius_m
+    parents, radius_m = terms.num_parents, sampler.radius_m
     edges = (0, terms.num_bans, parents, len(radius_m))
     for row in rows:
         sites_m, machines_m = layout.sites_m[row], layout.machines_m[row]
-        for kind, pool in enumerate(recipe.site_pools):
+        for kind, pool in enumerate(sampler.site_pools):
             stream, own_m = open_stream(seeds[row], kind), sites_m[edges[kind] : edges[kind + 1]]
             if len(pool):
                 for site, listed in enumerate(take_sites(stream, pool, own_m)):
                     layout.cost[row, edges[kind] + site] = pool[listed, 2]
             else:
-                place_apart(stream, own_m, recipe.width_m, recipe.depth_m, 0.0)
-                layout.cost[row, edges[kind] : edges[kind + 1]] = recipe.costs[kind]
+                place_apart(stream, own_m, sampler.width_m, sampler.depth_m, 0.0)
+                layout.cost[row, edges[kind] : edges[kind + 1]] = sampler.costs[kind]
         stream = open_stream(seeds[row], _MACHINES)
-        if len(recipe.machine_pool):
-            take_sites(stream, recipe.machine_pool, machines_m.T)
+        if len(sampler.machine_pool):
+            take_sites(stream, sampler.machine_pool, machines_m.T)
         else:
             state = stream[0]
-            for axis, side_m in enumerate((recipe.width_m, recipe.depth_m)):
+            for axis, side_m in enumerate((sampler.width_m, sampler.depth_m)):
                 for machine in range(terms.num_machines):
                     machines_m[axis, machine] = side_m * uniform_after(state, 2 * machine + axis + 1)
-        _limit_links(recipe, terms, sites_m, layout.limit[row])
-        mark_in_range(sites_m[:parents], radius_m[:parents], recipe.subareas_m, layout.cover[row, :parents])
+        _limit_links(sampler, terms, sites_m, layout.limit[row])
+        mark_in_range(sites_m[:parents], radius_m[:parents], sampler.subareas_m, layout.cover[row, :parents])
         mark_in_range(sites_m[parents:], radius_m[parents:], machines_m, layout.cover[row, parents:])

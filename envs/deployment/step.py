@@ -7,11 +7,12 @@ import numpy as np
 from ...core.kernels.compiled import entry, inlined
 from ...core.task import Progress
 from .demand import Demand, recount, survey
+from .features import NETWORK, SITE
 from .flow import (
     MACHINES,
     SUBAREAS,
+    Forest,
     Graph,
-    Plan,
     Terms,
     can_adopt,
     can_afford,
@@ -40,34 +41,43 @@ class State(NamedTuple):
 
 
 @inlined
-def _row(terms: Terms, layout: Layout, plans: Plan, row: int) -> tuple[Graph, Plan]:
+def _row(terms: Terms, layout: Layout, forests: Forest, row: int) -> tuple[Graph, Forest]:
     graph = Graph(terms, layout.cost[row], layout.limit[row], layout.cover[row])
-    return graph, Plan(
-        plans[0][row], plans[1][row], plans[2][row], plans[3][row], plans[4][row], plans[5][row], plans[6][row]
+    return graph, Forest(
+        forests[0][row],
+        forests[1][row],
+        forests[2][row],
+        forests[3][row],
+        forests[4][row],
+        forests[5][row],
+        forests[6][row],
     )
 
 
 @inlined
 def _conclude(
-    graph: Graph, plan: Plan, state: State, demand: Demand, seen: Observation, progress: Progress, row: int
+    graph: Graph, forest: Forest, state: State, demand: Demand, seen: Observation, progress: Progress, row: int
 ) -> bool:
     """Bring the objective, the observation and the mask up to date. Returns whether any site can still be opened."""
     sites, network, top_weight = seen.sites[row], seen.network[row], state.top_weight[row]
-    progress.objective[row] = covered_weight(graph, plan)
+    progress.objective[row] = covered_weight(graph, forest)
     for kind in range(2):
         if state.steps_done[row] == 0 or state.vector_reward[row, 1 + kind]:
-            unserved = recount(demand, row, kind, plan.served[len(plan.parent) + kind])
-            observe_demand(graph, plan, unserved, top_weight, kind, sites, network)
-    left = max(graph.terms.budget - plan.spent[0], 0.0)
-    network[0], network[1] = left / max(graph.terms.budget, 1e-30), left / (left + 10 * state.least_cost[row])
-    return mask_sites(graph, plan, progress.mask[row], state.legal_parents[row], sites[6])
+            unserved = recount(demand, row, kind, forest.served[len(forest.parent) + kind])
+            observe_demand(graph, forest, unserved, top_weight, kind, sites, network)
+    left = max(graph.terms.budget - forest.spent[0], 0.0)
+    network[NETWORK.budget_left], network[NETWORK.budget_room] = (
+        left / max(graph.terms.budget, 1e-30),
+        left / (left + 10 * state.least_cost[row]),
+    )
+    return mask_sites(graph, forest, progress.mask[row], state.legal_parents[row], sites[SITE.openable])
 
 
 @entry
 def start(
     terms: Terms,
     layout: Layout,
-    plans: Plan,
+    forests: Forest,
     state: State,
     demand: Demand,
     seen: Observation,
@@ -77,8 +87,8 @@ def start(
 ) -> None:
     """Begin with every site closed."""
     for row in rows:
-        graph, plan = _row(terms, layout, plans, row)
-        clear(graph, plan)
+        graph, forest = _row(terms, layout, forests, row)
+        clear(graph, forest)
         state.steps_done[row] = state.vector_reward[row] = seen.sites[row] = 0
         mask_start(terms, progress.mask[row], state.legal_parents[row])
         state.least_cost[row] = np.inf
@@ -86,14 +96,14 @@ def start(
             state.least_cost[row] = min(state.least_cost[row], cost if cost > 0 else np.inf)
         survey(graph, demand, row)
         state.top_weight[row] = observe_instance(graph, layout.sites_m[row], radius_m, seen.sites[row], seen.links[row])
-        _conclude(graph, plan, state, demand, seen, progress, row)
+        _conclude(graph, forest, state, demand, seen, progress, row)
 
 
 @entry
 def step(
     terms: Terms,
     layout: Layout,
-    plans: Plan,
+    forests: Forest,
     state: State,
     demand: Demand,
     seen: Observation,
@@ -103,31 +113,31 @@ def step(
 ) -> None:
     """Open the site that each action names, or stop."""
     for row in rows:
-        graph, plan = _row(terms, layout, plans, row)
+        graph, forest = _row(terms, layout, forests, row)
         site, parent = divmod(actions[row], terms.num_parents)
         spent, subareas, machines, stopped = (
             0.0,
-            plan.covered[SUBAREAS],
-            plan.covered[MACHINES],
-            site == len(plan.parent),
+            forest.covered[SUBAREAS],
+            forest.covered[MACHINES],
+            site == len(forest.parent),
         )
-        if not stopped and can_afford(graph, plan, site):
+        if not stopped and can_afford(graph, forest, site):
             if site < terms.num_bans or not progress.mask[row, actions[row]]:
-                parent = roomiest_parent(graph, plan, site)  # so that agents without masks get on too
+                parent = roomiest_parent(graph, forest, site)  # so that agents without masks get on too
             if parent != CLOSED:
-                open_site(graph, plan, site, parent)
+                open_site(graph, forest, site, parent)
                 spent = graph.cost[site]
-                observe_flow(graph, plan, state.top_weight[row], kind_served(graph, site), seen.sites[row])
+                observe_flow(graph, forest, state.top_weight[row], kind_served(graph, site), seen.sites[row])
                 for changed in (site, parent):
                     if changed != FIBRE:
-                        observe_place(graph, plan, changed, seen.sites[row])
+                        observe_place(graph, forest, changed, seen.sites[row])
                 if site < terms.num_parents:
-                    mask_parent(graph, plan, site, progress.mask[row], state.legal_parents[row])
-                if parent != FIBRE and not can_adopt(graph, plan, parent):
-                    mask_parent(graph, plan, parent, progress.mask[row], state.legal_parents[row])
+                    mask_parent(graph, forest, site, progress.mask[row], state.legal_parents[row])
+                if parent != FIBRE and not can_adopt(graph, forest, parent):
+                    mask_parent(graph, forest, parent, progress.mask[row], state.legal_parents[row])
         state.steps_done[row] += 1
         state.vector_reward[row, 0] = 0 - spent
-        state.vector_reward[row, 1] = plan.covered[SUBAREAS] - subareas
-        state.vector_reward[row, 2] = plan.covered[MACHINES] - machines
-        ended = progress.terminated[row] = not _conclude(graph, plan, state, demand, seen, progress, row) or stopped
-        progress.truncated[row] = not ended and state.steps_done[row] >= STEPS_PER_SITE * len(plan.parent)
+        state.vector_reward[row, 1] = forest.covered[SUBAREAS] - subareas
+        state.vector_reward[row, 2] = forest.covered[MACHINES] - machines
+        ended = progress.terminated[row] = not _conclude(graph, forest, state, demand, seen, progress, row) or stopped
+        progress.truncated[row] = not ended and state.steps_done[row] >= STEPS_PER_SITE * len(forest.parent)

@@ -3,14 +3,15 @@
 import numpy as np
 from gymnasium import spaces
 
-from ...core.kernels.compiled import Bound
+from ...core.kernels.compiled import PartialKernel
 from ...core.task import Batch, Task, Unit
 from . import step
 from .config import DeploymentConfig
 from .demand import empty_demand
-from .flow import Plan, make_graph, num_words
+from .features import FEATURES, NETWORK, SITE
+from .flow import Forest, make_graph, num_words
 from .instance import DeploymentInstance, DeploymentSolution
-from .observation import NETWORK_FEATURES, SITE_FEATURES, Observation
+from .observation import Observation
 from .scenario import Scenario, draw, empty_layout
 from .step import State
 
@@ -27,6 +28,7 @@ class DeploymentTask(Task):
     """
 
     config: DeploymentConfig
+    features = FEATURES
     unit = Unit("covered weight", 1.0)
 
     def __init__(self, config: DeploymentConfig, fixed: DeploymentInstance | None, num_envs: int) -> None:
@@ -35,7 +37,7 @@ class DeploymentTask(Task):
         self._terms = terms = source.terms if isinstance(source, Scenario) else (graph := make_graph(source)).terms
         sites, parents, words = source.num_sites, terms.num_parents, num_words(terms)
         self._layout = layout = empty_layout(batch, terms, sites)
-        self._plans = Plan(
+        self._forests = Forest(
             parent=batch(sites, dtype=np.int64),
             hops=batch(sites, dtype=np.int64),
             children=batch(sites, dtype=np.int64),
@@ -46,30 +48,38 @@ class DeploymentTask(Task):
         )
         self._state = State(batch(dtype=np.int64), batch(3), batch(), batch(), batch(sites, dtype=np.int64))
         observation = Observation(
-            sites=batch.features(SITE_FEATURES, sites),
+            sites=batch.features(len(SITE), sites),
             links=batch.features(parents, sites),
-            network=batch.features(NETWORK_FEATURES),
+            network=batch.features(len(NETWORK)),
         )
         total_weight = terms.num_subareas + terms.machine_weight * terms.num_machines
         super().__init__(config, batch, observation, spaces.Discrete(sites * parents + 1), total_weight or 1.0)
-        arrays = terms, layout, self._plans, self._state, empty_demand(batch, terms, sites), observation, self.progress
-        self._start, self._step = Bound(step.start, *arrays, source.radius_m), Bound(step.step, *arrays)
+        arrays = (
+            terms,
+            layout,
+            self._forests,
+            self._state,
+            empty_demand(batch, terms, sites),
+            observation,
+            self.progress,
+        )
+        self._start, self._step = PartialKernel(step.start, *arrays, source.radius_m), PartialKernel(step.step, *arrays)
         if fixed:
             layout.sites_m[:], layout.cost[:], layout.limit[:], layout.cover[:] = fixed.sites_m, *graph[1:]
 
     def start(self, rows: np.ndarray) -> None:
         if isinstance(self._source, Scenario):
-            draw(self._source.recipe, self._terms, self._layout, rows, self.seeds)
+            draw(self._source.sampler, self._terms, self._layout, rows, self.seeds)
         self._start(rows)
 
     def step(self, rows: np.ndarray, actions: np.ndarray) -> None:
         self._step(rows, actions)
 
-    def reports(self) -> dict[str, np.ndarray]:
+    def info_arrays(self) -> dict[str, np.ndarray]:
         return {"objective": self.progress.objective, "vector_reward": self._state.vector_reward}
 
     def instance(self, row: int) -> DeploymentInstance:
         return self._source.instance(self._layout, row) if isinstance(self._source, Scenario) else self._source
 
     def solution(self, row: int) -> DeploymentSolution:
-        return DeploymentSolution(parent=self._plans.parent[row])
+        return DeploymentSolution(parent=self._forests.parent[row])

@@ -1,4 +1,4 @@
-"""What an agent sees of a placement. docs/drones.md lists the features, which all lie in [0, 1]."""
+"""Working out what an agent sees of a placement. features.py explains the features."""
 
 import math
 from typing import NamedTuple
@@ -7,9 +7,9 @@ import numpy as np
 
 from ...core.kernels.compiled import inlined, kernel, vectorised
 from ...core.kernels.simd_math import log
+from .features import CROWD, DRONE, SITE, STATE
 from .network import Radio, Service, log_equivalent
 
-DRONE_FEATURES, SITE_FEATURES, STATE_FEATURES = 10, 4, 5
 MAP_ROWS, MAP_COLUMNS = 10, 16
 # Around each drone, sectors of 45° run anticlockwise from east. Rings end at 64 m, 128 m, ... and the last never.
 RINGS, SECTORS = 6, 8
@@ -21,12 +21,12 @@ _FIRST_RING_BITS = np.float64(32.0**2).view(np.int64)
 class Observation(NamedTuple):
     """The parts of the Dict, each with a leading batch axis."""
 
-    drones: np.ndarray  # [drones][DRONE_FEATURES]
-    around: np.ndarray  # [drones][users, their rate][RINGS][SECTORS]
-    site_offsets: np.ndarray  # [drones][sites][east, north]
-    sites: np.ndarray  # [sites][SITE_FEATURES]
-    map: np.ndarray  # [users, their rate][MAP_ROWS][MAP_COLUMNS]
-    state: np.ndarray  # [STATE_FEATURES]
+    drones: np.ndarray  # [drones][DRONE]
+    around: np.ndarray  # [drones][CROWD][RINGS][SECTORS]
+    site_offsets: np.ndarray  # [drones][sites][OFFSET]
+    sites: np.ndarray  # [sites][SITE]
+    map: np.ndarray  # [CROWD][MAP_ROWS][MAP_COLUMNS]
+    state: np.ndarray  # [STATE]
 
 
 @inlined
@@ -74,8 +74,8 @@ def _histogram(bins: np.ndarray, tally: np.ndarray, max_users: int, planes: np.n
         sums[bins[user]] += tally[user]
     for place in range(size):
         count = sums[place] >> 40
-        planes[place] = _unit(log(1.0 + count) * per_log)
-        planes[size + place] = (sums[place] & (2**40 - 1)) / (2.0**20 * max(count, 1))
+        planes[CROWD.users * size + place] = _unit(log(1.0 + count) * per_log)
+        planes[CROWD.level * size + place] = (sums[place] & (2**40 - 1)) / (2.0**20 * max(count, 1))
 
 
 @kernel
@@ -107,29 +107,33 @@ def observe(
         traffic_mbps[site] += service.rate_mbps[first[station] : first[station + 1]].sum()
     for site in range(num_sites):
         for axis in range(2):
-            seen.sites[row, site, axis] = _unit((antennas_m[site, axis] - airspace_m[0, axis]) / span_m[axis])
-        seen.sites[row, site, 2] = (first[site + 1] - first[site]) / max_users
-        seen.sites[row, site, 3] = _unit(traffic_mbps[site] / radio.limits.backbone_mbps)
+            seen.sites[row, site, SITE.east + axis] = _unit(
+                (antennas_m[site, axis] - airspace_m[0, axis]) / span_m[axis]
+            )
+        seen.sites[row, site, SITE.load] = (first[site + 1] - first[site]) / max_users
+        seen.sites[row, site, SITE.backbone] = _unit(traffic_mbps[site] / radio.limits.backbone_mbps)
 
     for drone in range(len(drones_m)):
         begin, end, features = first[num_sites + drone], first[num_sites + drone + 1], seen.drones[row, drone]
         _polar_bins(east_m, north_m, drones_m[drone, 0], drones_m[drone, 1], bins)
         _histogram(bins, tally, max_users, seen.around[row, drone].reshape(-1))
         for axis in range(3):
-            features[axis] = _unit((drones_m[drone, axis] - airspace_m[0, axis]) / span_m[axis])
-        features[3] = (end - begin) / max_users
-        features[4] = _unit(service.backhaul_efficiency[drone] / 20)
-        features[5] = _level(log_equivalent(service.log_rate[begin:end], alpha)) if end > begin else 0.0
+            features[DRONE.east + axis] = _unit((drones_m[drone, axis] - airspace_m[0, axis]) / span_m[axis])
+        features[DRONE.load] = (end - begin) / max_users
+        features[DRONE.backhaul] = _unit(service.backhaul_efficiency[drone] / 20)
+        features[DRONE.level] = _level(log_equivalent(service.log_rate[begin:end], alpha)) if end > begin else 0.0
         for axis in range(2):
             offset_m = 0.0
             for user in service.user[begin:end]:
                 offset_m += users_m[axis, user] - drones_m[drone, axis]
-            features[6 + axis] = seen.sites[row, service.site_of[drone], axis]
-            features[8 + axis] = _unit(0.5 + offset_m / (2 * OFFSET_RANGE_M * max(end - begin, 1)))
+            features[DRONE.site_east + axis] = seen.sites[row, service.site_of[drone], SITE.east + axis]
+            features[DRONE.users_east + axis] = _unit(0.5 + offset_m / (2 * OFFSET_RANGE_M * max(end - begin, 1)))
             for site in range(num_sites):
-                seen.site_offsets[row, drone, site, axis] = (1 + seen.sites[row, site, axis] - features[axis]) / 2
+                seen.site_offsets[row, drone, site, axis] = (
+                    1 + seen.sites[row, site, SITE.east + axis] - features[DRONE.east + axis]
+                ) / 2
 
-    seen.state[row, 1] = _level(log_equivalent(service.log_rate, alpha))
-    seen.state[row, 2] = _unit(num_users / (2 * max_users * (len(first) - 1)))
+    seen.state[row, STATE.level] = _level(log_equivalent(service.log_rate, alpha))
+    seen.state[row, STATE.crowding] = _unit(num_users / (2 * max_users * (len(first) - 1)))
     for axis in range(2):
-        seen.state[row, 3 + axis] = span_m[axis] / (span_m[axis] + AREA_SCALE_M)
+        seen.state[row, STATE.width + axis] = span_m[axis] / (span_m[axis] + AREA_SCALE_M)

@@ -41,8 +41,8 @@ class World(NamedTuple):
     walk_stream: np.ndarray  # [batch][1]
 
 
-class Recipe(NamedTuple):
-    """A config, or a fixed instance, as kernels read it. What an empty array would give is drawn instead."""
+class Sampler(NamedTuple):
+    """What kernels draw episodes from. What an empty array would give is drawn instead."""
 
     kind: int
     site_pool: np.ndarray  # [sites][x_m, y_m, height_m]
@@ -78,7 +78,7 @@ class Scenario:
                 site_pool = _town_sites(self.num_sites, size_m, config.site_height_m)
         stretch = (airspace_m[1, :2] - airspace_m[0, :2]) / _TOWN_M
         has_crowd = config.scenario != "ppp" and not len(user_pool)
-        self.recipe = Recipe(
+        self.sampler = Sampler(
             kind=_KINDS[config.scenario],
             site_pool=site_pool,
             user_pool=user_pool,
@@ -98,7 +98,7 @@ class Scenario:
     def empty_world(self, batch: Batch) -> World:
         """Room for a batch of episodes."""
         given_db = self._fixed.shadow_loss_db if self._fixed else None
-        shadowed = given_db is not None or self.recipe.shadowing_db > 0
+        shadowed = given_db is not None or self.sampler.shadowing_db > 0
         world = World(
             antennas_m=batch(self.num_sites, 3),
             users_m=batch(2, self.num_users),
@@ -143,8 +143,8 @@ def _place_in(stream: np.ndarray, disc_m: np.ndarray, airspace_m: np.ndarray, po
 
 
 @kernel
-def _draw_users(recipe: Recipe, stream: np.ndarray, users_m: np.ndarray, goals_m: np.ndarray) -> None:
-    airspace_m, num_users = recipe.airspace_m, users_m.shape[1]
+def _draw_users(sampler: Sampler, stream: np.ndarray, users_m: np.ndarray, goals_m: np.ndarray) -> None:
+    airspace_m, num_users = sampler.airspace_m, users_m.shape[1]
     crowds_m, num_crowds = np.empty((_MOST_HOTSPOTS, 3)), 1 + below(stream, _MOST_HOTSPOTS)
     for crowd in range(num_crowds):
         radius_m = crowds_m[crowd, 2] = _HOTSPOT_RADIUS_M[0] + uniform(stream) * (
@@ -153,71 +153,71 @@ def _draw_users(recipe: Recipe, stream: np.ndarray, users_m: np.ndarray, goals_m
         for axis in range(2):
             margin_m = min(radius_m, airspace_m[1, axis] / 2)
             crowds_m[crowd, axis] = margin_m + uniform(stream) * (airspace_m[1, axis] - 2 * margin_m)
-    if len(recipe.user_pool):
+    if len(sampler.user_pool):
         listed_m = np.empty((num_users, 2))
-        take_sites(stream, recipe.user_pool, listed_m)
+        take_sites(stream, sampler.user_pool, listed_m)
         for user in range(num_users):
             users_m[0, user], users_m[1, user] = listed_m[user, 0], listed_m[user, 1]
     for user in range(num_users):
-        if user < recipe.num_roamers:
+        if user < sampler.num_roamers:
             for axis in range(2):
-                if not len(recipe.user_pool):
+                if not len(sampler.user_pool):
                     users_m[axis, user] = _anywhere(stream, airspace_m, axis)
                 goals_m[axis, user] = _anywhere(stream, airspace_m, axis)
-        elif recipe.kind == _HOTSPOTS:
+        elif sampler.kind == _HOTSPOTS:
             _place_in(stream, crowds_m[below(stream, num_crowds)], airspace_m, users_m, user)
-        elif recipe.kind == _STADIUM:
-            _place_in(stream, recipe.venues_m[0], airspace_m, users_m, user)
+        elif sampler.kind == _STADIUM:
+            _place_in(stream, sampler.venues_m[0], airspace_m, users_m, user)
         else:
-            _place_in(stream, recipe.venues_m[1], airspace_m, users_m, user)
-            _place_in(stream, recipe.venues_m[0], airspace_m, goals_m, user)
+            _place_in(stream, sampler.venues_m[1], airspace_m, users_m, user)
+            _place_in(stream, sampler.venues_m[0], airspace_m, goals_m, user)
 
 
 @kernel
-def _arrived(recipe: Recipe, num_users: int, steps_done: int) -> int:
-    trains = min(1 + steps_done // recipe.steps_between_trains, recipe.num_trains)
-    riders = -((recipe.num_roamers - num_users) * trains // recipe.num_trains)  # rounded up, so never nobody
-    return recipe.num_roamers + riders if recipe.kind == _EVENT else num_users
+def _arrived(sampler: Sampler, num_users: int, steps_done: int) -> int:
+    trains = min(1 + steps_done // sampler.steps_between_trains, sampler.num_trains)
+    riders = -((sampler.num_roamers - num_users) * trains // sampler.num_trains)  # rounded up, so never nobody
+    return sampler.num_roamers + riders if sampler.kind == _EVENT else num_users
 
 
 @kernel
-def draw(recipe: Recipe, world: World, row: int, seed: int) -> None:
+def draw(sampler: Sampler, world: World, row: int, seed: int) -> None:
     """Fill a row with the opening positions of a seed."""
-    antennas_m, airspace_m, stream = world.antennas_m[row], recipe.airspace_m, open_stream(seed, _SITES)
-    if len(recipe.site_pool):
-        for site, listed in enumerate(take_sites(stream, recipe.site_pool, antennas_m)):
-            antennas_m[site, 2] = recipe.site_pool[listed, 2]
+    antennas_m, airspace_m, stream = world.antennas_m[row], sampler.airspace_m, open_stream(seed, _SITES)
+    if len(sampler.site_pool):
+        for site, listed in enumerate(take_sites(stream, sampler.site_pool, antennas_m)):
+            antennas_m[site, 2] = sampler.site_pool[listed, 2]
     else:
-        antennas_m[:, 2] = recipe.site_height_m
+        antennas_m[:, 2] = sampler.site_height_m
         _scatter_sites(stream, antennas_m, airspace_m[1, 0], airspace_m[1, 1])
-    _draw_users(recipe, open_stream(seed, _USERS), world.users_m[row], world.goals_m[row])
-    world.num_users[row] = _arrived(recipe, world.users_m.shape[2], 0)
+    _draw_users(sampler, open_stream(seed, _USERS), world.users_m[row], world.goals_m[row])
+    world.num_users[row] = _arrived(sampler, world.users_m.shape[2], 0)
     world.walk_stream[row, 0] = open_stream(seed, _WALKS)[0]
 
     stream = open_stream(seed, _FLEET)
     for drone in range(world.drones_m.shape[1]):
         for axis in range(3):
-            given = len(recipe.start_m) > 0
+            given = len(sampler.start_m) > 0
             world.drones_m[row, drone, axis] = (
-                recipe.start_m[drone, axis] if given else _anywhere(stream, airspace_m, axis)
+                sampler.start_m[drone, axis] if given else _anywhere(stream, airspace_m, axis)
             )
     stream = open_stream(seed, _SHADOWS)
-    for site in range(len(antennas_m) if recipe.shadowing_db else 0):
+    for site in range(len(antennas_m) if sampler.shadowing_db else 0):
         for user in range(world.users_m.shape[2]):
-            world.shadow_loss_db[row, site, user] = recipe.shadowing_db * normal_pair(stream)[0]
+            world.shadow_loss_db[row, site, user] = sampler.shadowing_db * normal_pair(stream)[0]
 
 
 @kernel
-def walk(recipe: Recipe, world: World, row: int, steps_done: int) -> None:
+def walk(sampler: Sampler, world: World, row: int, steps_done: int) -> None:
     """Move every user one step and let a train in if it is due. Roamers who reach their goal pick another."""
     users_m, goals_m, stream = world.users_m[row], world.goals_m[row], world.walk_stream[row]
     for user in range(world.num_users[row]):
         left_m = math.sqrt((goals_m[0, user] - users_m[0, user]) ** 2 + (goals_m[1, user] - users_m[1, user]) ** 2)
         for axis in range(2):
-            if left_m > recipe.walk_m:
-                users_m[axis, user] += (goals_m[axis, user] - users_m[axis, user]) * recipe.walk_m / left_m
+            if left_m > sampler.walk_m:
+                users_m[axis, user] += (goals_m[axis, user] - users_m[axis, user]) * sampler.walk_m / left_m
             else:
                 users_m[axis, user] = goals_m[axis, user]
-                if user < recipe.num_roamers:
-                    goals_m[axis, user] = _anywhere(stream, recipe.airspace_m, axis)
-    world.num_users[row] = _arrived(recipe, users_m.shape[1], steps_done)
+                if user < sampler.num_roamers:
+                    goals_m[axis, user] = _anywhere(stream, sampler.airspace_m, axis)
+    world.num_users[row] = _arrived(sampler, users_m.shape[1], steps_done)

@@ -8,9 +8,10 @@ import numpy as np
 from ...core.kernels.compiled import kernel, vectorised
 from ...core.task import Progress
 from .access import Signals, hear_sites
+from .features import STATE
 from .network import Radio, Service, log_equivalent, serve
 from .observation import Observation, observe
-from .scenario import Recipe, World, draw, walk
+from .scenario import Sampler, World, draw, walk
 
 METRICS = ("utility", "sum_bps", "min_bps", "jain")
 
@@ -77,7 +78,7 @@ def _fly(airspace_m: np.ndarray, reach_m: float, action: np.ndarray, drones_m: n
 @kernel
 def advance(
     radio: Radio,
-    recipe: Recipe,
+    sampler: Sampler,
     rules: Rules,
     world: World,
     state: State,
@@ -94,16 +95,16 @@ def advance(
     starting = len(actions) == 0
     for row in rows:
         if starting:
-            draw(recipe, world, row, seeds[row])
+            draw(sampler, world, row, seeds[row])
         else:
-            _fly(recipe.airspace_m, rules.reach_m, actions[row], world.drones_m[row])
+            _fly(sampler.airspace_m, rules.reach_m, actions[row], world.drones_m[row])
         steps_done = state.steps_done[row] = 0 if starting else state.steps_done[row] + 1
         antennas_m, users_m, drones_m = world.antennas_m[row], world.users_m[row], world.drones_m[row]
         # A moving crowd is served twice: as it was observed, for the reward, and after it has walked.
         turns = 2 if rules.moving and not starting else 1
         for turn in range(turns):
             if turn:
-                walk(recipe, world, row, steps_done)
+                walk(sampler, world, row, steps_done)
             signals = _signals(world, state, row)
             if turn or starting:
                 hear_sites(radio.access, antennas_m, users_m, world.shadow_loss_db[row], signals)
@@ -114,6 +115,6 @@ def advance(
                     value if not rules.moving else 0 if starting else progress.objective[row] + value
                 )
             if turn == turns - 1:
-                observe(radio, recipe.airspace_m, antennas_m, users_m, drones_m, service, seen, row)
-        seen.state[row, 0] = steps_done / rules.num_steps
+                observe(radio, sampler.airspace_m, antennas_m, users_m, drones_m, service, seen, row)
+        seen.state[row, STATE.time] = steps_done / rules.num_steps
         progress.terminated[row] = steps_done == rules.num_steps

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from ...core.kernels.compiled import Bound
+from ...core.kernels.compiled import PartialKernel
 from ...core.task import Batch, Task, Unit
 from . import observation, step
 from .config import MAX_STEPS, DronesConfig, Parameters
+from .features import CROWD, DRONE, FEATURES, OFFSET, SITE, STATE
 from .instance import DronesInstance, DronesSolution
 from .network import make_radio
 from .scenario import Scenario
@@ -28,16 +29,17 @@ class DronesTask(Task):
     """
 
     config: DronesConfig
+    features = FEATURES
     observes_dict = True
 
     def __init__(self, config: DronesConfig, fixed: DronesInstance | None, num_envs: int) -> None:
         batch, scenario, given = Batch(num_envs), Scenario(config, fixed), fixed or config
         sites, users, drones = scenario.num_sites, scenario.num_users, scenario.num_drones
-        self.moving, self._recipe = config.scenario == "event", scenario.recipe
-        crossing = math.ceil(math.dist(*self._recipe.airspace_m) / given.reach_m)
-        one_move = len(self._recipe.start_m) and not self.moving
+        self.moving, self._sampler = config.scenario == "event", scenario.sampler
+        crossing = math.ceil(math.dist(*self._sampler.airspace_m) / given.reach_m)
+        one_move = len(self._sampler.start_m) and not self.moving
         self.num_steps = 1 if one_move else config.num_steps or min(crossing + _SPARE_STEPS, MAX_STEPS)
-        self.hurried = self.num_steps < crossing and not one_move
+        self.too_short = self.num_steps < crossing and not one_move
         rules = step.Rules(self.num_steps, given.reach_m, self.moving, given.reward == "utility")
         self._world = scenario.empty_world(batch)
         self._state = step.State(
@@ -49,18 +51,20 @@ class DronesTask(Task):
             heard_from_m=batch(drones, 3),
         )
         seen = observation.Observation(
-            drones=batch.features(drones, observation.DRONE_FEATURES),
-            around=batch.features(drones, 2, observation.RINGS, observation.SECTORS),
-            site_offsets=batch.features(drones, sites, 2),
-            sites=batch.features(sites, observation.SITE_FEATURES),
-            map=batch.features(2, observation.MAP_ROWS, observation.MAP_COLUMNS),
-            state=batch.features(observation.STATE_FEATURES),
+            drones=batch.features(drones, len(DRONE)),
+            around=batch.features(drones, len(CROWD), observation.RINGS, observation.SECTORS),
+            site_offsets=batch.features(drones, sites, len(OFFSET)),
+            sites=batch.features(sites, len(SITE)),
+            map=batch.features(len(CROWD), observation.MAP_ROWS, observation.MAP_COLUMNS),
+            state=batch.features(len(STATE)),
         )
         is_rate = given.reward == "rate"
         self.unit = Unit(("kbit/s" if is_rate else "utility") + ", summed" * self.moving, 1e3 if is_rate else 1.0)
         super().__init__(config, batch, seen, spaces.Box(-1, 1, (3 * drones,)), 1e6 if is_rate else 1.0)
-        constants = make_radio(given), self._recipe, rules
-        self._advance = Bound(step.advance, *constants, self._world, self._state, seen, self.progress, self.seeds)
+        constants = make_radio(given), self._sampler, rules
+        self._advance = PartialKernel(
+            step.advance, *constants, self._world, self._state, seen, self.progress, self.seeds
+        )
 
     def start(self, rows: np.ndarray) -> None:
         self.step(rows, _NO_ACTIONS)
@@ -68,15 +72,15 @@ class DronesTask(Task):
     def step(self, rows: np.ndarray, actions: np.ndarray) -> None:
         self._advance(rows, actions)
 
-    def reports(self) -> dict[str, np.ndarray]:
-        return super().reports() | dict(zip(step.METRICS, self._state.metrics.T, strict=True))
+    def info_arrays(self) -> dict[str, np.ndarray]:
+        return super().info_arrays() | dict(zip(step.METRICS, self._state.metrics.T, strict=True))
 
     def instance(self, row: int) -> DronesInstance:
         world, arrived = self._world, self._world.num_users[row]
         snapshot: dict[str, Any] = {
             "users_m": world.users_m[row, :, :arrived].T,
             "start_m": world.drones_m[row] if self.moving else None,
-            "area_m": self._recipe.airspace_m[:, :2].ravel(),
+            "area_m": self._sampler.airspace_m[:, :2].ravel(),
         }
         if self.fixed:
             return self.fixed.replace(**snapshot) if self.moving else self.fixed  # type: ignore[return-value]

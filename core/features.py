@@ -1,0 +1,51 @@
+"""Names for the parts of an observation and for the features within a part."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, TypeVar
+
+from .errors import SkyhaulError
+
+Names = TypeVar("Names", bound=tuple)
+
+
+def numbered(names: type[Names]) -> Names:
+    """A named tuple whose fields hold 0, 1, 2, ... Kernels and networks index features by it, as in `LINK.rate`."""
+    return names(*range(len(names._fields)))  # type: ignore[attr-defined]
+
+
+class Features(NamedTuple):
+    """The names of one part's features, and the axis along which they lie, counted from the end."""
+
+    names: Sequence[str]
+    axis: int = -1
+
+
+def split_observation(observation: Any, layout: Mapping[str, Sequence[int]]) -> dict[str, Any]:
+    """The named parts of an observation, or of a batch of them, as arrays or tensors.
+
+    `layout` gives the parts' shapes, in the order in which a flat observation holds them.
+    """
+    if isinstance(observation, Mapping):
+        found = {name: tuple(getattr(observation.get(name), "shape", ())) for name in layout}
+        if any(found[name][len(found[name]) - len(shape) :] != tuple(shape) for name, shape in layout.items()):
+            raise SkyhaulError(f"This is not the env's observation: its parts must have the shapes {dict(layout)}.")
+        return dict(observation)
+    shape, length = tuple(getattr(observation, "shape", ())), sum(map(math.prod, layout.values()))
+    if shape[-1:] != (length,):
+        raise SkyhaulError(f"This is not the env's observation: its shape is {shape}, but must end in {length}.")
+    parts, start = {}, 0
+    for name, part_shape in layout.items():
+        end = start + math.prod(part_shape)
+        parts[name] = observation[..., start:end].reshape((*shape[:-1], *part_shape))
+        start = end
+    return parts
+
+
+def split_features(parts: Mapping[str, Any], features: Mapping[str, Features]) -> dict[str, Any]:
+    """Each part as a dict of its features by name. A part that is one feature stays an array."""
+    named = dict(parts)
+    for part, (names, axis) in features.items():
+        after = (slice(None),) * (-1 - axis)
+        named[part] = {name: parts[part][(..., place, *after)] for place, name in enumerate(names)}
+    return named
