@@ -9,8 +9,38 @@ from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from torch import Tensor, nn
 
+from ..core.errors import SkyhaulError
 from ..core.features import split_observation
 from .categorical import SparseCategorical
+from .spaces import Spaces
+
+
+def _parts(observations: Any, layout: dict[str, tuple[int, ...]]) -> dict[str, Tensor]:
+    return split_observation(observations.flatten(1) if isinstance(observations, Tensor) else observations, layout)
+
+
+def check_network(network: Any, name: str, given: Spaces, observations: Any) -> None:
+    """Refuse a network whose answer to a batch of observations has the wrong form."""
+    if not isinstance(network, nn.Module):
+        raise SkyhaulError(f"The network {name} must return a torch.nn.Module, not a {type(network).__name__}.")
+    if not any(weights.requires_grad for weights in network.parameters()):
+        raise SkyhaulError(f"The network {name} has no weights to train.")
+    parts, was_training = _parts(observations, given.layout), network.training
+    batch = len(next(iter(parts.values())))
+    try:
+        with torch.no_grad():
+            found = network.eval()(parts)
+    except Exception as error:  # the user's code can raise anything
+        sizes = {part: list(values.shape) for part, values in parts.items()}
+        raise SkyhaulError(f"The network {name} failed on parts of shapes {sizes}: {error!r}") from error
+    network.train(was_training)
+    needed = [[batch, given.num_outputs], [batch, 1]]
+    shapes = [list(getattr(output, "shape", ())) for output in (found if isinstance(found, tuple | list) else [found])]
+    if shapes != needed:
+        raise SkyhaulError(
+            f"The network {name} gave the shapes {shapes} for {batch} observations, but must give {needed}: the action "
+            f"outputs for {given.action_space}, and the values."
+        )
 
 
 class NetworkExtractor(BaseFeaturesExtractor):
@@ -21,7 +51,7 @@ class NetworkExtractor(BaseFeaturesExtractor):
         self.network, self.layout = network, layout
 
     def forward(self, observations: Any) -> Tensor:
-        return torch.cat(self.network(split_observation(observations, self.layout)), dim=1)
+        return torch.cat(self.network(_parts(observations, self.layout)), dim=1)
 
 
 class _Split(nn.Module):

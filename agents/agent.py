@@ -1,45 +1,35 @@
 """Trained weights as a policy."""
 
+import secrets
+import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import gymnasium as gym
-import torch
 from pydantic import Field
-from stable_baselines3.common.save_util import load_from_zip_file
 
 from ..core.errors import SkyhaulError
-from ..core.family import resized
-from ..core.presets import FAMILY_OF, first_preset
+from ..core.seeding import seeded_globals
 from ..core.task import Task
 from ..core.validation import Model
 from ..envs.env import unwrap
-from .algorithms import build_policy
-from .rollouts import choose, play_out
-from .run_folder import RunFolder, load_weights
-
-PRETRAINED = Path(__file__).with_name("pretrained")
+from ..envs.following import Follower, names_of, same, wrappers_of
+from .rollouts import Chooser, play_out, torch_threads
 
 
 class _Options(Model):
     samples: Annotated[int, Field(ge=1, le=4096)] = 1
+    wrapped: bool = False  # act on the observation as the wrappers give it, though trained without them
 
 
-@contextmanager
-def _contained(seed: int | None = None) -> Iterator[None]:
-    """Run on one thread, so that results do not depend on the cores, and leave torch's global state as it was."""
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
-        with torch.random.fork_rng(devices=[], enabled=seed is not None):
-            if seed is not None:
-                torch.manual_seed(seed)
-            yield
-    finally:
-        torch.set_num_threads(threads)
+class Loaded(NamedTuple):
+    """An SB3 policy, and whether it was trained on the env's own observations and actions, or on its wrappers'."""
+
+    policy: Any
+    is_bare: bool = True
+    normalise: Callable[[Any], Any] | None = None
 
 
 class Agent(ABC):
@@ -49,105 +39,90 @@ class Agent(ABC):
     replays the best.
     """
 
-    def __init__(self, seed: int | None = 0, /, **options: Any) -> None:
-        self.seed, self.samples = seed, _Options(**options).samples
-        self._task: Task | None = None
-        self._replay: Iterator[Any] | None = None
+    def __init__(self, name: str, seed: int | None = 0, /, **options: Any) -> None:
+        self._name, self.seed, self._options = name, seed, _Options(**options)
+        self.samples = self._options.samples
+        self._loaded_for: tuple[Task, list[str]] | None = None
+        self._follower: Follower | None = None
 
     @abstractmethod
-    def _load(self, task: Task) -> Any:
-        """The SB3 policy, built for this task."""
+    def _load(self, env: gym.Env) -> Loaded:
+        """The weights, built for this env."""
 
     @abstractmethod
-    def weights_file(self, task: Task) -> Path:
+    def weights_files(self, task: Task) -> list[Path]:
         """Where its weights for this task are."""
+
+    @property
+    def ignores_wrappers(self) -> bool:
+        """Whether, once prepared, it reads the env's own observation whatever a wrapper makes of it."""
+        return self._loaded.is_bare and not self._options.wrapped
 
     def prepare(self, env: gym.Env) -> None:
         """Load the weights for an env, or say why they do not fit it."""
-        task = unwrap(env).task
-        if task is self._task:
+        task, wrappers = unwrap(env).task, names_of(wrappers_of(env))
+        if self._loaded_for == (task, wrappers):
             return
-        if self.samples > 1 and task.moving:
+        with torch_threads(1), seeded_globals(0):
+            self._loaded = self._load(env)
+        if self.samples > 1 and task.hides_future:
             raise SkyhaulError(f"Best-of-k sampling would see the future of {task.preset}. Leave samples at 1.")
-        with _contained(seed=0):
-            self._policy = self._load(task)
-        self._task = task
+        if self.samples > 1 and not self.ignores_wrappers:
+            raise SkyhaulError(f"Best-of-k sampling cannot play under {', '.join(wrappers)}. Leave samples at 1.")
+        if self._options.wrapped and self._loaded.policy.observation_space.shape != env.observation_space.shape:
+            raise SkyhaulError(f"{' or '.join(wrappers)} reshapes the observation, so {self._name} cannot read it.")
+        self._loaded_for = task, wrappers
 
     def reset(self, env: gym.Env) -> None:
         """Begin the episode that `env` has just been reset to."""
         self.prepare(env)
-        self._replay = self._best_actions(unwrap(env).task) if self.samples > 1 else None
+        self._env, self._follower, self._wrappers = env, Follower(env, self._name), names_of(wrappers_of(env))
+        self._choose = Chooser(self._loaded.policy, self._loaded.normalise)
+        self._replay: Iterator[Any] | None = None
+        if self.samples > 1:
+            self._follower.require_fresh()
+            self._replay = self._best_actions(unwrap(env).task)
 
     def act(self, observation: Any) -> Any:
         """The next action."""
-        if self._task is None:
+        if (follower := self._follower) is None:
             raise SkyhaulError("Call policy.reset(env) before policy.act.")
+        if self._replay is not None or self._choose.memory is not None:
+            follower.require_in_step()
         if self._replay is not None:
-            return next(self._replay)
-        with _contained():
-            return choose(self._policy, observation, self._task)[()]
+            if (action := next(self._replay, None)) is None:
+                raise SkyhaulError("The episode has ended. Call policy.reset(env) after every env.reset().")
+            return follower.require_unchanged(action)
+        if self._wrappers and self.ignores_wrappers:
+            observation = self._own_observation(follower.env.task.observe(0), observation)
+        with torch_threads(1):
+            action = self._choose(observation, self._env.get_wrapper_attr("action_masks"))[()]
+        return follower.require_unchanged(action) if self._loaded.is_bare else follower.gave(action)
+
+    def _own_observation(self, own: Any, given: Any) -> Any:
+        if not same(own, given):
+            warnings.warn(
+                f"{self._name} was trained without {' or '.join(self._wrappers)}, so it reads the env's own "
+                "observation. The option wrapped=True feeds it the wrapper's.",
+                stacklevel=3,
+            )
+        return own
 
     def _best_actions(self, task: Task) -> Iterator[Any]:
-        candidates = []
-        with _contained(self.seed):
+        candidates, seed, given = [], int(task.seeds[0]) % 2**64, task.given[0]
+        with torch_threads(1), seeded_globals(secrets.randbits(32) if self.seed is None else self.seed):
             for copies, deterministic in ((1, True), (self.samples - 1, False)):
-                trial = resized(task, copies)
-                actions = play_out(self._policy, trial, [int(task.seeds[0]) % 2**64] * copies, deterministic)
+                trial = (task.blueprint.playing(given) if given else task.blueprint).build(copies)
+                choose = Chooser(self._loaded.policy, self._loaded.normalise, deterministic)
+                actions = play_out(choose, trial, [seed] * copies)
                 best = trial.progress.objective.argmax()
                 candidates.append((trial.progress.objective[best], actions[:, best]))
         return iter(max(candidates, key=lambda candidate: candidate[0])[1])
 
-
-class RunAgent(Agent):
-    """The best checkpoint of a run folder; without one, the shipped agent for the env's id."""
-
-    def __init__(self, folder: Path | None, seed: int | None = 0, /, **options: Any) -> None:
-        super().__init__(seed, **options)
-        self.folder = folder
-        if folder is not None:
-            RunFolder(folder).read_recipe()
-
-    def weights_file(self, task: Task) -> Path:
-        shipped = task.preset if (PRETRAINED / task.preset).exists() else first_preset(task.family)
-        return RunFolder(self.folder or PRETRAINED / shipped).best_file
-
-    def _load(self, task: Task) -> Any:
-        run = RunFolder(self.weights_file(task).parent)
-        recipe = run.read_recipe()
-        if FAMILY_OF.get(str(recipe.keywords.get("preset"))) != task.family:
-            raise SkyhaulError(f"The weights in {run.path} were trained on {recipe.env} and do not fit {task.preset}.")
-        try:
-            policy = build_policy(task, recipe.hyperparameters)
-        except SkyhaulError as error:
-            raise SkyhaulError(f"The weights in {run.path} do not fit this env: {error}") from None
-        load_weights(policy, run.read_best()[0], run.path)
-        return policy
-
-
-class ZipAgent(Agent):
-    """A model that SB3 saved. Loading one unpickles it, which runs any code it holds."""
-
-    def __init__(self, path: Path, seed: int | None = 0, /, **options: Any) -> None:
-        super().__init__(seed, **options)
-        self.path = path
-
-    def weights_file(self, task: Task) -> Path:
-        return self.path
-
-    def _load(self, task: Task) -> Any:
-        try:
-            data, weights, _ = load_from_zip_file(self.path, device="cpu")
-            assert data is not None
-            saved_spaces = data["observation_space"], data["action_space"]
-            keywords = {name: value for name, value in data["policy_kwargs"].items() if name != "device"}
-            keywords |= {"use_sde": True} if data.get("use_sde") else {}
-            policy = data["policy_class"](*saved_spaces, lambda _: 0.0, **keywords)
-            policy.load_state_dict(weights["policy"])
-        except Exception as error:  # unpickling can raise anything
-            raise SkyhaulError(f"{self.path} is not a model that SB3 can load here: {error!r}") from None
-        if saved_spaces != (task.observation_space, task.action_space):
-            raise SkyhaulError(
-                f"The weights in {self.path} do not fit {task.preset}: they were trained on other observations or "
-                "actions. Use the id and settings they were trained with."
-            )
-        return policy
+    def __getstate__(self) -> dict[str, Any]:
+        """All but the episode and the weights, which load again."""
+        loaded = ("_loaded", "_env", "_wrappers", "_choose", "_replay")
+        return {name: part for name, part in vars(self).items() if name not in loaded} | {
+            "_loaded_for": None,
+            "_follower": None,
+        }

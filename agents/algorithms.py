@@ -1,21 +1,29 @@
 """SB3's algorithms and policies, built from our own settings so that nothing is ever unpickled."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+import torch
 from gymnasium import spaces
+from gymnasium.vector.utils import batch_space
 from sb3_contrib import MaskablePPO
 from stable_baselines3 import A2C, DQN, PPO, SAC, TD3
 from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.off_policy_algorithm import OffPolicyAlgorithm
+from stable_baselines3.common.preprocessing import preprocess_obs
+from stable_baselines3.common.utils import obs_as_tensor
 from stable_baselines3.common.vec_env import VecEnv
+from torch import nn
 
 from ..core.errors import SkyhaulError
-from ..core.task import Task
-from .actor_critic import MaskableNetworkPolicy, NetworkExtractor, NetworkPolicy
-from .networks import build_network
-from .recipe import Hyperparameters
+from ..core.registry import get_family
+from .actor_critic import MaskableNetworkPolicy, NetworkExtractor, NetworkPolicy, check_network
+from .recipe import MLP, Hyperparameters
+from .spaces import Spaces
 
+Build = Callable[[Spaces, Hyperparameters], nn.Module]
+_TRIAL_BATCH = 3
 _REPLAY_BYTES = 2**30
 _DISCRETE = (spaces.Discrete, spaces.MultiDiscrete)
 
@@ -38,38 +46,60 @@ CATALOGUE = {
 }
 
 
-def _policy(task: Task, hyper: Hyperparameters) -> tuple[Any, dict[str, Any]]:
+def _network(given: Spaces, hyper: Hyperparameters, build: Build | None) -> nn.Module:
+    """The user's network, or else the family's, once it has answered rightly for some made-up observations."""
+    if build is None:
+        if (build := get_family(given.family).network) is None:
+            raise SkyhaulError(f"The family {given.family!r} has no tailored network. Use --network mlp, or your own.")
+        return build(given, hyper)
+    try:
+        network = build(given, hyper)
+    except Exception as error:  # the user's code can raise anything
+        raise SkyhaulError(f"Cannot build the network {hyper.network}(spaces, hyperparameters): {error!r}") from error
+    space = batch_space(given.observation_space, _TRIAL_BATCH)
+    space.seed(0)
+    samples: Any = space.sample()
+    check_network(
+        network,
+        hyper.network,
+        given,
+        preprocess_obs(obs_as_tensor(samples, torch.device("cpu")), given.observation_space),
+    )
+    return network
+
+
+def _policy(given: Spaces, hyper: Hyperparameters, build: Build | None) -> tuple[Any, dict[str, Any]]:
     """The policy's class and keywords."""
-    usable = [name for name, algorithm in CATALOGUE.items() if isinstance(task.action_space, algorithm.action_spaces)]
+    usable = [name for name, algorithm in CATALOGUE.items() if isinstance(given.action_space, algorithm.action_spaces)]
     if hyper.algo not in usable:
-        kind = type(task.action_space).__name__
-        raise SkyhaulError(f"{hyper.algo} cannot handle the {kind} actions of {task.preset}. Use {', '.join(usable)}.")
+        kind = type(given.action_space).__name__
+        raise SkyhaulError(f"{hyper.algo} cannot handle the {kind} actions of {given.preset}. Use {', '.join(usable)}.")
     algorithm = CATALOGUE[hyper.algo]
-    if hyper.network == "mlp":
-        alias = "MultiInputPolicy" if task.observes_dict else "MlpPolicy"
+    if hyper.network == MLP:
+        alias = "MultiInputPolicy" if isinstance(given.observation_space, spaces.Dict) else "MlpPolicy"
         return algorithm.model_class.policy_aliases[alias], {"net_arch": [hyper.width] * hyper.depth}
     if algorithm.network_policy is None:
-        raise SkyhaulError(f"{hyper.algo} runs only with --network mlp; the tailored networks are actor-critics.")
-    extractor = {"network": build_network(task, hyper), "layout": task.layout}
+        raise SkyhaulError(f"{hyper.algo} runs only with --network mlp; the other networks are actor-critics.")
+    extractor = {"network": _network(given, hyper, build), "layout": given.layout}
     return algorithm.network_policy, {
         "features_extractor_class": NetworkExtractor,
         "features_extractor_kwargs": extractor,
     }
 
 
-def build_policy(task: Task, hyper: Hyperparameters) -> Any:
-    """An untrained policy for a task, without the algorithm around it."""
-    policy_class, keywords = _policy(task, hyper)
-    return policy_class(task.observation_space, task.action_space, lambda _: hyper.learning_rate, **keywords)
+def build_policy(given: Spaces, hyper: Hyperparameters, build: Build | None = None) -> Any:
+    """An untrained policy, without the algorithm around it."""
+    policy_class, keywords = _policy(given, hyper, build)
+    return policy_class(given.observation_space, given.action_space, lambda _: hyper.learning_rate, **keywords)
 
 
-def build_model(task: Task, env: VecEnv, hyper: Hyperparameters) -> Any:
+def build_model(given: Spaces, env: VecEnv, hyper: Hyperparameters, build: Build | None = None) -> Any:
     """An untrained model. Its schedules read its own step count, because training calls `learn` many times."""
-    policy_class, policy_keywords = _policy(task, hyper)
+    policy_class, policy_keywords = _policy(given, hyper, build)
     model_class = CATALOGUE[hyper.algo].model_class
     keywords: dict[str, Any] = {"gamma": hyper.gamma, "policy_kwargs": policy_keywords, "device": "cpu"}
     if issubclass(model_class, OffPolicyAlgorithm):
-        transition_bytes = 8 * spaces.flatdim(task.observation_space)
+        transition_bytes = 8 * spaces.flatdim(given.observation_space)
         keywords |= {
             "buffer_size": max(hyper.num_envs, min(200_000, _REPLAY_BYTES // transition_bytes)),
             "batch_size": hyper.batch_size,
@@ -87,7 +117,7 @@ def build_model(task: Task, env: VecEnv, hyper: Hyperparameters) -> Any:
         batch_size = min(hyper.batch_size, hyper.num_envs * hyper.rollout_steps)
         keywords |= {"batch_size": batch_size, "n_epochs": hyper.epochs, "clip_range": hyper.clip_range}
     if model_class is TD3:
-        still = np.zeros(spaces.flatdim(task.action_space))
+        still = np.zeros(spaces.flatdim(given.action_space))
         keywords["action_noise"] = NormalActionNoise(still, still + 0.1)
     if model_class is DQN:
         keywords["target_update_interval"] = 2000

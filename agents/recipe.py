@@ -4,14 +4,17 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
+from ..core.errors import SkyhaulError
 from ..core.validation import Count, Model, NonNegative, Positive, Share
+
+TAILORED, MLP = "tailored", "mlp"
 
 
 class Hyperparameters(Model):
-    """The keys of defaults.toml and of `--hyper`. Those without a note mean what they do in SB3."""
+    """The keys of a family's training defaults and of `--hyper`. Those without a note mean what they do in SB3."""
 
     algo: Literal["maskable-ppo", "ppo", "a2c", "dqn", "sac", "td3"]
-    network: Literal["tailored", "mlp"]
+    network: str  # the family's own (tailored), mlp, or module:function
     width: Annotated[int, Field(ge=1, le=4096)]  # features of each layer
     depth: Annotated[int, Field(ge=1, le=32)]  # layers, or rounds of message passing
     landmarks: Annotated[int, Field(ge=0, le=64)] = 0  # waves a side with which drones learn places of a fixed layout
@@ -36,15 +39,35 @@ class Hyperparameters(Model):
     def _noun(self) -> str:
         return "hyperparameter"
 
+    def _check(self) -> None:
+        if self.network not in (TAILORED, MLP) and ":" not in self.network:
+            raise SkyhaulError(f"network must be {TAILORED}, {MLP} or module:function, not {self.network!r}.")
+
     def annealed(self, first: float, last: float, steps_done: int) -> float:
         """A value on its way down. It follows steps, not time, so that equal steps give equal agents."""
         return last + (first - last) * max(0.0, 1 - steps_done / self.steps)
 
 
 class Recipe(Model):
-    """The env, with its settings resolved down to a shipped preset, and how to learn on it."""
+    """The env, with its settings resolved down to a family's own id, and how to learn on it.
+
+    Attributes:
+        shaped_by: The wrappers that changed what the agent saw or did. It plays rightly only under these.
+    """
 
     env: str
     keywords: dict[str, Any]
     seed: Annotated[int, Field(ge=0, lt=2**32)]
     hyperparameters: Hyperparameters
+    validation_instances: Any = None
+    shaped_by: tuple[str, ...] = ()
+
+    def with_seed(self, seed: int | None) -> "Recipe":
+        """The same recipe for another run."""
+        fields: dict[str, Any] = dict(self)
+        return self if seed is None else Recipe(**fields | {"seed": seed})
+
+    @property
+    def outside_network(self) -> str | None:
+        """The network's module:function, if it is not one of Skyhaul's."""
+        return None if self.hyperparameters.network in (TAILORED, MLP) else self.hyperparameters.network

@@ -28,6 +28,13 @@ class RunRecord:
     budget_seconds: float | None = None
     validations: list[tuple[int, float, float]] = field(default_factory=list)  # steps, seconds, mean objective
     references: dict[str, float] = field(default_factory=dict)  # the reference policies' means on the same seeds
+    unit: tuple[str, float] | None = None  # in which curves show the objective
+    returns: list[float] = field(default_factory=list)  # at each validation, where wrappers change the reward
+
+    @property
+    def share_done(self) -> float:
+        """How much of the budget is spent."""
+        return self.seconds / self.budget_seconds if self.budget_seconds else self.steps / (self.budget_steps or 1)
 
 
 class RunFolder:
@@ -39,9 +46,11 @@ class RunFolder:
         self.best_file = path / "best.safetensors"
         self.checkpoint_file = path / "checkpoint.safetensors"
 
-    def write_recipe(self, recipe: Recipe) -> None:
-        """Begin the folder."""
-        write_json(self.recipe_file, {"format": FORMAT, **recipe.to_dict(), "versions": versions()})
+    def write_recipe(self, recipe: Recipe, record: RunRecord) -> None:
+        """Begin the folder, or give it a new budget. The budget stands here so that it outlives a kill."""
+        budget = {"steps": record.budget_steps, "seconds": record.budget_seconds}
+        begun_with = read_json(self.recipe_file).get("versions") if self.recipe_file.exists() else versions()
+        write_json(self.recipe_file, {"format": FORMAT, **recipe.to_dict(), "budget": budget, "versions": begun_with})
 
     def read_recipe(self) -> Recipe:
         """The recipe that the run began with."""
@@ -49,7 +58,7 @@ class RunFolder:
             raise SkyhaulError(f"{self.path} is not a run folder: it has no run.json.")
         content = read_json(self.recipe_file)
         check_format(content, FORMAT, self.recipe_file)
-        fields = {name: value for name, value in content.items() if name not in ("format", "versions")}
+        fields = {name: value for name, value in content.items() if name not in ("format", "versions", "budget")}
         try:
             return Recipe(**fields)
         except SkyhaulError as error:
@@ -73,27 +82,40 @@ class RunFolder:
             tensors["log_ent_coef"] = model.log_ent_coef
         _write(self.checkpoint_file, tensors, record)
 
+    def read_record(self) -> RunRecord:
+        """How far the run has come. Without a checkpoint, as in a shipped run, that is as far as its best weights."""
+        saved = [file for file in (self.checkpoint_file, self.best_file) if file.exists()]
+        record = _read(saved[0], with_tensors=False)[1] if saved else RunRecord()
+        if self.recipe_file.exists() and isinstance(budget := read_json(self.recipe_file).get("budget"), dict):
+            record.budget_steps, record.budget_seconds = budget.get("steps"), budget.get("seconds")
+        return record
+
     def restore(self, model: Any) -> RunRecord:
-        """Put a model back in its last saved state. Without a checkpoint, as in a shipped run, that is its best."""
-        if not self.checkpoint_file.exists():
-            if not self.best_file.exists():
-                return RunRecord()
-            weights, record = self.read_best()
-            load_weights(model.policy, weights, self.best_file)
-            model.num_timesteps = record.steps
-            return record
-        tensors, record = _read(self.checkpoint_file)
-        load_weights(model.policy, _under("policy/", tensors), self.checkpoint_file)
-        for owner, optimiser in _optimisers(model).items():
-            state: dict[int, Tensors] = {}
-            for key, tensor in _under(f"{owner}/", tensors).items():
-                index, name = key.split("/")
-                state.setdefault(int(index), {})[name] = tensor
-            optimiser.load_state_dict(optimiser.state_dict() | {"state": state})
-        if "log_ent_coef" in tensors:
-            model.log_ent_coef.data.copy_(tensors["log_ent_coef"])
+        """Put a model back in the state of `read_record`."""
+        if self.checkpoint_file.exists():
+            tensors = _read(self.checkpoint_file)[0]
+            load_weights(model.policy, _under("policy/", tensors), self.checkpoint_file)
+            for owner, optimiser in _optimisers(model).items():
+                state: dict[int, Tensors] = {}
+                for key, tensor in _under(f"{owner}/", tensors).items():
+                    index, name = key.split("/")
+                    state.setdefault(int(index), {})[name] = tensor
+                optimiser.load_state_dict(optimiser.state_dict() | {"state": state})
+            if "log_ent_coef" in tensors:
+                model.log_ent_coef.data.copy_(tensors["log_ent_coef"])
+        elif self.best_file.exists():
+            load_weights(model.policy, self.read_best()[0], self.best_file)
+        record = self.read_record()
         model.num_timesteps = record.steps
         return record
+
+
+def runs_in(folder: Path) -> list[Path]:
+    """The runs in a folder of runs, such as `train --seeds` writes; none if it is a run itself."""
+    if not folder.is_dir() or RunFolder(folder).recipe_file.exists():
+        return []
+    runs = (path for path in folder.iterdir() if RunFolder(path).recipe_file.is_file())
+    return sorted(runs, key=lambda path: (len(path.name), path.name))
 
 
 def load_weights(policy: Any, weights: Tensors, source: object) -> None:
@@ -125,12 +147,13 @@ def _write(path: Path, tensors: Tensors, record: RunRecord) -> None:
     write_file(path, save(unshared, {"skyhaul": json.dumps({"format": FORMAT, **asdict(record)})}))
 
 
-def _read(path: Path) -> tuple[Tensors, RunRecord]:
+def _read(path: Path, with_tensors: bool = True) -> tuple[Tensors, RunRecord]:
     try:
         with safe_open(path, "pt") as file:
             content = json.loads(file.metadata()["skyhaul"])
             check_format(content, FORMAT, path)
             content.pop("format")
-            return {name: file.get_tensor(name) for name in file.keys()}, RunRecord(**content)  # noqa: SIM118
+            # Copies, since a tensor that maps the file would keep it from being replaced.
+            return {name: file.get_tensor(name).clone() for name in file.keys() if with_tensors}, RunRecord(**content)  # noqa: SIM118
     except (OSError, SafetensorError, KeyError, TypeError, json.JSONDecodeError) as error:
         raise SkyhaulError(f"{path} is missing or damaged ({error}). Restore it, or train again.") from None

@@ -1,49 +1,67 @@
-"""The Stable-Baselines3 `VecEnv` face of every task."""
+"""Many episodes at once, as a Stable-Baselines3 `VecEnv`."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from stable_baselines3.common.vec_env import VecEnv, VecMonitor
+from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv, VecMonitor
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
+from ..core.blueprint import SOURCE_KEYWORDS, Blueprint
 from ..core.errors import SkyhaulError
-from ..core.family import make_task
-from ..core.registry import resolve
-from ..envs.env import METADATA, check_render_mode, render_row
+from ..core.ids import resolve
+from ..core.kernels.draws import FIRST_VALIDATION_SEED
+from ..core.task import Task
+from ..envs.env import SkyhaulEnv, unwrap
+from ..envs.face import METADATA, Described, Face
+from ..envs.making import split_keywords, wrap
+
+_LARGEST_REWARD = float(np.finfo(np.float32).max)
 
 
-class SkyhaulVecEnv(VecEnv):
+def _require_float32(rewards: np.ndarray) -> np.ndarray:
+    if not (np.abs(rewards) <= _LARGEST_REWARD).all():
+        raise SkyhaulError(
+            f"These settings give rewards as large as {np.abs(rewards).max():.3g}, which Stable-Baselines3's float32 "
+            "cannot hold. Choose an objective on a smaller scale, such as a rate in place of a raw utility."
+        )
+    return rewards.astype(np.float32)
+
+
+def _require_changeable(task: Task, name: str) -> None:
+    if name in (*type(task.config).model_fields, *SOURCE_KEYWORDS, "config", "reward_unit", "max_episode_steps"):
+        raise SkyhaulError(f"{name} is fixed when the env is made. Make another with make_sb3_vec_env(..., {name}=).")
+
+
+class SkyhaulVecEnv(Face, VecEnv):
     """Many episodes in one compiled call. With the same seeds they are those of `SkyhaulEnv`.
 
     It takes the arguments of `SkyhaulEnv` too. As SB3 requires, a finished copy restarts in the same step.
     """
 
-    def __init__(self, num_envs: int, preset: str, render_mode: str | None = None, **settings: Any) -> None:
-        self.render_mode = check_render_mode(render_mode)
-        self.task = make_task(preset, num_envs, **settings)
-        self.reward_unit = self.task.reward_unit
-        self._started = False
+    def __init__(self, num_envs: int, preset: str | Blueprint, render_mode: str | None = None, **settings: Any) -> None:
+        self._build(preset, num_envs, render_mode, settings)
         super().__init__(num_envs, self.task.observation_space, self.task.action_space)
         self.metadata = dict(METADATA)
 
     def reset(self) -> Any:
-        if any(self._options):
-            raise SkyhaulError("reset takes no options. Give settings when making the env.")
-        self.task.reset(self.task.all_rows, self._seeds)
+        task, instances = self.task, [self._instance_in(options) for options in self._options]
+        seeds = task.with_fresh_seeds(task.all_rows, self._seeds, np.random.default_rng())
+        task.reset(task.all_rows, seeds, instances if any(instances) else ())
         self._reset_seeds()
-        self.reset_infos, self._started = self._infos(), True
-        return self.task.observe_all()
+        self._reset_options()
+        self.reset_infos = self._infos()
+        return task.observe_all()
 
     def step_async(self, actions: np.ndarray) -> None:
-        if not self._started:
-            raise gym.error.ResetNeeded("No episode is running. Call reset() first.")
-        self._actions = self.task.checked(actions)
+        self._actions = self.task.require_started().checked(actions)
 
     def step_wait(self) -> tuple[Any, np.ndarray, np.ndarray, list[dict[str, Any]]]:
         task, progress = self.task, self.task.progress
-        rewards = task.play(task.all_rows, self._actions)
+        before = progress.objective.copy()
+        task.advance(task.all_rows, self._actions)
+        rewards = _require_float32((progress.objective - before) / task.reward_unit)
         dones, infos = progress.terminated | progress.truncated, self._infos()
         ended = np.flatnonzero(dones)
         for row in ended.tolist():
@@ -52,32 +70,36 @@ class SkyhaulVecEnv(VecEnv):
         task.reset(ended)
         for row in ended.tolist():
             self.reset_infos[row] = task.info(row)
-        return task.observe_all(), rewards.astype(np.float32), dones, infos
+        return task.observe_all(), rewards, dones, infos
 
     def action_masks(self) -> np.ndarray:
         """Which actions are legal now, one row a copy, on discrete tasks."""
         return self.task.masks()
 
     def get_images(self) -> Sequence[np.ndarray]:
-        return [render_row(self.task, row) for row in range(self.num_envs)]
+        return [self._picture(row) for row in range(self.num_envs)]
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         if attr_name in ("instance", "solution"):
-            return [getattr(self.task, attr_name)(row) for row in self._get_indices(indices)]
+            return [getattr(self.task.require_started(), attr_name)(row) for row in self._get_indices(indices)]
         return [getattr(self, attr_name) for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        _require_changeable(self.task, attr_name)
         if indices is not None:
             raise SkyhaulError("The copies share their attributes, so one cannot be set for only some of them.")
         setattr(self, attr_name, value)
 
     def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> list[Any]:
+        rows = self._get_indices(indices)
+        if method_name == "action_masks":
+            masks = self.action_masks()
+            return [masks[row] for row in rows]
         if method_name == "render":
-            return [render_row(self.task, row) for row in self._get_indices(indices)]
-        if method_name != "action_masks":
-            raise AttributeError(f"The copies offer the methods action_masks and render, not {method_name!r}.")
-        masks = self.action_masks()
-        return [masks[row] for row in self._get_indices(indices)]
+            return [self._picture(row) for row in rows]
+        if method_name in ("split_observation", "split_features"):
+            return [getattr(self, method_name)(*args, **kwargs) for _ in rows]
+        raise AttributeError(f"The copies offer action_masks, render and the split methods, not {method_name!r}.")
 
     def env_is_wrapped(self, wrapper_class: type[gym.Wrapper], indices: VecEnvIndices = None) -> list[bool]:
         return [False for _ in self._get_indices(indices)]
@@ -86,14 +108,54 @@ class SkyhaulVecEnv(VecEnv):
         """There is nothing to release."""
 
     def _infos(self) -> list[dict[str, Any]]:
-        info_arrays = self.task.info_arrays()
-        columns = [values.tolist() if values.ndim == 1 else values.copy() for values in info_arrays.values()]
-        return [dict(zip(info_arrays, row, strict=True)) for row in zip(*columns, strict=True)]
+        info = self.task.info_all()
+        columns = [values.tolist() if values.ndim == 1 else values for values in info.values()]
+        return [dict(zip(info, row, strict=True)) for row in zip(*columns, strict=True)]
+
+
+class WrappedVecEnv(Described, DummyVecEnv):
+    """Copies of an env with wrappers. They step one by one, since a wrapper knows only one env."""
+
+    def __init__(self, make: Callable[[], gym.Env], num_envs: int) -> None:
+        super().__init__([make] * num_envs)
+        self.task = unwrap(self.envs[0]).task
+
+    def step_wait(self) -> Any:
+        outcome = super().step_wait()
+        _require_float32(outcome[1])
+        return outcome
+
+    def action_masks(self) -> np.ndarray:
+        """Which actions are legal now, one row a copy, on discrete tasks."""
+        return np.stack(self.env_method("action_masks"))
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        _require_changeable(self.task, attr_name)
+        super().set_attr(attr_name, value, indices)
+
+
+def build_vec_env(
+    blueprint: Blueprint, wrappers: Sequence[Any], num_envs: int, render_mode: str | None = None
+) -> SkyhaulVecEnv | WrappedVecEnv:
+    """Copies of an env: in one call if it has no wrappers, and otherwise one by one."""
+    trial = blueprint.build(1)
+    trial.reset(trial.all_rows, [FIRST_VALIDATION_SEED])
+    _require_float32(trial.progress.objective / trial.reward_unit)
+    if not wrappers:
+        return SkyhaulVecEnv(num_envs, blueprint, render_mode)
+    return WrappedVecEnv(lambda: wrap(SkyhaulEnv(blueprint, render_mode), wrappers), num_envs)
 
 
 def make_sb3_vec_env(env_id: str, num_envs: int = 1, seed: int | None = None, **settings: Any) -> VecEnv:
-    """An id as an SB3 `VecEnv` that logs episode returns. Copy i starts from the seed `seed` + i."""
-    env = SkyhaulVecEnv(num_envs, **(resolve(env_id)[1] | settings))
+    """An id as a Stable-Baselines3 `VecEnv` that logs episode returns.
+
+    Args:
+        env_id: The id.
+        num_envs: The number of copies.
+        seed: Copy i starts from the seed `seed` + i.
+        **settings: As for `gym.make`.
+    """
+    env = build_vec_env(*split_keywords(resolve(env_id)[1] | settings), num_envs, settings.get("render_mode"))
     if seed is not None:
         env.seed(seed)
     return VecMonitor(env)

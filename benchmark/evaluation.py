@@ -1,6 +1,7 @@
 """Comparing policies on shared instances."""
 
-from collections.abc import Callable, Mapping, Sequence
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -8,25 +9,31 @@ from typing import Any
 from ..core.errors import SkyhaulError
 from ..core.files import PathLike, require_unused, sole_writer
 from .reporting.results import Results
-from .running.episodes import Episode
+from .running.comparison import Request
+from .running.entrants import labelled
+from .running.episodes import Episode, Job
 from .running.journal import Journal
-from .running.plan import Plan, make_plan
-from .running.workers import Workers
+from .running.plan import Plan, make_plan, named_metrics
+from .running.workers import Pool, Workers, run_here
 
 Report = Callable[[int, int], None]
 
 
 def evaluate(
     env_id: str | Sequence[str],
-    policies: Sequence[Any] | Mapping[str, Any] | None = None,
-    episodes: int = 20,
+    policies: Any = None,
+    episodes: int | None = None,
     seed: int = 0,
     *,
+    sweep: Mapping[str, Iterable[Any]] | None = None,
+    metrics: Any = None,
+    keep_solutions: bool = False,
     jobs: int = 1,
     ray: str | None = None,
     out: PathLike | None = None,
     resume: bool = False,
     time_limit_s: float | None = None,
+    trust_code: bool = False,
     trust_zip: bool = False,
     reference: bool = True,
     progress: Report | None = None,
@@ -36,53 +43,86 @@ def evaluate(
 
     Args:
         env_id: One id or several.
-        policies: Names as `make_policy` takes them, or policy objects; or a dict of labels to those. "paper" and
-            "reference" stand for each family's own. None runs all that ship.
-        episodes: How many instances.
+        policies: A list of what `make_policy` takes, of policy objects and of folders of runs; or a dict of labels to
+            those. None runs all that ship.
+        episodes: How many instances. Unless given, 20; or with a folder or list of instances, each once.
         seed: The first seed. 0-9,999 are for testing and 10,000-19,999 for validation.
+        sweep: A setting and its values, as in `{"num_cells": [10, 20, 40]}`. Several settings vary together.
+        metrics: Further columns: a dict of names to functions of an instance and a solution, or to names of the
+            score's own metrics.
+        keep_solutions: Keep each episode's solution, as its `solution`.
         jobs: Local worker processes, or -1 for every core.
         ray: The address of a Ray cluster to run on instead, or "local".
         out: A folder for the results, in which episodes are saved as they finish.
         resume: Complete the interrupted evaluation in `out`.
         time_limit_s: A policy that takes longer on an instance is recorded as failed on it.
-        trust_zip: Allow SB3 zips, which can run any code when they are loaded.
-        reference: Run the solver that gives the optimum or a bound, even if it is not among the policies.
+        trust_code: Allow SB3 zips, and runs that name a network outside Skyhaul. Loading either can run any code.
+        trust_zip: The same as `trust_code`.
+        reference: Run the solver that gives the reference, even if it is not among the policies.
         progress: Called with the episodes finished and their total.
-        **settings: Env settings, `instance=` included.
+        **settings: Env settings, `instance=` and `instances=` included. Instances may differ in size here.
     """
-    plan = make_plan(env_id, policies, episodes, seed, settings, time_limit_s, trust_zip, reference)
-    return carry_out(
-        plan, Workers(jobs=jobs, ray=ray), None if out is None else Path(out).expanduser(), resume, progress
-    )
+    asked = None if policies is None else labelled(policies)
+    trusted, columns = trust_code or trust_zip, named_metrics(metrics)
+    request = Request(asked, episodes, seed, time_limit_s, trusted, reference, columns, keep_solutions)
+    plan, workers = make_plan(env_id, settings, request, sweep), Workers(jobs=jobs, ray=ray)
+    folder = None if out is None else Path(out).expanduser()
+    if resume and not (folder and Journal(folder).settings_file.exists()):
+        raise SkyhaulError("There is no evaluation to resume. Give the interrupted one's folder as --out.")
+    if folder and not resume:
+        require_unused(folder, "Add --resume to complete that evaluation, or choose another --out.")
+    with workers.started() as pool:
+        return carry_out(plan, pool, folder, resume, progress)
+
+
+def _lost(job: Job) -> dict[str, Any]:
+    env, label, seed, at, run = job.key
+    return Episode(
+        env, label, seed, 0.0, error="its workers kept dying", instance=job.instance_name, at=at, run=run
+    ).to_dict()
+
+
+def _run(plan: Plan, pool: Pool, pending: list[Job]) -> Iterator[dict[str, Any]]:
+    """Episodes as they finish. A generator's draws depend on the order of episodes, so its policy's keep theirs."""
+    in_order = set() if pool is run_here else {label for own in plan.comparisons for label in own.holding_generators()}
+    for label in sorted(in_order):
+        warnings.warn(
+            f"{label} holds a random generator, so its episodes run in this process, one after another. To spread "
+            "them, let a solver take `rng`, or name a class that takes `seed` as module:Class.",
+            stacklevel=4,
+        )
+    shipment = plan.shipment()
+    if spread := [job for job in pending if job.key.policy not in in_order]:
+        yield from pool(shipment, spread, _lost)
+    yield from run_here(shipment, [job for job in pending if job.key.policy in in_order])
 
 
 def carry_out(
-    plan: Plan, workers: Workers, folder: Path | None = None, resume: bool = False, progress: Report | None = None
+    plan: Plan, pool: Pool = run_here, folder: Path | None = None, resume: bool = False, progress: Report | None = None
 ) -> Results:
     """Run what a plan still lacks."""
     finished: list[Episode] = []
     journal = Journal(folder) if folder else None
-    if resume and not (journal and journal.settings_file.exists()):
-        raise SkyhaulError("There is no evaluation to resume. Give the interrupted one's folder as --out.")
-    if folder and not resume:
-        require_unused(folder, "Add --resume to complete that evaluation, or choose another --out.")
     with ExitStack() as stack:
-        run = stack.enter_context(workers.started())
         if folder and journal:
             stack.enter_context(sole_writer(folder))
             if resume:
-                finished = journal.resume(plan.settings())
+                finished = journal.resume(plan)
             else:
-                journal.begin(plan.settings())
-        done = {episode.key for episode in finished}
-        pending = [job for job in plan.jobs() if job.key not in done]
-        for episode in run(pending):
+                journal.begin(plan)
+            stack.callback(journal.note_states, plan)
+        done, jobs = {episode.full_key for episode in finished}, list(plan.jobs())
+        pending = [job for job in jobs if job.key not in done]
+        for count, episode in enumerate(
+            map(Episode.from_dict, _run(plan, pool, pending)), len(jobs) - len(pending) + 1
+        ):
             finished.append(episode)
             if journal:
                 journal.add(episode)
             if progress:
-                progress(len(finished), len(done) + len(pending))
-        results = Results(plan, finished)
+                progress(count, len(jobs))
+        by_key = {episode.full_key: episode for episode in finished}
+        results = Results(plan, [by_key[job.key] for job in jobs])
         if folder:
             results.write(folder, overwrite=True)  # beside the journal
     return results

@@ -12,8 +12,9 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
-from ..core.registry import NAMESPACE, resolve
-from ..envs.vector_env import SkyhaulVectorEnv
+from ..core.family import NAMESPACE
+from ..core.ids import resolve
+from ..envs.making import build_vector_env
 
 CARTPOLE, MOBILE_ENV = "CartPole-v1", "mobile-large-central-v0"
 MEMORY_STEPS = 100_000
@@ -94,9 +95,9 @@ def single_env(env_id: str, settings: Mapping[str, Any]) -> gym.Env:
     return gym.make(spec, **settings)
 
 
-def vector_env(env_id: str, settings: Mapping[str, Any], num_envs: int, num_threads: int = 1) -> SkyhaulVectorEnv:
-    """An id's native vector env."""
-    return SkyhaulVectorEnv(num_envs, num_threads=num_threads, **resolve(env_id)[1] | dict(settings))
+def vector_env(env_id: str, settings: Mapping[str, Any], num_envs: int, num_threads: int = 1) -> gym.vector.VectorEnv:
+    """An id's vector env."""
+    return build_vector_env(num_envs, num_threads=num_threads, **resolve(env_id)[1] | dict(settings))
 
 
 def mobile_env() -> gym.Env | None:

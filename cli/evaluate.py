@@ -5,64 +5,102 @@ from typing import Annotated
 
 import typer
 
-from ..core.presets import PRESETS, first_preset
+from ..core.registry import registered_families
 from .options import (
     ConfigFile,
     InstanceFile,
+    Instances,
     Jobs,
     Ray,
     Set,
-    TrustZip,
+    TrustCode,
     console,
     counting,
     env_settings,
     fresh_folder,
+    id_for,
+    parse_sweep,
     print_table,
+    require_settings,
+    split_list,
+    split_pairs,
 )
 
 _POLICIES_HELP = (
-    "Comma-separated: reference policies, pretrained, run folders, module:Class, or 'paper' and 'reference' for each "
-    "family's own. Options follow a name, as in exact@time_limit_s=5. All that ship unless given."
+    "Comma-separated: reference policies, pretrained, run folders, folders of runs, module:function or module:Class, "
+    "or 'paper' and 'reference' for each family's own. Options follow a name, as in exact@time_limit_s=5. All that "
+    "ship unless given."
 )
+_EPISODES_HELP = "Instances for each env: 20 unless given, or with --instances FOLDER each once."
+_SWEEP_HELP = "Evaluate at each value of a setting. Repeated, the settings vary together."
+_METRIC_HELP = "A further column: one of the score's metrics, or NAME=module:function; repeat for more."
 
 
 def evaluate(
     env: Annotated[list[str] | None, typer.Option(help="An id; repeat for more. One per family unless given.")] = None,
     policies: Annotated[str | None, typer.Option(help=_POLICIES_HELP)] = None,
-    episodes: Annotated[int, typer.Option(help="Instances for each env.")] = 20,
+    episodes: Annotated[int | None, typer.Option(help=_EPISODES_HELP)] = None,
     seed: Annotated[int, typer.Option(help="Episode k uses this seed + k.")] = 0,
     set_: Set = None,
     config: ConfigFile = None,
     instance: InstanceFile = None,
+    instances: Instances = None,
+    sweep: Annotated[list[str] | None, typer.Option(metavar="KEY=A,B,C", help=_SWEEP_HELP)] = None,
+    metric: Annotated[list[str] | None, typer.Option(metavar="NAME", help=_METRIC_HELP)] = None,
+    keep_solutions: Annotated[bool, typer.Option("--keep-solutions", help="Save them in episodes.jsonl.")] = False,
     jobs: Jobs = 1,
     ray: Ray = None,
     time_limit: Annotated[float | None, typer.Option(help="Seconds after which a policy fails an instance.")] = None,
-    reference: Annotated[bool, typer.Option(help="Run the exact solver for the reference, if not listed.")] = True,
-    trust_zip: TrustZip = False,
+    reference: Annotated[bool, typer.Option(help="Run the solver that gives the reference, if not listed.")] = True,
+    trust_code: TrustCode = False,
     out: Annotated[Path | None, typer.Option(help="The results folder; a new one under results/ unless given.")] = None,
     resume: Annotated[bool, typer.Option("--resume", help="Complete the interrupted evaluation in --out.")] = False,
 ) -> None:
-    """Compare policies on the same instances, and write the tables and a report."""
-    from ..benchmark.evaluation import carry_out
-    from ..benchmark.running.plan import can_run_agents, make_plan
-    from ..benchmark.running.workers import Workers
-    from ..core.family import closest_preset, load_instance
+    """Compare policies on the same instances, and write the tables and a report.
 
-    settings = env_settings(config, set_, instance)
-    names = None if policies is None else [name.strip() for name in policies.split(",") if name.strip()]
-    if not env and "instance" in settings:
-        env = [closest_preset(load_instance(settings["instance"]))]
+    The exit status is 1 if a policy has no feasible episode.
+    """
+    from ..benchmark import evaluation
+    from ..policies.names import PRETRAINED, can_run_agents
+
+    settings, names = (
+        env_settings(config, set_, instance, instances),
+        None if policies is None else split_list(policies),
+    )
+    require_settings(settings, evaluation.evaluate)
+    if not env and (like := id_for(settings)):
+        env = [like]
     elif not env:
-        env = [first_preset(family) for family in PRESETS]
-        names = ["paper", *["pretrained"] * can_run_agents(), "reference"] if names is None else names
+        env = [family.first_preset for family in registered_families()]
+        names = ["paper", *[PRETRAINED] * can_run_agents(), "reference"] if names is None else names
+    metrics = split_pairs(
+        [own if "=" in own else f"{own.rpartition(':')[2]}={own}" for own in metric or ()], "--metric"
+    )
     folder = out if out or resume else fresh_folder("results", "evaluation")
-    plan = make_plan(env, names, episodes, seed, settings, time_limit, trust_zip, reference)
     try:
         with counting("episodes") as report:
-            results = carry_out(plan, Workers(jobs=jobs, ray=ray), folder, resume, report)
+            results = evaluation.evaluate(
+                *(env, names, episodes, seed),
+                sweep=parse_sweep(sweep),
+                metrics=metrics,
+                keep_solutions=keep_solutions,
+                jobs=jobs,
+                ray=ray,
+                out=folder,
+                resume=resume,
+                time_limit_s=time_limit,
+                trust_code=trust_code,
+                reference=reference,
+                progress=report,
+                **settings,
+            )
     except KeyboardInterrupt:
         console(stderr=True).print(f"Interrupted. Repeat the command with --out {folder} --resume to complete it.")
         raise
     for table in results.tables:
         print_table(table.title, table.header, table.rows, table.notes)
     console().print(f"Results are in {folder}; open its report.html.")
+    succeeded = {(row.env, row.policy) for row in results.summary if row.objective}
+    if lost := [row for row in results.summary if (row.env, row.policy) not in succeeded]:
+        console(stderr=True).print(f"error: {lost[0].policy} has no feasible episode on {lost[0].env}.")
+        raise typer.Exit(1)

@@ -28,8 +28,8 @@ def figures(
     require_unused(folder)
     if agent:
         make_policy(agent)
-    with Workers(jobs=jobs, ray=ray).started() as runner, counting("figures") as report:
+    with Workers(jobs=jobs, ray=ray).started() as pool, counting("figures") as report:
         report(0, len(chosen))
-        for done, _ in enumerate(experiments.redraw(chosen, experiments.Setup(quick, agent, runner), folder), 1):
+        for done, _ in enumerate(experiments.redraw(chosen, experiments.Setup(quick, agent, pool), folder), 1):
             report(done, len(chosen))
     console().print(f"Wrote {', '.join(chosen)} in {folder}")

@@ -1,34 +1,43 @@
 """`skyhaul list`."""
 
+import inspect
 import json
 from typing import Annotated
 
 import typer
 
-from ..core.presets import PRESETS
+from ..core.family import Family
+from ..core.registry import get_family, registered_families
 from .options import print_table
 
 
-def list_ids(env: Annotated[str | None, typer.Option(help="Show this id's settings instead.")] = None) -> None:
-    """List the ids with their policies and bounds, or one id's settings and its policies' options."""
-    from ..baselines.catalogue import default_options, get_baselines
-    from ..envs.env import make_env
+def _row(family: Family) -> list[str]:
+    from ..policies.names import PRETRAINED, solver_names
 
-    if env is not None:
-        task = make_env(env).task
-        settings, baselines = task.config.to_dict(), get_baselines(task.family)
-        print_table(env, ["setting", "value"], [(name, json.dumps(value)) for name, value in settings.items()])
-        options = [
-            (name, option, json.dumps(value))
-            for name, function in {**baselines.solvers, **baselines.bounds}.items()
-            for option, value in default_options(function).items()
-        ]
-        print_table("Options", ["policy or bound", "option", "default"], [*options, ("pretrained", "samples", "1")])
+    policies = [*solver_names([family]), *[PRETRAINED] * bool(family.pretrained)]
+    return [family.name, "\n".join(family.presets), ", ".join(policies), ", ".join(family.baselines.bounds)]
+
+
+def list_ids(
+    env: Annotated[str | None, typer.Option(help="Show this id's family and settings instead.")] = None,
+) -> None:
+    """List the ids with their policies and bounds, or one id's settings and its policies' options."""
+    from ..envs.env import unwrap
+    from ..envs.making import make_env
+    from ..policies.options import default_options
+
+    header = ["family", "ids", "policies", "bounds"]
+    if env is None:
+        print_table("Skyhaul", header, map(_row, registered_families()))
         return
-    rows = []
-    for family, presets in PRESETS.items():
-        baselines = get_baselines(family)
-        rows.append(
-            (family, "\n".join(presets), ", ".join([*baselines.solvers, "pretrained"]), ", ".join(baselines.bounds))
-        )
-    print_table("Skyhaul", ["family", "ids", "policies", "bounds"], rows)
+    task = unwrap(make_env(env)).task
+    family, settings = get_family(task.family), task.config.to_dict()
+    print_table(env, header, [_row(family)], [inspect.cleandoc(task.__doc__ or "")])
+    print_table("Settings", ["setting", "value"], [(name, json.dumps(value)) for name, value in settings.items()])
+    options = [
+        (name, option, json.dumps(value, default=repr))
+        for name, function in {**family.baselines.solvers, **family.baselines.bounds}.items()
+        for option, value in default_options(function).items()
+    ]
+    agents = [("an agent", "samples", "1"), ("an agent", "wrapped", "false")]
+    print_table("Options", ["policy or bound", "option", "default"], [*options, *agents])

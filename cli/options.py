@@ -1,6 +1,8 @@
 """Flags and helpers that several commands share."""
 
+import inspect
 import os
+import re
 import time
 import tomllib
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -15,15 +17,18 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from rich.table import Table
 
 from ..core.errors import SkyhaulError
-from ..core.files import parse_value, read_text
-from ..core.registry import check_settings
+from ..core.files import is_file_setting, parse_value, read_text
+from ..core.ids import check_settings
 
 Set = Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="An env setting; repeat for more.")]
 ConfigFile = Annotated[Path | None, typer.Option("--config", help="A TOML file of env settings; --set overrides it.")]
 InstanceFile = Annotated[Path | None, typer.Option("--instance", help="Play this instance file in every episode.")]
-TrustZip = Annotated[
-    bool, typer.Option("--trust-zip", help="Allow SB3 zips as policies. Loading one can run any code.")
+Instances = Annotated[
+    str | None,
+    typer.Option(metavar="SOURCE", help="Your own instances: a folder of files, or module:function of a seed."),
 ]
+_TRUST_HELP = "Load SB3 zips, and runs that name code outside Skyhaul. Either can run any code."
+TrustCode = Annotated[bool, typer.Option("--trust-code", "--trust-zip", help=_TRUST_HELP)]
 Policy = Annotated[str, typer.Option(help="A policy as `evaluate` names it; 'paper' is the paper's algorithm.")]
 Jobs = Annotated[int, typer.Option(help="Local worker processes; -1 for every core.")]
 Ray = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Ray cluster; 'local' starts one.")]
@@ -66,16 +71,59 @@ def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]
     console().print(table, *notes, "", sep="\n")
 
 
-def parse_pairs(pairs: Iterable[str] | None, flag: str) -> dict[str, Any]:
-    """The dict that repeated `key=value` flags spell."""
-    parsed = {}
+def split_pairs(pairs: Iterable[str] | None, flag: str) -> dict[str, str]:
+    """The text of each key, from repeated `key=value` flags."""
+    texts = {}
     for pair in pairs or ():
         key, equals, text = (part.strip() for part in pair.partition("="))
         if not (key and equals):
             raise SkyhaulError(f"{flag} takes key=value, but got {pair!r}.")
-        value = parse_value(text)
-        parsed[key] = text if key.endswith("_file") and value is not None else value
-    return parsed
+        if key in texts:
+            raise SkyhaulError(f"{flag} {key} is given twice. Keep one; to try several values, use evaluate --sweep.")
+        texts[key] = text
+    return texts
+
+
+def _is_path(key: str) -> bool:
+    return is_file_setting(key) or key in ("instance", "instances")
+
+
+def _setting(key: str, text: str) -> Any:
+    value = parse_value(text)
+    return text if _is_path(key) and not isinstance(value, list | dict | None) else value
+
+
+def parse_pairs(pairs: Iterable[str] | None, flag: str) -> dict[str, Any]:
+    """The dict that repeated `key=value` flags spell."""
+    return {key: _setting(key, text) for key, text in split_pairs(pairs, flag).items()}
+
+
+def parse_sweep(pairs: Iterable[str] | None) -> dict[str, list[Any]]:
+    """The values of repeated `key=a,b,c` flags. A value may be a list in square brackets."""
+    sweep = {}
+    for key, text in split_pairs(pairs, "--sweep").items():
+        values = [value.strip() for value in re.split(r",(?![^\[]*\])", text)]
+        if not all(values):
+            raise SkyhaulError(f"--sweep takes key=a,b,c, but a value of {key} is blank.")
+        sweep[key] = [_setting(key, value) for value in values]
+    return sweep
+
+
+def parse_seeds(text: str) -> list[int]:
+    """The seeds of a text such as 0-4 or 0,2,7-9."""
+    seeds: list[int] = []
+    for part in text.split(","):
+        match = re.fullmatch(r"\s*([0-9]{1,10})(?:-([0-9]{1,10}))?\s*", part)
+        span = range(int(match[1]), int(match[2] or match[1]) + 1) if match else range(0)
+        if not 0 < len(span) <= 10_000:
+            raise SkyhaulError(f"--seeds takes numbers and rising ranges, such as 0-4 or 0,2,7-9, but got {part!r}.")
+        seeds += span
+    return seeds
+
+
+def split_list(text: str) -> list[str]:
+    """The names in a text with commas between them."""
+    return [name.strip() for name in text.split(",") if name.strip()]
 
 
 def read_config(path: Path) -> dict[str, Any]:
@@ -88,16 +136,37 @@ def read_config(path: Path) -> dict[str, Any]:
     for key, value in settings.items():
         if isinstance(value, dict):
             raise SkyhaulError(f"{path}: settings are flat, so remove the table heading [{key}].")
-        if (key.endswith("_file") or key == "instance") and isinstance(value, str):
-            settings[key] = str(path.parent / os.path.expanduser(value))
+        if _is_path(key) and isinstance(value, str):  # in full, so that a file's text is never taken for code
+            settings[key] = str(path.parent.absolute() / os.path.expanduser(value))
+        elif key == "instances" and isinstance(value, list):
+            settings[key] = [str(path.parent.absolute() / os.path.expanduser(str(item))) for item in value]
     return settings
 
 
-def env_settings(config: Path | None, pairs: Iterable[str] | None, instance: Path | None = None) -> dict[str, Any]:
-    """The env settings that `--config`, `--set` and `--instance` give together."""
-    settings = (read_config(config) if config else {}) | parse_pairs(pairs, "--set")
+def env_settings(
+    config: Path | None, pairs: Iterable[str] | None, instance: Path | None = None, instances: str | None = None
+) -> dict[str, Any]:
+    """The env settings that `--config`, `--set`, `--instance` and `--instances` give together."""
+    typed = parse_pairs(pairs, "--set")
+    flagged = {key: value for key, value in (("instance", instance), ("instances", instances)) if value}
+    if both := typed.keys() & flagged.keys():
+        raise SkyhaulError(f"{both.pop()} is given twice, by its own flag and by --set. Keep one.")
+    settings = (read_config(config) if config else {}) | typed | flagged
     check_settings(settings)
-    return settings | ({"instance": instance} if instance else {})
+    return settings
+
+
+def id_for(settings: dict[str, Any]) -> str | None:
+    """The id most like the user's instances, if the settings hold any that can be looked at."""
+    from ..core.blueprint import closest_preset
+    from ..core.loading import load_instance
+    from ..core.sources import list_items
+
+    if (given := settings.get("instances")) is not None:
+        if (items := list_items(given)) is None:
+            raise SkyhaulError("Instances from a function need --env.")
+        return closest_preset(load_instance(next(iter(items.values()))))
+    return closest_preset(load_instance(settings["instance"])) if settings.get("instance") else None
 
 
 def fresh_folder(parent: str, stem: str) -> Path:
@@ -107,3 +176,9 @@ def fresh_folder(parent: str, stem: str) -> Path:
     while folder.exists():
         folder = first.with_name(f"{first.name}-{(count := count + 1)}")
     return folder
+
+
+def require_settings(settings: Iterable[str], function: Callable[..., Any]) -> None:
+    """Refuse a setting that `function` would take for its own argument: a config file must not, say, trust code."""
+    if flags := sorted(inspect.signature(function).parameters.keys() & settings):
+        raise SkyhaulError(f"{flags[0]} is not an env setting. It has a flag of its own; see --help.")

@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 from ..core.errors import SkyhaulError
-from ..core.presets import FAMILY_OF
-from .options import ConfigFile, InstanceFile, Policy, Set, TrustZip, console, env_settings, fresh_folder
+from ..core.registry import registered_families
+from .options import ConfigFile, InstanceFile, Policy, Set, TrustCode, console, env_settings, fresh_folder, id_for
 
 
 def render(
@@ -17,25 +17,22 @@ def render(
     set_: Set = None,
     config: ConfigFile = None,
     instance: InstanceFile = None,
-    trust_zip: TrustZip = False,
+    trust_code: TrustCode = False,
     out: Annotated[Path | None, typer.Option(help="A .png for the episode's end, or a .gif for all of it.")] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace --out if it exists.")] = False,
 ) -> None:
     """Draw a policy playing one episode. No display is needed."""
     from ..benchmark.reporting.recordings import record
-    from ..core.family import closest_preset, load_instance
-    from ..envs.env import make_env
+    from ..envs.env import unwrap
+    from ..envs.making import make_env
     from ..policies.names import make_policy
 
     settings = env_settings(config, set_, instance)
-    env = env or (
-        closest_preset(load_instance(settings["instance"])) if "instance" in settings else next(iter(FAMILY_OF))
-    )
-    played = make_env(env, **settings)
-    path = out or fresh_folder("results", played.task.preset) / "episode.png"
+    played = make_env(env or id_for(settings) or registered_families()[0].first_preset, **settings)
+    path = out or fresh_folder("results", unwrap(played).task.preset) / "episode.png"
     if path.suffix.lower() not in (".png", ".gif"):
         raise SkyhaulError(f"--out must end in .png or .gif, but is {path}.")
     if path.exists() and not force:
         raise SkyhaulError(f"{path} already exists. Add --force to replace it, or choose another --out.")
-    record(played, make_policy(policy, seed, trust_zip=trust_zip), seed, path)
+    record(played, make_policy(policy, seed, trust_code=trust_code), seed, path)
     console().print(f"Wrote {path}")

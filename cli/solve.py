@@ -1,40 +1,48 @@
 """`skyhaul solve`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from ..core.files import require_unused
-from .options import ConfigFile, Policy, Set, TrustZip, console, env_settings, fresh_folder
+from .options import ConfigFile, Policy, Set, TrustCode, console, env_settings, fresh_folder
+
+_ENV_HELP = "The id that an agent plays; the most alike unless given. PACKAGE:ID also imports an outside family."
 
 
 def solve(
     instance: Annotated[Path, typer.Argument(help="An instance file.")],
     policy: Policy = "paper",
     seed: Annotated[int, typer.Option(min=0, help="Seeds the policy's chances.")] = 0,
-    env: Annotated[str | None, typer.Option(help="The id that an agent plays; the most alike unless given.")] = None,
+    env: Annotated[str | None, typer.Option(help=_ENV_HELP)] = None,
     set_: Set = None,
     config: ConfigFile = None,
-    trust_zip: TrustZip = False,
+    trust_code: TrustCode = False,
     out: Annotated[
         Path | None, typer.Option(help="The folder to write; a new one under results/ unless given.")
     ] = None,
 ) -> None:
     """Solve one instance, and write the solution, its score and a picture. Settings replace the instance's fields."""
     from ..benchmark.reporting.recordings import write_solution
-    from ..core.family import closest_preset, load_instance
-    from ..envs.env import SkyhaulEnv
-    from ..policies import names as policies
+    from ..core.blueprint import closest_preset, make_blueprint
+    from ..core.ids import resolve
+    from ..core.loading import load_instance
+    from ..policies import solving
+    from ..policies.solver_policy import own_name
 
+    if env:
+        resolve(env)  # its module may register the instance's family
     problem, folder = load_instance(instance), out or fresh_folder("results", instance.stem)
     require_unused(folder)
     if settings := env_settings(config, set_):
-        problem = SkyhaulEnv(closest_preset(problem), **settings | {"instance": problem}).task.fixed
-    name = policies.own_name(policy, problem)
-    solution = policies.solve(problem, name, seed, env_id=env, trust_zip=trust_zip)
+        blueprint: Any = make_blueprint(closest_preset(problem), **settings | {"instance": problem})
+        problem = blueprint.source.instance(0)
+    name = own_name(policy, problem)
+    solution = solving.solve(problem, name, seed, env_id=env, trust_code=trust_code)
     worth = write_solution(folder, problem, solution)
     verdict = "feasible" if worth.feasible else f"breaks {', '.join(worth.violations)}"
-    proof = "proved optimal" if solution.proved_optimal else f"bound {solution.bound:.10g}" if solution.bound else None
+    bound = f"bound {solution.bound:.10g}" if solution.bound else None
+    proof = "proved optimal" if solution.proved_optimal and worth.feasible else bound
     console().print(f"{name}: objective {worth.objective:.10g}", *filter(None, [verdict, proof]), sep="; ")
-    console().print(f"Wrote solution.json, score.json and solution.png in {folder}")
+    console().print(f"Wrote {', '.join(sorted(file.name for file in folder.iterdir()))} in {folder}")

@@ -4,9 +4,8 @@ from typing import Annotated
 
 import typer
 
+from ..core.registry import registered_families
 from .options import ConfigFile, Set, counting, env_settings, print_table
-
-_USUAL_IDS = ["AssociationRate-v0", "Cran-v0", "Deployment-v0", "DronesStadium-v0"]
 
 
 def speed(
@@ -21,7 +20,8 @@ def speed(
     """Measure env steps per CPU-second, resets included, as a ratio to CartPole-v1 in the same run."""
     from ..benchmark import speed as bench
 
-    ids, settings, rows = env or _USUAL_IDS, env_settings(config, set_), []
+    ids = env or [family.timed_id or family.first_preset for family in registered_families()]
+    settings, rows = env_settings(config, set_), []
     for env_id in ids:
         bench.vector_env(env_id, settings, 1, threads)  # mistakes show before any waiting
     with counting("ids") as report:

@@ -7,53 +7,92 @@ from typing import Annotated, Any
 import typer
 
 from ..core.errors import SkyhaulError
-from .options import ConfigFile, InstanceFile, Set, console, counting, env_settings, fresh_folder, parse_pairs
+from ..core.ids import resolve
+from .options import (
+    ConfigFile,
+    InstanceFile,
+    Instances,
+    Jobs,
+    Ray,
+    Set,
+    TrustCode,
+    console,
+    counting,
+    env_settings,
+    fresh_folder,
+    parse_pairs,
+    parse_seeds,
+    require_settings,
+)
+
+_NETWORK_HELP = "tailored (the family's own), mlp, or module:function of your own."
+_VALIDATION_HELP = "The instances on which the best weights are chosen, as for --instances."
 
 
 def _standing(record: Any) -> str:
-    best = max(objective for _, _, objective in record.validations)
+    merits = record.returns or [objective for _, _, objective in record.validations]
+    best = record.validations[merits.index(max(merits))][2]
     paper, mean = next(iter(record.references.items()), ("", 0))
-    against = f", {best / mean:.3f} × {paper}" if mean else ""
+    against = f", {best / mean:.3f} × {paper}" if mean > 0 else ""
     return f"{record.steps:,} steps, best validation objective {best:.5g}{against}"
 
 
 def train(
     env: Annotated[str, typer.Option(help="The id to train on; see `skyhaul list`.")],
     algo: Annotated[str | None, typer.Option(help="maskable-ppo, ppo, a2c, dqn, sac or td3.")] = None,
-    network: Annotated[str | None, typer.Option(help="tailored (the family's own) or mlp.")] = None,
+    network: Annotated[str | None, typer.Option(help=_NETWORK_HELP)] = None,
     steps: Annotated[int | None, typer.Option(help="Train until the run has this many steps.")] = None,
     minutes: Annotated[float | None, typer.Option(help="Train for this long.")] = None,
     seed: Annotated[int | None, typer.Option(help="The training seed; 0 unless given.")] = None,
+    seeds: Annotated[str | None, typer.Option(help="Train a folder of runs, one for each seed, as in 0-4.")] = None,
     hyper: Annotated[list[str] | None, typer.Option(metavar="KEY=VALUE", help="A hyperparameter; repeatable.")] = None,
     set_: Set = None,
     config: ConfigFile = None,
     instance: InstanceFile = None,
+    instances: Instances = None,
+    validation_instances: Annotated[str | None, typer.Option(metavar="SOURCE", help=_VALIDATION_HELP)] = None,
+    jobs: Jobs = 1,
+    ray: Ray = None,
+    trust_code: TrustCode = False,
     out: Annotated[Path | None, typer.Option(help="The run folder; a new one under runs/ unless given.")] = None,
-    resume: Annotated[bool, typer.Option("--resume", help="Continue the run in --out.")] = False,
+    resume: Annotated[bool, typer.Option("--resume", help="Continue the run or runs in --out.")] = False,
 ) -> None:
     """Train an agent into a run folder that `evaluate --policies` loads. Defaults are tuned for each id."""
-    from ..training import recipes, runs
+    from ..agents.run_folder import RunFolder, runs_in
+    from ..training import runs
 
-    settings = env_settings(config, set_, instance)
-    overrides = parse_pairs(hyper, "--hyper") | {
-        key: flag for key, flag in (("algo", algo), ("network", network)) if flag
-    }
-    if not resume:
-        recipe = recipes.new_recipe(env, settings, seed or 0, overrides)
-    elif out is None:
+    settings = env_settings(config, set_, instance, instances)
+    require_settings(settings, runs.train)
+    if resume and out is None:
         raise SkyhaulError("--resume needs --out, the folder of the run to continue.")
-    else:
-        recipe = recipes.resumed_recipe(out, env, settings, seed, overrides)
-    out = out or fresh_folder("runs", recipe.env)
+    name = resolve(env)[0]
+    out = out or fresh_folder("runs", name)
     try:
-        with counting(recipe.env) as report:
-            record = runs.train(
-                recipe, out, steps, minutes, resume, lambda record, done: report(done, 1, _standing(record))
+        with counting(name) as report:
+            runs.train(
+                *(env, out),
+                steps=steps,
+                minutes=minutes,
+                seed=seed,
+                seeds=None if seeds is None else parse_seeds(seeds),
+                algo=algo,
+                network=network,
+                hyper=parse_pairs(hyper, "--hyper"),
+                validation_instances=validation_instances,
+                jobs=jobs,
+                ray=ray,
+                resume=resume,
+                trust_code=trust_code,
+                progress=lambda done, record: report(done, 1, _standing(record)),
+                **settings,
             )
     except KeyboardInterrupt:
         console(stderr=True).print(f"Interrupted. Add --resume to continue the run in {out}.")
         raise
-    flags = [("--env", env), ("--config", config), ("--instance", instance), *(("--set", pair) for pair in set_ or ())]
-    words = [str(word) for flag in flags if flag[1] for word in flag]
-    command = shlex.join(["skyhaul", "evaluate", *words, "--policies", f"paper,{out}"])
-    console().print(f"{_standing(record)}.\nThe run is in {out}. Compare it: {command}", soft_wrap=True)
+    for folder in map(RunFolder, runs_in(out) or [out]):
+        console().print(f"{folder.path}: {_standing(folder.read_record())}.", soft_wrap=True)
+    flags = [("--env", env), ("--config", config), ("--instance", instance), ("--instances", instances)]
+    words = [str(word) for flag in (*flags, *(("--set", pair) for pair in set_ or ())) if flag[1] for word in flag]
+    rival = next(iter(folder.read_record().references), "random")
+    words += ["--policies", f"{rival},{out}", *["--trust-code"] * bool(folder.read_recipe().outside_network)]
+    console().print(f"Compare it: {shlex.join(['skyhaul', 'evaluate', *words])}", soft_wrap=True)

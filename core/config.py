@@ -1,23 +1,24 @@
 """What every family's flat settings share."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, ClassVar, Self, TypeVar
 
 from .errors import SkyhaulError
+from .files import is_file_setting
 from .records import Instance
-from .sites import Region, SiteOptions, read_region
+from .validation import Model
 
 AnyInstance = TypeVar("AnyInstance", bound=Instance)
 
 
-class Config(SiteOptions):
-    """The keywords of `gym.make` for one family."""
+class Config(Model):
+    """A family's settings, which are the keywords of `gym.make`. Declare each as a field with a default.
 
-    # Each setting that names a site file, and the setting that counts those sites.
-    site_files: ClassVar[dict[str, str]] = {}
-    # Settings that size the area, which site files do instead.
-    area_settings: ClassVar[tuple[str, ...]] = ()
+    Give a subclass the method `draw(self, rng)`, which returns a random instance and takes all its chance from `rng`.
+    A family whose `Task` draws whole batches needs none.
+    """
+
     # Settings that say how an instance is played, not how it is drawn.
     play_settings: ClassVar[tuple[str, ...]] = ()
 
@@ -26,54 +27,33 @@ class Config(SiteOptions):
 
     @classmethod
     def from_preset(cls, preset: Mapping[str, Any], settings: Mapping[str, Any]) -> Self:
-        """A preset with the user's settings on top. A site file replaces the preset's count, but not the user's."""
-        counts = {count: None for name, count in cls.site_files.items() if settings.get(name) is not None}
-        config = cls(**{**preset, **counts, **settings})
-        files = [name for name in cls.site_files if getattr(config, name) is not None]
-        unused = cls.area_settings if files else SiteOptions.model_fields
-        if idle := [name for name in unused if settings.get(name) is not None]:
-            reason = f"{files[0]} sizes the area" if files else "no site file is given"
-            raise SkyhaulError(f"{idle[0]} has no effect, because {reason}. Leave it out.")
-        return config
+        """A preset with the user's settings on top."""
+        return cls(**{**preset, **settings})
+
+    def files(self) -> list[str]:
+        """The files that these settings name, so that resuming can notice a change in them."""
+        return [value for name, value in self if is_file_setting(name) and isinstance(value, str)]
+
+    def check_playable(self, instance_type: type[Instance], settings: Mapping[str, Any]) -> None:
+        """Refuse settings that would have no effect on instances that the user brings."""
+        usable = {*instance_type.model_fields, *self.play_settings} - set(self.baked_in)
+        if idle := [name for name in settings if name not in usable]:
+            raise SkyhaulError(
+                f"{idle[0]} only shapes random instances, so it cannot go with instance= or instances=. Leave it out, "
+                "and change the instance itself: in its file, or with instance.replace(...)."
+            )
 
     def applied_to(self, instance: AnyInstance, settings: Mapping[str, Any]) -> AnyInstance:
-        """A fixed instance with the fields that the user's settings name replaced, and its blanks filled."""
-        shared = [name for name in type(self).model_fields if name in type(instance).model_fields]
-        if idle := [name for name in settings if name not in (*shared, *self.play_settings) or name in self.baked_in]:
-            raise SkyhaulError(
-                f"{idle[0]} only shapes random instances, so it cannot go with instance=. Leave it out, and change "
-                "the instance itself: in its file, or with instance.replace(...)."
-            )
+        """An instance with the fields that the user's settings name replaced, and its blanks filled."""
         own, usual = getattr(instance, "objective", None), getattr(self, "objective", None)
-        if own not in (None, usual) and "objective" not in settings:
+        if usual is not None and own not in (None, usual) and "objective" not in settings:
             warnings.warn(
                 f"The instance's objective, {own!r}, replaces the id's. Set objective to choose.", stacklevel=2
             )
-        changed = [name for name in shared if name in settings or getattr(instance, name) is None]
+        return self.filled(instance, settings)
+
+    def filled(self, instance: AnyInstance, replaced: Collection[str] = ()) -> AnyInstance:
+        """An instance whose blank fields, and those named, have this config's values."""
+        shared = type(self).model_fields.keys() & type(instance).model_fields.keys()
+        changed = [name for name in shared if name in replaced or getattr(instance, name) is None]
         return instance.replace(**{name: getattr(self, name) for name in changed}) if changed else instance
-
-    def read_region(self) -> Region:
-        """The sites of all the files that the settings name, on one map."""
-        return read_region({name: path for name in self.site_files if (path := getattr(self, name)) is not None}, self)
-
-    def count(self, region: Region, file_setting: str) -> int:
-        """How many sites of one kind an episode has: the count given, else all those in the file."""
-        count_setting = self.site_files[file_setting]
-        count, sites = getattr(self, count_setting), region.sites.get(file_setting)
-        if sites is None:
-            if count is None:
-                raise SkyhaulError(f"{count_setting} must be a number unless {file_setting} is given.")
-            return count
-        if count is not None and count > len(sites):
-            raise SkyhaulError(
-                f"{count_setting} is {count}, but {sites.path} gives only {len(sites)} sites. "
-                f"Lower {count_setting}, or leave it out to use them all."
-            )
-        count = len(sites) if count is None else count
-        try:
-            self.from_preset(dict(self) | {count_setting: count}, {})
-        except SkyhaulError as error:
-            raise SkyhaulError(
-                f"{sites.path} gives {len(sites)} sites. {error} Set {count_setting} to sample them, or crop with bbox."
-            ) from None
-        return count

@@ -1,11 +1,20 @@
 """The one error that a user's mistake raises, and help with wording it."""
 
+import os
+import traceback
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 
 class SkyhaulError(ValueError):
     """Bad input. The message names the cause and the way out."""
+
+
+class UnknownSetting(SkyhaulError, TypeError):
+    """Also a `TypeError`, since libraries that try a keyword of their own expect one."""
+
+    def __init__(self, message: str) -> None:
+        super().__init__(message.partition(" was raised from the environment creator")[0])  # gym.make adds all kwargs
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> SkyhaulError:
@@ -28,3 +37,11 @@ def needs_extra(extra: str, purpose: str) -> Iterator[None]:
             f"{purpose} needs the {extra!r} extra ({error.name} is missing). "
             f'In a Skyhaul checkout run: pip install ".[{extra}]"'
         ) from None
+
+
+def described(error: BaseException) -> str:
+    """An error in one line. One of ours says all; any other is a bug to find, so it gets its place."""
+    place = traceback.extract_tb(error.__traceback__)[-1]
+    is_ours = type(error).__module__.startswith("skyhaul.")
+    where = "" if is_ours else f" ({os.path.basename(place.filename)}, line {place.lineno})"
+    return f"{type(error).__name__}: {error}{where}"

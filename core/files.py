@@ -161,3 +161,8 @@ def parse_value(text: str) -> Any:
         return spelt[text.lower()] if text.lower() in spelt else json.loads(text)
     except (ValueError, RecursionError):
         return text
+
+
+def is_file_setting(name: str) -> bool:
+    """Whether a setting's text is a path, by the ending of its name."""
+    return name.endswith(("_file", "_trace"))

@@ -1,7 +1,6 @@
 """Drawing any family's solution, with no display and no global Matplotlib state."""
 
 import io
-from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,9 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
 
+from .errors import SkyhaulError
 from .records import Instance, Solution
+from .registry import get_family
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 PALETTE = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#6B5B95", "#999933"]
@@ -40,10 +41,15 @@ def label_points(axes: Axes, points_m: np.ndarray, prefix: str) -> None:
         axes.annotate(f"{prefix}{number}", point_m[:2], (7, 5), textcoords="offset points", fontsize=8)
 
 
+def as_text(text: str) -> str:
+    """A user's text in a form that Matplotlib never reads as mathematics."""
+    return text.replace("$", r"\$")
+
+
 def chart_label(label: str) -> str:
-    """A user's name for something as a chart can hold it: brief, and never read as mathematics."""
+    """A user's name for something as a chart can hold it: brief, and plain text."""
     label = " ".join(label.split())
-    return (label if len(label) <= _LABEL_LENGTH else "…" + label[1 - _LABEL_LENGTH :]).replace("$", r"\$")
+    return as_text(label if len(label) <= _LABEL_LENGTH else "…" + label[1 - _LABEL_LENGTH :])
 
 
 def tidy(axes: Axes) -> None:
@@ -87,8 +93,10 @@ def encoded(figure: Figure, file_format: str) -> bytes:
 
 def picture(instance: Instance, solution: Solution) -> np.ndarray:
     """A solution as a uint8 array [height][width][3]."""
+    if (draw := get_family(instance.family).picture) is None:
+        raise SkyhaulError(f"The family {instance.family!r} has no picture. Give its Family one, as picture=.")
     figure = Figure(figsize=(9.6, 5.6), dpi=100, layout="constrained")
     canvas = FigureCanvasAgg(figure)
-    import_module(f"skyhaul.envs.{instance.family}.render").draw(figure, instance, solution)
+    draw(figure, instance, solution)
     canvas.draw()
     return np.asarray(canvas.buffer_rgba())[..., :3].copy()

@@ -1,6 +1,6 @@
 """Instances, solutions and scores: what they share across families, and their JSON form."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from typing import Any, ClassVar, Self
 
@@ -16,7 +16,14 @@ TOLERANCE = 1e-9
 
 
 class Array:
-    """Annotates a field as a read-only array. Axes with the same name must agree across a record's fields."""
+    """Annotates a field as a read-only array, as in `gain: Annotated[np.ndarray, Array(float, "users", "cells")]`.
+
+    Args:
+        dtype: float, int or bool.
+        *axes: A name or a length for each axis. Axes with the same name must agree across a record's fields.
+        low: The least value allowed.
+        high: The greatest.
+    """
 
     def __init__(self, dtype: type, *axes: str | int, low: float = -LARGEST, high: float = LARGEST) -> None:
         self.dtype, self.axes, self.low = dtype, axes, low
@@ -60,7 +67,7 @@ class Array:
 @cache
 def _arrays(record: type["Record"]) -> dict[str, Array]:
     fields = record.model_fields.items()
-    return {name: note for name, field in fields for note in field.metadata if isinstance(note, Array)}
+    return {name: note for name, declared in fields for note in declared.metadata if isinstance(note, Array)}
 
 
 class Record(Model):
@@ -69,10 +76,14 @@ class Record(Model):
     family: ClassVar[str]
 
     def _noun(self) -> str:
-        return f"{self.family} field"
+        return f"{getattr(self, 'family', type(self).__name__)} field"
 
     def _check(self) -> None:
         super()._check()
+        self._axis_sizes()
+
+    def _axis_sizes(self) -> dict[str, int]:
+        """The length of each named axis, which all arrays must agree on."""
         sizes: dict[str | int, tuple[int, str]] = {}
         for name, spec in _arrays(type(self)).items():
             array = getattr(self, name)
@@ -86,6 +97,7 @@ class Record(Model):
                     continue
                 reason = f", and {witness} has {expected} {axis}" if witness else ""
                 raise SkyhaulError(f"{name}: its shape is {list(array.shape)}, but must be {spec}{reason}.")
+        return {str(axis): size for axis, (size, _) in sizes.items()}
 
     def to_dict(self) -> dict[str, Any]:
         """The content of this record's file."""
@@ -98,10 +110,13 @@ class Record(Model):
             old = getattr(self, name, None)
             if isinstance(old, np.ndarray) and np.isscalar(value):
                 changes[name] = np.full(old.shape, value)
-        return type(self)(**(dict(self) | changes))
+        return type(self)(**{name: getattr(self, name) for name in self.model_fields_set} | changes)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Record) and self.to_dict() == other.to_dict()
+
+    def __deepcopy__(self, memo: Any = None) -> Self:
+        return self
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
@@ -111,7 +126,11 @@ class Record(Model):
 
 
 class Instance(Record):
-    """One problem to solve."""
+    """One problem to solve. Declare its fields as on a dataclass, and annotate arrays with `Array`."""
+
+    def traits(self) -> dict[str, Any]:
+        """What all instances of one env must share, since its spaces or its unit follow from it: their sizes."""
+        return self._axis_sizes()
 
 
 class Solution(Record):
@@ -135,11 +154,17 @@ class Solution(Record):
 
 @dataclass(frozen=True)
 class Score:
-    """What a solution is worth (higher is better), the names of the constraints it breaks, and further figures."""
+    """What a solution is worth.
+
+    Attributes:
+        objective: Higher is better.
+        violations: The names of the constraints that it breaks.
+        metrics: Further figures. Evaluations keep the mean of each that is one number.
+    """
 
     objective: float
-    violations: list[str]
-    metrics: dict[str, Any]
+    violations: list[str] = field(default_factory=list)
+    metrics: dict[str, Any] = field(default_factory=dict)
 
     @property
     def feasible(self) -> bool:

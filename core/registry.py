@@ -1,59 +1,64 @@
-"""Skyhaul's ids in Gymnasium's registry."""
+"""The registered families."""
 
 from collections.abc import Iterable
-from importlib import import_module
-from typing import Any
 
 import gymnasium as gym
 
 from .errors import SkyhaulError, unknown
-from .presets import FAMILY_OF
+from .family import Family
+from .ids import add_id
 
-NAMESPACE = "skyhaul/"
-_ENTRY_POINT = "skyhaul.envs.env:SkyhaulEnv"
-_VECTOR_ENTRY_POINT = "skyhaul.envs.vector_env:SkyhaulVectorEnv"
-
-
-def _add(env_id: str, kwargs: dict[str, Any]) -> None:
-    gym.register(env_id, entry_point=_ENTRY_POINT, vector_entry_point=_VECTOR_ENTRY_POINT, kwargs=kwargs)
+_FAMILIES: dict[str, Family] = {}
+_BY_PRESET: dict[str, Family] = {}
 
 
-def check_settings(settings: Iterable[str]) -> None:
-    """Refuse what is an argument of the envs' constructors, not a setting of an id."""
-    if clash := {"preset", "num_envs", "num_threads", "autoreset_mode", "env_id", "env"}.intersection(settings):
-        raise SkyhaulError(f"{clash.pop()} is not an env setting. `skyhaul list --env ID` shows those.")
+def register_family(family: Family) -> None:
+    """Make a family known to all of Skyhaul, and its ids to Gymnasium.
 
-
-def register_presets() -> None:
-    """Register the ids that ship with Skyhaul."""
-    for preset in FAMILY_OF:
-        _add(NAMESPACE + preset, {"preset": preset})
-
-
-def register(env_id: str, base: str, **settings: Any) -> None:
-    """Register `env_id` as the id `base` with other defaults, for all three faces. They are checked on first use."""
-    check_settings(settings)
-    keywords = resolve(base)[1]
-    _add(env_id, keywords | {"defaults": keywords.get("defaults", {}) | settings})
-
-
-def env_ids() -> list[str]:
-    """Every registered id that Skyhaul runs, other projects' presets included."""
-    return [env_id for env_id, spec in gym.registry.items() if spec.entry_point == _ENTRY_POINT]
-
-
-def resolve(env_id: str) -> tuple[str, dict[str, Any]]:
-    """An id's short name and its keywords. `skyhaul/` may be left off, and `module:` before it is imported."""
-    if not isinstance(env_id, str):
-        raise SkyhaulError(f"An id such as 'AssociationRate-v0' is needed here, not a {type(env_id).__name__}.")
-    module, _, name = env_id.rpartition(":")
-    if module:
+    Args:
+        family: The family. One with the same name and an id in common is replaced, as when a notebook cell runs again.
+    """
+    if not isinstance(family, Family):
+        raise SkyhaulError(f"register_family takes a skyhaul.Family, not a {type(family).__name__}.")
+    earlier_ids = _FAMILIES[family.name].ids if family.name in _FAMILIES else {}
+    if earlier_ids and not earlier_ids.keys() & family.ids.keys():
+        raise SkyhaulError(f"The name {family.name!r} belongs to the family of {next(iter(earlier_ids))}. Use another.")
+    for env_id, preset in zip(family.ids, family.presets, strict=True):
         try:
-            import_module(module)
-        except (ImportError, TypeError) as error:
-            raise SkyhaulError(f"Cannot import {module!r} for the id {env_id!r}: {error}") from None
-    known = {full.removeprefix(NAMESPACE): full for full in env_ids()}
-    name = name.removeprefix(NAMESPACE)
-    if name not in known:
-        raise unknown("environment id", name, known)
-    return name, dict(gym.registry[known[name]].kwargs)
+            gym.envs.registration.parse_env_id(env_id)
+        except gym.error.Error:
+            raise SkyhaulError(f"{env_id!r} is not a Gymnasium id. Write it like 'me/Mine-v0'.") from None
+        if env_id not in earlier_ids and (env_id in gym.registry or preset in _BY_PRESET):
+            raise SkyhaulError(f"The id {env_id!r} is taken. Give the family {family.name!r} another.")
+    for env_id in earlier_ids:
+        gym.registry.pop(env_id, None)
+    for preset in [preset for preset, owner in _BY_PRESET.items() if owner.name == family.name]:
+        del _BY_PRESET[preset]
+    _FAMILIES[family.name] = family
+    for env_id, preset in zip(family.ids, family.presets, strict=True):
+        _BY_PRESET[preset] = family
+        add_id(env_id, {"preset": preset})
+
+
+def registered_families() -> list[Family]:
+    """Every registered family."""
+    return list(_FAMILIES.values())
+
+
+def _unregistered(kind: str, name: object, known: Iterable[str]) -> SkyhaulError:
+    way_out = "If another package registers it, import that first; in a command, write --env PACKAGE:ID."
+    return SkyhaulError(f"{unknown(kind, name, known)} {way_out}")
+
+
+def get_family(name: object) -> Family:
+    """The family of this name."""
+    if not isinstance(name, str) or name not in _FAMILIES:
+        raise _unregistered("family", name, _FAMILIES)
+    return _FAMILIES[name]
+
+
+def family_of(preset: object) -> Family:
+    """The family that has an id of this short name."""
+    if not isinstance(preset, str) or preset not in _BY_PRESET:
+        raise _unregistered("preset", preset, _BY_PRESET)
+    return _BY_PRESET[preset]

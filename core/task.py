@@ -1,24 +1,27 @@
-"""A batch of episodes in arrays: the one thing a family implements for all three faces."""
+"""A batch of episodes in arrays. The single env and both vector envs all step one of these."""
 
+import copy
 import math
+import os
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from gymnasium import spaces
+from gymnasium.error import ResetNeeded
 
+from .batch import Batch
 from .config import Config
 from .errors import SkyhaulError
-from .features import Features
+from .features import Features, split_features, split_observation
 from .kernels.compiled import entry
-from .kernels.draws import FIRST_TRAINING_SEED, next_seed
+from .kernels.draws import FIRST_TRAINING_SEED, FIRST_VALIDATION_SEED, next_seed
+from .loading import load_instance
 from .records import Instance, Solution
+from .sources import Listed, Source
 from .validation import checked_seed
-
-MAX_BATCH_BYTES = 16 * 2**30
-MAX_NUM_ENVS = 1_000_000
 
 
 class Unit(NamedTuple):
@@ -35,28 +38,6 @@ class Progress(NamedTuple):
     terminated: np.ndarray  # [batch] bool
     truncated: np.ndarray  # [batch] bool
     mask: np.ndarray  # [batch][mask entries] bool; no entries for Box actions
-
-
-class Batch:
-    """Allocates zeroed arrays with a leading batch axis."""
-
-    def __init__(self, size: int) -> None:
-        if not isinstance(size, int | np.integer) or not 1 <= size <= MAX_NUM_ENVS:
-            raise SkyhaulError(f"num_envs must be a whole number from 1 to {MAX_NUM_ENVS:,}, not {size!r}.")
-        self.size, self._bytes = int(size), 0
-
-    def __call__(self, *shape: int, dtype: type = np.float64) -> np.ndarray:
-        self._bytes += self.size * math.prod(shape) * np.dtype(dtype).itemsize
-        if self._bytes > MAX_BATCH_BYTES:  # zeroed pages cost nothing until they are written
-            raise SkyhaulError(
-                f"{self.size:,} copies of this scenario are over the limit of {MAX_BATCH_BYTES // 2**30} GiB. "
-                "Lower num_envs or the scenario's counts."
-            )
-        return np.zeros((self.size, *shape), dtype)
-
-    def features(self, *shape: int) -> np.ndarray:
-        """One part of an observation."""
-        return self(*shape, dtype=np.float32)
 
 
 def _count_choices(space: spaces.Space) -> np.ndarray:
@@ -80,70 +61,206 @@ def _all_valid(values: np.ndarray, choices: np.ndarray) -> bool:
 
 
 class Task(ABC):
-    """Episodes of one family, advanced in place by its kernels.
+    """Many episodes of one family, held in arrays with one row an episode and advanced in place.
+
+    A subclass is built as `Subclass(config, example, num_envs)`. `example` is an instance of the size to make room for,
+    or None if the subclass's own `draw` gives the instances. It allocates its arrays from a `Batch`, calls this
+    constructor, and from then on keeps `observation` and `progress` current.
+
+    Args:
+        config: The settings.
+        batch: What the arrays were allocated from.
+        observation: The parts, as a dict or named tuple of float32 arrays [batch][...].
+        action_space: That of one episode: Discrete, MultiDiscrete or Box.
+        reward_unit: The objective that one unit of reward stands for.
 
     Attributes:
-        observation: A named tuple of float32 arrays [batch][...], which the kernels keep current.
-        seeds: The seed of each row's episode; it alone decides the instance.
-        reward_unit: The objective that one unit of reward stands for.
+        seeds: The seed of each row's episode.
+        given: Each row's instance, if it was loaded and not drawn by `draw`.
+        has_loaded: Whether any row ever was.
+        unit: How tables show the objective.
+        features: The names of the features in each part of the observation.
+        observes_dict: Whether an observation is a Dict of the parts, and not the parts end to end in one flat Box.
+        observation_bounds: The least and the greatest value in an observation.
+        moving: Whether the instance changes from step to step, so that the objective is a sum over its snapshots.
+        hides_future: Whether the agent must act before it knows the whole instance, so that a retry would be cheating.
+        too_short: Whether an episode has too few steps for actions to lead to every feasible solution.
     """
 
-    preset: str
-    family: str
-    fixed: Instance | None = None
-    unit: Unit
+    unit = Unit("objective", 1.0)
     features: Mapping[str, Features] = {}
-    # Whether an observation is a Dict of the parts, rather than the parts end to end in one flat Box.
     observes_dict = False
     observation_bounds = (0.0, 1.0)
-    # Whether the instance changes from step to step, so that the objective is a sum over its snapshots.
     moving = False
-    # Whether an episode is too short for actions to lead to every feasible solution.
+    hides_future = False
     too_short = False
 
     def __init__(
-        self, config: Config, batch: Batch, observation: Any, action_space: spaces.Space, reward_unit: float
+        self, config: Config, batch: Batch, observation: Any, action_space: spaces.Space, reward_unit: float = 1.0
     ) -> None:
+        if not isinstance(action_space, spaces.Discrete | spaces.MultiDiscrete | spaces.Box):
+            raise SkyhaulError(f"action_space must be a Discrete, MultiDiscrete or Box, not {action_space!r:.80}.")
+        if np.any(getattr(action_space, "start", 0)) or np.ndim(getattr(action_space, "nvec", 0)) > 1:
+            raise SkyhaulError(f"action_space must count from 0, along one axis, but is {action_space}.")
         self.config = config
-        self.observation = observation
+        self.observation = dict(observation) if isinstance(observation, Mapping) else observation._asdict()
         self.action_space = action_space
         self.reward_unit = reward_unit
         self.num_envs = batch.size
         self.all_rows = np.arange(batch.size)
-        self.seeds = np.random.default_rng().integers(FIRST_TRAINING_SEED, 2**62, batch.size)
+        self.seeds = batch(dtype=np.int64)
+        self.started = batch(dtype=bool)
+        self.given: list[Any] = [None] * batch.size
+        self.one_action = np.zeros(1, np.int64)  # spares the single env an allocation at every step
         self._choices = _count_choices(action_space)
+        self._steps_done = batch(dtype=np.int64)
+        self.has_loaded = False
         mask = batch(int(self._choices.sum()), dtype=bool)
         mask[:] = True
         self.progress = Progress(batch(), batch(dtype=bool), batch(dtype=bool), mask)
-        self.layout = {name: part.shape[1:] for name, part in observation._asdict().items()}
+        self.layout = {name: part.shape[1:] for name, part in self.observation.items()}
+
+    # What a subclass supplies
+
+    @abstractmethod
+    def load(self, row: int, prepared: Any) -> None:
+        """Put an instance, as `prepare` returned it, into a row."""
 
     @abstractmethod
     def start(self, rows: np.ndarray) -> None:
-        """Begin the episodes that `seeds` names in these rows."""
+        """Begin the episodes of these rows, whose instances are in place."""
 
     @abstractmethod
     def step(self, rows: np.ndarray, actions: np.ndarray) -> None:
-        """Advance these rows by `actions[row]`, as `checked` returns them."""
-
-    @abstractmethod
-    def instance(self, row: int) -> Instance:
-        """The instance that a row is playing."""
+        """Advance these rows by `actions[row]`."""
 
     @abstractmethod
     def solution(self, row: int) -> Solution:
         """A row's solution so far."""
 
+    def prepare(self, instance: Any) -> Any:
+        """An instance as `load` takes it. For a folder or a list this runs once an instance."""
+        return instance
+
+    def draw(self, rows: np.ndarray) -> None:
+        """Fill these rows with the instances that `seeds` names. It is needed only if the config has no `draw`."""
+        raise SkyhaulError(f"{type(self.config).__name__} has no method draw(rng). Add one, or give instances=.")
+
+    def drawn_instance(self, row: int) -> Instance:
+        """The instance that `draw` put into a row."""
+        raise SkyhaulError(f"{type(self).__name__} has the method draw, and so needs drawn_instance too.")
+
+    def instance(self, row: int) -> Instance:
+        """The instance that a row is playing."""
+        return self.given[row] or self.drawn_instance(row)
+
     def info_arrays(self) -> dict[str, np.ndarray]:
         """The live arrays [batch][...] that go into `info`."""
         return {"objective": self.progress.objective}
 
-    def reset(self, rows: np.ndarray, seeds: Sequence[int | None] = ()) -> None:
+    # Instances
+
+    def attach(self, blueprint: Any, family: str, source: Source | None, example: Instance | None) -> None:
+        """Learn what this task was built from, and refuse listed instances that it has no room for."""
+        self.blueprint, self.preset, self.family, self._source = blueprint, blueprint.preset, family, source
+        self._max_steps = blueprint.max_steps
+        if example is not None:
+            self.traits = example.traits()
+        if isinstance(source, Listed):
+            for instance, name in zip(source.instances, source.names, strict=True):
+                self.require_fit(instance, name, source.names[0])
+
+    @cached_property
+    def traits(self) -> dict[str, Any]:
+        """What every instance of this task has in common, such as its size."""
+        trial = self.blueprint.build(1)
+        trial.reset(trial.all_rows, [FIRST_VALIDATION_SEED])
+        return trial.instance(0).traits()
+
+    def misfits(self, instance: Instance) -> dict[str, Any]:
+        """The traits of an instance that this task cannot take."""
+        return {name: value for name, value in instance.traits().items() if self.traits.get(name) != value}
+
+    def require_fit(self, instance: Instance, name: str, other: str = "this env") -> None:
+        """Refuse an instance that would change the spaces or the unit."""
+        for trait, value in self.misfits(instance).items():
+            raise SkyhaulError(
+                f"{name} has {trait}: {value}, but {other} has {self.traits.get(trait)}. One env plays instances of "
+                "one size and objective. Make another env for it; skyhaul.evaluate takes mixed sizes."
+            )
+
+    def accept(self, given: Any) -> Instance:
+        """The instance of `reset(options={"instance": given})`."""
+        instance = self.config.filled(load_instance(given, self.family))
+        self.require_fit(instance, str(given) if isinstance(given, str | os.PathLike) else "The instance")
+        return instance
+
+    def _fill(self, rows: np.ndarray, instances: Sequence[Instance | None]) -> None:
+        source, drawn = self._source, []
+        if source is None and not instances and not self.has_loaded:
+            self.draw(rows)
+            return
+        self.has_loaded = True
+        for place, (row, seed) in enumerate(zip(rows.tolist(), self.seeds[rows].view(np.uint64).tolist(), strict=True)):
+            if (instance := instances[place] if instances else None) is not None:
+                prepared = self.prepare(instance)
+            elif isinstance(source, Listed):
+                instance, item = source.instance(seed), seed % len(source)
+                if (prepared := source.prepared.get(item)) is None:
+                    prepared = source.prepared[item] = self.prepare(instance)
+            elif source is not None:
+                self.require_fit(instance := source.instance(seed), source.name(seed))
+                prepared = self.prepare(instance)
+            self.given[row] = instance
+            if instance is None:
+                drawn.append(row)
+            else:
+                self.load(row, prepared)
+        if drawn:
+            self.draw(np.array(drawn))
+
+    # What the envs call
+
+    def reset(
+        self, rows: np.ndarray, seeds: Sequence[int | None] = (), instances: Sequence[Instance | None] = ()
+    ) -> None:
         """Begin new episodes. A row without a seed follows on from its last one."""
         _follow_on(self.seeds, self.progress.terminated, self.progress.truncated, rows)
         for row, seed in zip(rows.tolist(), seeds, strict=True) if seeds else ():
             if (seed := checked_seed(seed)) is not None:
-                self.seeds[row] = np.uint64(seed).astype(np.int64)
-        self.start(rows)
+                self.seeds[row] = seed - 2**64 * (seed >= 2**63)
+        try:
+            self._fill(rows, instances)
+            self.start(rows)
+        except BaseException:
+            self.started[rows] = False
+            raise
+        if seeds:  # a row's first episode always has one
+            self.started[rows] = True
+        if self._max_steps:
+            self._steps_done[rows] = 0
+
+    def with_fresh_seeds(
+        self, rows: np.ndarray, seeds: Sequence[int | None], rng: np.random.Generator, for_all: bool = False
+    ) -> list[int | None]:
+        """These rows' seeds, with a training seed for each row that has none to follow on from, or for all blanks."""
+        return [
+            int(rng.integers(FIRST_TRAINING_SEED, 2**62)) if seed is None and (for_all or not started) else seed
+            for seed, started in zip(seeds, self.started[rows].tolist(), strict=True)
+        ]
+
+    def advance(self, rows: np.ndarray, actions: np.ndarray) -> None:
+        """Step these rows by actions that `checked` returned, and truncate those that reach the step limit."""
+        self.step(rows, actions)
+        if self._max_steps:
+            self._steps_done[rows] += 1
+            self.progress.truncated[rows] |= self._steps_done[rows] >= self._max_steps
+
+    def require_started(self) -> Self:
+        """This task, once every row has an instance."""
+        if not (self.started.item() if self.num_envs == 1 else self.started.all()):
+            raise ResetNeeded("There is no instance yet. Call reset() first.")
+        return self
 
     def checked(self, actions: Any, batched: bool = True) -> np.ndarray:
         """Actions as the kernels take them. Those of the wrong shape, NaN or outside a discrete space raise."""
@@ -174,30 +291,44 @@ class Task(ABC):
     def observe_all(self) -> Any:
         """A fresh copy of every row's observation."""
         if self.observes_dict:
-            return {name: part.copy() for name, part in zip(self.layout, self.observation, strict=True)}
-        return np.concatenate([part.reshape(self.num_envs, -1) for part in self.observation], axis=1)
+            return {name: part.copy() for name, part in self.observation.items()}
+        return np.concatenate([part.reshape(self.num_envs, -1) for part in self.observation.values()], axis=1)
 
     def observe(self, row: int) -> Any:
         """A fresh copy of one row's observation."""
         if self.observes_dict:
-            return {name: part[row].copy() for name, part in zip(self.layout, self.observation, strict=True)}
-        parts = self.observation if self.num_envs == 1 else [part[row] for part in self.observation]
-        return np.frombuffer(bytearray().join(parts), np.float32)  # quicker than concatenate for a few small arrays
+            return {name: part[row].copy() for name, part in self.observation.items()}
+        parts = self.observation.values()
+        # Quicker than concatenate for a few small arrays.
+        return np.frombuffer(bytearray().join(parts if self.num_envs == 1 else [p[row] for p in parts]), np.float32)
+
+    def split_observation(self, observation: Any) -> dict[str, Any]:
+        """The named parts of an observation or a batch. A Dict that was flattened has Gymnasium's order."""
+        order = self.observation_space.keys() if isinstance(self.observation_space, spaces.Dict) else self.layout
+        return split_observation(observation, {name: self.layout[name] for name in order})
+
+    def split_features(self, observation: Any) -> dict[str, Any]:
+        """The parts of an observation or a batch, each as a dict of its features."""
+        return split_features(self.split_observation(observation), self.features)
 
     def info(self, row: int) -> dict[str, Any]:
         """One row's `info`."""
-        return {
-            name: part.item(row) if part.ndim == 1 else part[row].copy() for name, part in self.info_arrays().items()
-        }
+        arrays, mask = self.info_arrays(), self.progress.mask
+        info = {name: part.item(row) if part.ndim == 1 else part[row].copy() for name, part in arrays.items()}
+        if mask.size:
+            info["action_mask"] = np.frombuffer(bytearray(mask if self.num_envs == 1 else mask[row]), np.int8)
+        return info
+
+    def info_all(self) -> dict[str, np.ndarray]:
+        """Every row's `info`, as fresh arrays."""
+        info, mask = {name: part.copy() for name, part in self.info_arrays().items()}, self.progress.mask
+        return info | {"action_mask": mask.copy().view(np.int8)} if mask.size else info
 
     def masks(self) -> np.ndarray:
         """A fresh copy of every row's action mask."""
         if not self.progress.mask.size:
             raise SkyhaulError(f"{self.preset} has continuous actions, which have no mask.")
-        return self.progress.mask.copy()
+        return self.require_started().progress.mask.copy()
 
-    def play(self, rows: np.ndarray, actions: np.ndarray) -> np.ndarray:
-        """Step these rows, and return the reward of every row."""
-        before = self.progress.objective.copy()
-        self.step(rows, actions)
-        return (self.progress.objective - before) / self.reward_unit
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(copy.deepcopy(state))  # unpickled arrays can be read-only, as joblib delivers them

@@ -3,10 +3,11 @@
 import math
 import os
 import reprlib
+from functools import lru_cache
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
 
 from .errors import SkyhaulError, unknown
 
@@ -49,7 +50,7 @@ class Model(BaseModel):
         for name, value in fields.items():
             if name not in known:
                 raise unknown(self._noun(), name, known)
-            if isinstance(value, bool) and known[name].annotation is not bool:
+            if isinstance(value, bool) and "bool" not in str(known[name].annotation):
                 raise SkyhaulError(f"{name} cannot be {value}.")
             if isinstance(value, np.generic | os.PathLike | Model):
                 fields[name] = plain(value)
@@ -69,6 +70,22 @@ class Model(BaseModel):
     def to_dict(self) -> dict[str, Any]:
         """The fields as JSON would hold them."""
         return {name: plain(value) for name, value in self}
+
+
+def validated(name: str, annotation: Any, value: Any) -> Any:
+    """A value as its annotation would have it, or an error that names it."""
+    if isinstance(value, bool) and annotation is not Any and "bool" not in str(annotation):
+        raise SkyhaulError(f"{name} cannot be {value}.")
+    try:
+        return _adapter(annotation).validate_python((value.item() if isinstance(value, np.generic) else value,))[0]
+    except ValidationError as error:
+        raise SkyhaulError(_explain(error.errors()[0] | {"loc": [name]})) from None
+
+
+@lru_cache(maxsize=256)
+def _adapter(annotation: Any) -> TypeAdapter:
+    """For a tuple of one, since pydantic takes no config for a bare dataclass or model."""
+    return TypeAdapter(tuple[annotation], config=ConfigDict(arbitrary_types_allowed=True))
 
 
 def _explain(problem: Any) -> str:

@@ -1,108 +1,98 @@
-"""The `gymnasium.Env` face of every task."""
+"""One episode at a time, as a `gymnasium.Env`."""
 
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
-from ..core.errors import SkyhaulError, unknown
-from ..core.family import make_task
-from ..core.features import split_observation
-from ..core.registry import resolve
-from ..core.task import Task
-
-METADATA: dict[str, Any] = {"render_modes": ["rgb_array"], "render_fps": 4}
+from ..core.blueprint import Blueprint
+from ..core.errors import SkyhaulError
+from .face import METADATA, Face
 
 
-def check_render_mode(render_mode: str | None) -> str | None:
-    """Refuse a mode that we cannot draw."""
-    if render_mode is not None and render_mode not in METADATA["render_modes"]:
-        raise unknown("render_mode", render_mode, METADATA["render_modes"])
-    return render_mode
-
-
-def render_row(task: Task, row: int) -> np.ndarray:
-    """One episode of a batch as an RGB image."""
-    from ..core.pictures import picture
-
-    return picture(task.instance(row), task.solution(row))
-
-
-class SkyhaulEnv(gym.Env):
+class SkyhaulEnv(Face, gym.Env):
     """One episode at a time. The rewards add up to the gain in `info["objective"]`, over `reward_unit`.
 
     Args:
-        preset: The Skyhaul id whose settings are the defaults.
+        preset: The id whose settings are the defaults.
         render_mode: "rgb_array" or None.
-        **settings: The family's settings, and `instance=` (a path, dict or `Instance`) to play one fixed instance.
+        **settings: The family's settings. `instances=` brings your own instances: a folder, a list, a function from a
+            seed to an instance, or "module:function". `instance=` brings one, as a path, a dict or an `Instance`.
+
+    Attributes:
+        episodes_begun: How many resets there have been.
+        steps_done: How many steps this episode has had.
+        last_action: What the last step was given.
     """
 
     metadata = METADATA
 
-    def __init__(self, preset: str, render_mode: str | None = None, **settings: Any) -> None:
-        self.render_mode = check_render_mode(render_mode)
-        self.task = make_task(preset, 1, **settings)
-        self.config = self.task.config
-        self.reward_unit = self.task.reward_unit
+    def __init__(self, preset: str | Blueprint, render_mode: str | None = None, **settings: Any) -> None:
+        self._build(preset, 1, render_mode, settings)
         self.observation_space = self.task.observation_space
         self.action_space = self.task.action_space
+        self.episodes_begun = self.steps_done = 0
+        self.last_action: Any = None
         self._num_actions = int(self.action_space.n) if isinstance(self.action_space, gym.spaces.Discrete) else 0
-        self._action = np.zeros(1, np.int64)
-        self._started = self._running = False
+        self._running = False
+        self._seeded_by: np.random.Generator | None = None
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
-        """Draw the instance that `seed` names, or without one the next of a sequence of training instances."""
-        if options:
-            raise SkyhaulError(f"reset takes no options, but got {list(options)}. Give settings to gym.make.")
+        """Begin an episode.
+
+        Args:
+            seed: Names the instance. Without it, the next of a sequence of training instances is played.
+            options: `{"instance": x}` plays x in this episode, as it stands. It must have this env's size.
+        """
+        task, instances = self.task, [self._instance_in(options)] if options else ()
+        seed = int(seed) if isinstance(seed, np.integer) else seed
         super().reset(seed=seed)
-        self._started = self._running = False
-        self.task.reset(self.task.all_rows, [seed])
-        self._started = self._running = True
-        return self.task.observe(0), self.task.info(0)
+        # A new generator begins a new sequence. Its own seed has 128 bits, too many to name an instance.
+        if (self._seeded_by is not self.np_random) if seed is None else seed >= 2**64:
+            [seed] = task.with_fresh_seeds(task.all_rows, [None], self.np_random, for_all=True)
+        self._running, self._seeded_by = False, None
+        self.episodes_begun, self.steps_done = self.episodes_begun + 1, 0
+        task.reset(task.all_rows, () if seed is None else [seed], instances)
+        self._running, self._seeded_by = True, self._np_random
+        return task.observe(0), task.info(0)
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         """Take one action. None can break a constraint."""
         if not self._running:
             raise gym.error.ResetNeeded("No episode is running. Call reset() first.")
-        task, actions = self.task, self._action
+        task = self.task
         if isinstance(action, (int, np.integer)) and 0 <= action < self._num_actions:
+            actions = task.one_action
             actions[0] = action  # the full check would cost as much as the step
         else:
             actions = task.checked(action, batched=False)
         progress = task.progress
         before = progress.objective.item()
-        task.step(task.all_rows, actions)
+        task.advance(task.all_rows, actions)
+        self.steps_done += 1
+        self.last_action = action
         info = task.info(0)
         terminated, truncated = progress.terminated.item(), progress.truncated.item()
         self._running = not (terminated or truncated)
-        return task.observe(0), (info["objective"] - before) / self.reward_unit, terminated, truncated, info
+        return task.observe(0), (info["objective"] - before) / task.reward_unit, terminated, truncated, info
 
     def action_masks(self) -> np.ndarray:
         """Which actions are legal now, on discrete tasks."""
-        return self._begun().masks()[0]
-
-    def split_observation(self, observation: Any) -> dict[str, np.ndarray]:
-        """An observation's named parts, each in its own shape."""
-        return split_observation(observation, self.task.layout)
+        return self.task.masks()[0]
 
     @property
     def instance(self) -> Any:
         """The instance being played."""
-        return self._begun().instance(0)
+        return self.task.require_started().instance(0)
 
     @property
     def solution(self) -> Any:
         """The solution built so far."""
-        return self._begun().solution(0)
+        return self.task.require_started().solution(0)
 
     def render(self) -> Any:
         """The current solution as a uint8 array [height][width][3]."""
-        return render_row(self._begun(), 0) if self.render_mode else None
-
-    def _begun(self) -> Task:
-        if not self._started:
-            raise gym.error.ResetNeeded("There is no instance yet. Call reset() first.")
-        return self.task
+        return self._picture(0) if self.render_mode else None
 
 
 def unwrap(env: Any) -> SkyhaulEnv:
@@ -111,8 +101,3 @@ def unwrap(env: Any) -> SkyhaulEnv:
     if not isinstance(inner, SkyhaulEnv):
         raise SkyhaulError(f"A policy plays one Skyhaul env, as gym.make gives it, not a {type(env).__name__}.")
     return inner
-
-
-def make_env(env_id: str, **settings: Any) -> SkyhaulEnv:
-    """An env without wrappers, from an id that may leave off `skyhaul/`."""
-    return SkyhaulEnv(**(resolve(env_id)[1] | settings))

@@ -1,4 +1,4 @@
-"""The native `gymnasium.vector.VectorEnv` face of every task."""
+"""Many episodes at once, as a `gymnasium.vector.VectorEnv`."""
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -11,9 +11,9 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
+from ..core.blueprint import Blueprint
 from ..core.errors import SkyhaulError, unknown
-from ..core.family import make_task
-from .env import METADATA, check_render_mode, render_row
+from .face import METADATA, Face
 
 MAX_THREADS = 256
 
@@ -24,12 +24,20 @@ def _thread_pool(num_threads: int, process_id: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(num_threads)
 
 
-class SkyhaulVectorEnv(VectorEnv):
+def checked_mode(mode: AutoresetMode | str) -> AutoresetMode:
+    """An autoreset mode, from itself or its value."""
+    try:
+        return AutoresetMode(mode)
+    except ValueError:
+        raise unknown("autoreset_mode", mode, [known.value for known in AutoresetMode]) from None
+
+
+class SkyhaulVectorEnv(Face, VectorEnv):
     """Many episodes in one compiled call. With the same seeds they are those of `SkyhaulEnv`.
 
     Args:
         num_envs: The number of copies.
-        preset: The Skyhaul id whose settings are the defaults.
+        preset: The id whose settings are the defaults.
         autoreset_mode: An `AutoresetMode` or its value: "NextStep", "SameStep" or "Disabled".
         num_threads: Threads that share the copies. More than one pays when a step is costly.
         render_mode: "rgb_array" or None.
@@ -41,58 +49,61 @@ class SkyhaulVectorEnv(VectorEnv):
     def __init__(
         self,
         num_envs: int,
-        preset: str,
+        preset: str | Blueprint,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         num_threads: int = 1,
         render_mode: str | None = None,
         **settings: Any,
     ) -> None:
-        try:
-            self.autoreset_mode = AutoresetMode(autoreset_mode)
-        except ValueError:
-            raise unknown("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode]) from None
+        self.autoreset_mode = checked_mode(autoreset_mode)
         if not isinstance(num_threads, int) or not 1 <= num_threads <= MAX_THREADS:
             raise SkyhaulError(f"num_threads must be a whole number from 1 to {MAX_THREADS}, not {num_threads!r}.")
         self.metadata = METADATA | {"autoreset_mode": self.autoreset_mode}
-        self.render_mode = check_render_mode(render_mode)
-        self.task = make_task(preset, num_envs, **settings)
+        self._build(preset, num_envs, render_mode, settings)
         self.num_envs, self.num_threads = self.task.num_envs, num_threads
-        self.reward_unit = self.task.reward_unit
         self.single_observation_space = self.task.observation_space
         self.single_action_space = self.task.action_space
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
-        self._started = np.zeros(self.num_envs, bool)
+        self._seeded_by: np.random.Generator | None = None
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
-        """Start every copy, or those in `options["reset_mask"]`. One seed s gives copy i the seed s + i."""
-        options = dict(options or {})
-        chosen = np.asarray(options.pop("reset_mask", np.ones(self.num_envs, bool)))
-        if options or chosen.shape != (self.num_envs,) or chosen.dtype != bool:
-            raise SkyhaulError(f"The only option of reset is reset_mask, a bool array of length {self.num_envs}.")
+        """Begin new episodes.
+
+        Args:
+            seed: One for each copy; or one seed s, which gives copy i the seed s + i.
+            options: `reset_mask` marks the copies to reset, and `instance` is played by each of them.
+        """
+        task, instance = self.task, self._instance_in(options, "reset_mask")
+        chosen = np.asarray((options or {}).get("reset_mask", np.ones(self.num_envs, bool)))
+        if chosen.shape != (self.num_envs,) or chosen.dtype != bool:
+            raise SkyhaulError(f"reset_mask must be a bool array of length {self.num_envs}.")
+        is_new = seed is None and self._seeded_by is not self.np_random  # a new generator begins new sequences
         if isinstance(seed, int | np.integer):
             super().reset(seed=int(seed))
-            seed = range(int(seed), int(seed) + self.num_envs)
+            is_new = int(seed) >= 2**64  # as a generator's own seed is, with too many bits to name an instance
+            seed = None if is_new else range(int(seed), int(seed) + self.num_envs)
         if seed is not None and len(seed) != self.num_envs:
             raise SkyhaulError(f"reset needs one seed or {self.num_envs}, but got {len(seed)}.")
         rows = np.flatnonzero(chosen)
-        self._started[rows] = False
-        self.task.reset(rows, () if seed is None else [seed[row] for row in rows.tolist()])
-        self._started[rows] = True
-        return self.task.observe_all(), self._info(chosen)
+        seeds = [None if seed is None else seed[row] for row in rows.tolist()]
+        seeds = task.with_fresh_seeds(rows, seeds, self.np_random, is_new)
+        self._seeded_by = self.np_random
+        task.reset(rows, seeds, [instance] * len(rows) if instance else ())
+        return task.observe_all(), self._info(chosen)
 
     def step(self, actions: Any) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
         """Advance every copy, and restart finished ones as `autoreset_mode` says."""
         task, progress = self.task, self.task.progress
         ended = progress.terminated | progress.truncated
-        if not self._started.all() or (self.autoreset_mode is AutoresetMode.DISABLED and ended.any()):
+        if not task.started.all() or (self.autoreset_mode is AutoresetMode.DISABLED and ended.any()):
             raise gym.error.ResetNeeded("Some copies have no episode running. Call reset() first.")
         checked = task.checked(actions)
         before = progress.objective.copy()
-        self._share(lambda rows: task.step(rows, checked), ~ended)
-        rewards = (progress.objective - before) / self.reward_unit
+        self._share(lambda rows: task.advance(rows, checked), ~ended)
+        rewards = (progress.objective - before) / task.reward_unit
         self._share(task.reset, ended)
         terminated, truncated = progress.terminated.copy(), progress.truncated.copy()
         final: dict[str, Any] = {}
@@ -103,7 +114,7 @@ class SkyhaulVectorEnv(VectorEnv):
             final = {"final_obs": last, "_final_obs": ending, "final_info": self._info(ending)}
             final["_final_info"] = ending.copy()
             self._share(task.reset, ending)
-        return task.observe_all(), rewards, terminated, truncated, self._info(self._started) | final
+        return task.observe_all(), rewards, terminated, truncated, self._info(task.started) | final
 
     def action_masks(self) -> np.ndarray:
         """Which actions are legal now, one row a copy, on discrete tasks."""
@@ -111,7 +122,7 @@ class SkyhaulVectorEnv(VectorEnv):
 
     def render(self) -> Any:
         """One image a copy."""
-        return tuple(render_row(self.task, row) for row in range(self.num_envs)) if self.render_mode else None
+        return tuple(self._picture(row) for row in range(self.num_envs)) if self.render_mode else None
 
     def _share(self, work: Callable[[np.ndarray], None], chosen: np.ndarray) -> None:
         rows = chosen.nonzero()[0]
@@ -122,6 +133,6 @@ class SkyhaulVectorEnv(VectorEnv):
 
     def _info(self, reported: np.ndarray) -> dict[str, Any]:
         info = {}
-        for name, values in self.task.info_arrays().items():
-            info[name], info[f"_{name}"] = values.copy(), reported.copy()
+        for name, values in self.task.info_all().items():
+            info[name], info[f"_{name}"] = values, reported.copy()
         return info

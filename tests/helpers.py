@@ -4,10 +4,12 @@ from pathlib import Path
 import gymnasium as gym
 import numpy as np
 import skyhaul
+from skyhaul.core.registry import registered_families
 
 TESTS = Path(__file__).parent
 ROOT = TESTS.parent
 IDS = [env_id for env_id in skyhaul.env_ids() if env_id.startswith("skyhaul/")]
+FAMILIES = {family.name: family for family in registered_families()}
 
 
 def vectors(family):

@@ -8,13 +8,11 @@ import zipfile
 
 import pytest
 import skyhaul
-from helpers import ROOT
-from skyhaul.baselines.catalogue import default_options, get_baselines
-from skyhaul.core.family import get_family
-from skyhaul.core.presets import PRESETS
+from helpers import FAMILIES, ROOT
 from skyhaul.core.sites import SiteOptions
+from skyhaul.policies.options import default_options
 
-FOLDERS = ("core", "envs", "baselines", "agents", "policies", "benchmark", "training", "cli")
+FOLDERS = ("core", "envs", "baselines", "agents", "policies", "benchmark", "training", "testing", "cli")
 HIDE_TORCH = """
 from importlib.machinery import PathFinder
 find, hidden = PathFinder.find_spec, ("torch", "sb3_contrib", "stable_baselines3", "safetensors")
@@ -39,7 +37,8 @@ def test_the_wheel_holds_every_source_file_and_under_5_mb_of_weights(tmp_path):
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         sizes = {entry.filename: entry.file_size for entry in wheel.infolist() if entry.filename.startswith("skyhaul/")}
     assert set(sizes) == expected | {
-        f"skyhaul/{name}" for name in ("__init__.py", "py.typed", "version.py", "train.py", "evaluate.py")
+        f"skyhaul/{name}"
+        for name in ("__init__.py", "py.typed", "version.py", "families.py", "wrappers.py", "train.py", "evaluate.py")
     }
     assert 0 < sum(size for name, size in sizes.items() if "/pretrained/" in name) < 5e6
 
@@ -87,10 +86,10 @@ def test_a_pages_python_runs_and_its_links_lead_somewhere(page, tmp_path, monkey
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-@pytest.mark.parametrize("family", PRESETS)
+@pytest.mark.parametrize("family", FAMILIES)
 def test_a_familys_page_names_every_setting_policy_option_and_id(family):
-    text, baselines = (ROOT / "docs" / f"{family}.md").read_text(encoding="utf-8"), get_baselines(family)
-    settings = set(get_family(family).config.model_fields) - set(SiteOptions.model_fields)
+    text, baselines = (ROOT / "docs" / f"{family}.md").read_text(encoding="utf-8"), FAMILIES[family].baselines
+    settings = set(FAMILIES[family].config.model_fields) - set(SiteOptions.model_fields)
     options = [name for solver in (baselines.solvers | baselines.bounds).values() for name in default_options(solver)]
-    names = [*settings, *options, *baselines.solvers, *baselines.bounds, *PRESETS[family]]
+    names = [*settings, *options, *baselines.solvers, *baselines.bounds, *FAMILIES[family].presets]
     assert [name for name in names if f"`{name}`" not in text] == []

@@ -1,47 +1,176 @@
 """The recipe that a run begins with: tuned defaults, and the user's choices on top."""
 
+import os
 import tomllib
 from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ..agents.recipe import Hyperparameters, Recipe
+from gymnasium.spaces import Box
+
+from ..agents.algorithms import Build
+from ..agents.recipe import MLP, TAILORED, Hyperparameters, Recipe
 from ..agents.run_folder import RunFolder
-from ..benchmark.running.plan import portable_keywords
+from ..agents.spaces import spaces_of
+from ..benchmark.running.keywords import written
+from ..core.blueprint import Blueprint
 from ..core.errors import SkyhaulError
-from ..core.task import Task
-from ..envs.env import SkyhaulEnv
+from ..core.files import read_text
+from ..core.ids import WRAPPERS
+from ..core.imports import code_name, load
+from ..core.registry import family_of
+from ..core.sources import Listed, is_function_name, open_source
+from ..envs.env import SkyhaulEnv, unwrap
+from ..envs.following import Changes, probe, with_statistics
+from ..envs.making import split_keywords, wrap
+
+_COMMON = Path(__file__).with_name("defaults") / "common.toml"
+_MOST_VALIDATION_EPISODES = 10_000
 
 
-def tuned(task: Task, overrides: Mapping[str, Any]) -> Hyperparameters:
-    """The tuned defaults for a task, with the user's choices on top."""
-    tables = tomllib.loads(Path(__file__).with_name("defaults.toml").read_text(encoding="utf-8"))
-    chosen = tables["all"] | tables[task.family] | tables.get(task.preset, {})
-    chosen |= tables.get(str(overrides.get("algo", chosen["algo"])), {})
-    if overrides.get("network", chosen["network"]) == "mlp":
-        chosen |= tables["mlp"]
-    return Hyperparameters(**(chosen | dict(overrides)))
+@dataclass(frozen=True)
+class Choices:
+    """What the user has asked for. Unlike a `Recipe`, it holds functions and instances, and not only their names."""
+
+    env: str
+    keywords: dict[str, Any]
+    hyper: dict[str, Any]
+    network: Build | None = None
+    validation_instances: Any = None
 
 
-def new_recipe(env_id: str, settings: Mapping[str, Any], seed: int, overrides: Mapping[str, Any]) -> Recipe:
-    """The tuned recipe for an id, with the user's choices on top."""
-    name, keywords = portable_keywords(env_id, settings)
-    hyper = tuned(SkyhaulEnv(**keywords).task, overrides)
-    return Recipe(env=name, keywords=keywords, seed=seed, hyperparameters=hyper)
+@dataclass(frozen=True)
+class Course:
+    """All that a recipe's runs share, loaded and checked.
+
+    Attributes:
+        validation: The env that checkpoints are compared on.
+        changes: What the wrappers change.
+    """
+
+    recipe: Recipe
+    training: Blueprint
+    validation: Blueprint
+    wrappers: Any
+    changes: Changes
+    network: Build | None
 
 
-def resumed_recipe(
-    out: Path, env_id: str, settings: Mapping[str, Any], seed: int | None, overrides: Mapping[str, Any]
-) -> Recipe:
-    """A run's own recipe. Choices need not be repeated, but any that are must agree with it."""
-    recipe = RunFolder(out).read_recipe()
+def _defaults(env: Any, overrides: Mapping[str, Any], changes: Changes) -> dict[str, Any]:
+    task = unwrap(env).task
+    family, common = family_of(task.preset), tomllib.loads(read_text(_COMMON))
+    own = family.training or {}
+    own = tomllib.loads(read_text(own)) if isinstance(own, str | os.PathLike) else own
+    spaces = spaces_of(task, env)
+    chosen = common["all"] | ({} if "steps" in own else common["untuned"])
+    chosen["algo"] = "ppo" if isinstance(spaces.action_space, Box) else "maskable-ppo"
+    tuned = {key: value for key, value in own.items() if not isinstance(value, Mapping)} | dict(
+        own.get(task.preset, {})
+    )
+    # The family's network and reward shaping were made for its own observations, actions and rewards.
+    is_reshaped = changes.observation or spaces.action_space != task.action_space
+    if is_reshaped or not family.has("network"):
+        chosen["network"] = MLP
+    general = common.get(str(overrides.get("algo", tuned.get("algo"))), {})
+    if overrides.get("network", (chosen | general)["network"]) == MLP:
+        general |= common[MLP]
+    # Defaults that were tuned for the family's own network give way where that is not used; others were tuned for this.
+    chosen |= tuned | general if family.has("network") else general | tuned
+    if spaces.action_space != task.action_space:
+        chosen["algo"] = "ppo"
+    if overrides.get("network") == TAILORED and (spaces.layout, spaces.action_space) != (
+        task.layout,
+        task.action_space,
+    ):
+        culprits = ", ".join(dict.fromkeys(changes.observation + changes.action))
+        raise SkyhaulError(f"The tailored network does not fit under {culprits}. Use --network mlp, or your own.")
+    return chosen | ({"log_rewards": False} if changes.reward else {})
+
+
+def _validation(training: Blueprint, choices: Choices) -> Blueprint:
+    if choices.validation_instances is None:
+        return training
+    config, named = training.config, {*choices.keywords, *choices.keywords.get("defaults", ())}
+    adapt = partial(config.filled, replaced=named - set(config.baked_in) if training.source else ())
+    try:
+        source = open_source(choices.validation_instances, family_of(training.preset).name, adapt)
+        validation = replace(training, source=source)
+        validation.build(1)
+        training.build(1).require_fit(source.instance(0), source.name(0), "the training env")
+    except SkyhaulError as error:
+        raise SkyhaulError(f"validation_instances: {error}") from None
+    return validation
+
+
+def new_course(choices: Choices, seed: int, hyper: Hyperparameters | None = None) -> Course:
+    """The course of a new run, with tuned hyperparameters; or, given its own, that of a run to resume."""
+    training, wrappers = split_keywords(choices.keywords)
+    validation, env = _validation(training, choices), wrap(SkyhaulEnv(training), wrappers)
+    if keeping := with_statistics(env):
+        raise SkyhaulError(
+            f"{keeping[0]} keeps running statistics that a run folder does not store, so the agent could not be played "
+            "again. Scale the observation by fixed numbers instead."
+        )
+    changes = probe(env) if wrappers else Changes()
+    if hyper is None:
+        chosen = _defaults(env, choices.hyper, changes)
+        if isinstance(validation.source, Listed) and len(validation.source) > 1:  # each once
+            most = _MOST_VALIDATION_EPISODES if validation is not training else chosen["validation_episodes"]
+            chosen["validation_episodes"] = min(len(validation.source), most)
+        hyper = Hyperparameters(**chosen | choices.hyper)
+    shaping = {*changes.observation, *changes.action}
+    recipe = Recipe(
+        env=choices.env,
+        keywords=written(choices.keywords),
+        seed=seed,
+        hyperparameters=hyper,
+        validation_instances=written(choices.validation_instances),
+        shaped_by=tuple(name for name in changes.wrappers if name in shaping),
+    )
+    return Course(recipe, training, validation, wrappers, changes, choices.network)
+
+
+def resumed_course(run: Path, choices: Choices, seed: int | None, trust_code: bool) -> Course:
+    """A run's own course. Choices need not be repeated, but any that are must agree with it."""
+    recipe = RunFolder(run).read_recipe()
     stored = {"env": recipe.env, "seed": recipe.seed, **recipe.keywords, **dict(recipe.hyperparameters)}
-    name, keywords = portable_keywords(env_id, settings)
-    given = {"env": name, **keywords, **overrides} | ({} if seed is None else {"seed": seed})
-    for key, value in given.items():
+    stored["validation_instances"] = recipe.validation_instances
+    given = {"env": choices.env, WRAPPERS: None, "defaults": None, **choices.keywords, **choices.hyper}
+    given |= {
+        key: value
+        for key, value in (("seed", seed), ("validation_instances", choices.validation_instances))
+        if value is not None
+    }
+    for key, value in written(given).items():
         if stored.get(key) != value:
             raise SkyhaulError(
-                f"{out} was begun with {key}={stored.get(key)!r:.80}, not {value!r:.80}. "
+                f"{run} was begun with {key}={stored.get(key)!r:.80}, not {value!r:.80}. "
                 "Resume it as it is, or choose another --out."
             )
-    return recipe
+    for key in ("network", "instances", "validation_instances"):
+        is_code = recipe.outside_network if key == "network" else is_function_name(stored.get(key))
+        if is_code and key not in given and not trust_code:
+            raise SkyhaulError(
+                f"{run} names the code {stored[key]}. Give it again as {key}, or add --trust-code to import it."
+            )
+    network = choices.network or (load(recipe.outside_network) if recipe.outside_network else None)
+    validation = (
+        stored["validation_instances"] if choices.validation_instances is None else choices.validation_instances
+    )
+    resumed = Choices(recipe.env, recipe.keywords | choices.keywords, {}, network, validation)
+    return replace(new_course(resumed, recipe.seed, recipe.hyperparameters), recipe=recipe)
+
+
+def with_network(hyper: Mapping[str, Any], network: Any) -> tuple[dict[str, Any], Build | None]:
+    """Hyperparameters that name the network, and the function that builds it if it is the user's."""
+    network = hyper.get("network") if network is None else network
+    if network is None:
+        return dict(hyper), None
+    if not (isinstance(network, str) or callable(network)) or (
+        hasattr(network, "state_dict") and not isinstance(network, type)
+    ):
+        raise SkyhaulError("network must be a function build(spaces, hyperparameters) that makes a new torch module.")
+    build = network if callable(network) else load(network) if ":" in network else None
+    return {**hyper, "network": code_name(network)}, build

@@ -3,9 +3,9 @@
 import torch
 from torch import Tensor, nn
 
-from ...core.task import Task
 from ...envs.association.features import LINK, NETWORK, PLATFORM
 from ..recipe import Hyperparameters
+from ..spaces import Spaces
 from .layers import Parts, centred, mean_by, mlp, near_zero, scatter_logits, sum_by
 
 
@@ -39,6 +39,6 @@ class LinkScorer(nn.Module):
         return logits, values.view(batch, num_platforms).sum(dim=1, keepdim=True)
 
 
-def build(task: Task, hyper: Hyperparameters) -> nn.Module:
+def build(spaces: Spaces, hyper: Hyperparameters) -> nn.Module:
     """The network for an association task."""
     return LinkScorer(hyper.width, hyper.depth)

@@ -1,12 +1,12 @@
 """A network over the user by RRH grid of links."""
 
 import torch
-from gymnasium import spaces
+from gymnasium.spaces import Box
 from torch import Tensor, nn
 
-from ...core.task import Task
 from ...envs.cran.features import LINK, NETWORK, RRH
 from ..recipe import Hyperparameters
+from ..spaces import Spaces
 from .layers import Parts, mlp, near_zero, pick
 
 _FEATURES = 12
@@ -67,6 +67,6 @@ class GridScorer(nn.Module):
         return torch.cat(means + deviations, dim=1), value
 
 
-def build(task: Task, hyper: Hyperparameters) -> nn.Module:
+def build(spaces: Spaces, hyper: Hyperparameters) -> nn.Module:
     """The network for a C-RAN task."""
-    return GridScorer(hyper.width, hyper.depth, sets_powers=isinstance(task.action_space, spaces.Box))
+    return GridScorer(hyper.width, hyper.depth, sets_powers=isinstance(spaces.action_space, Box))

@@ -3,9 +3,9 @@
 import torch
 from torch import Tensor, nn
 
-from ...core.task import Task
 from ...envs.deployment.features import NETWORK, SITE
 from ..recipe import Hyperparameters
+from ..spaces import Spaces
 from .layers import Parts, centred, mlp, near_zero, scatter_logits
 
 # Left out, since turning or shifting the map must change nothing.
@@ -77,6 +77,6 @@ class SiteScorer(nn.Module):
         return logits, self.value((kinds @ hidden).flatten(1))
 
 
-def build(task: Task, hyper: Hyperparameters) -> nn.Module:
+def build(spaces: Spaces, hyper: Hyperparameters) -> nn.Module:
     """The network for a deployment task."""
     return SiteScorer(hyper.width, hyper.depth)

@@ -5,10 +5,10 @@ import math
 import torch
 from torch import Tensor, nn
 
-from ...core.task import Task
 from ...envs.drones.features import CROWD, DRONE, SITE, STATE
 from ...envs.drones.observation import AREA_SCALE_M, OFFSET_RANGE_M, RINGS, SECTORS
 from ..recipe import Hyperparameters
+from ..spaces import Spaces
 from .layers import Parts, mlp, near_zero, pick
 
 _RANGES_KM = (0.1, 0.25, 0.6, 1.5)
@@ -107,6 +107,6 @@ class SectorPilot(nn.Module):
         return torch.cat([means.flatten(1), log_deviations.flatten(1)], dim=1), self.value(drones).mean(dim=1)
 
 
-def build(task: Task, hyper: Hyperparameters) -> nn.Module:
+def build(spaces: Spaces, hyper: Hyperparameters) -> nn.Module:
     """The network for a drone task."""
     return SectorPilot(hyper.width, hyper.depth, hyper.landmarks)

@@ -1,9 +1,9 @@
 """Reference policies and bounds for the association family."""
 
-from ..catalogue import Baselines
+from ...core.family import Baselines
 from . import bounds, rules
 from .exact import exact
-from .play import play
+from .replay import replay
 
 BASELINES = Baselines(
     solvers={
@@ -16,9 +16,9 @@ BASELINES = Baselines(
         "random": rules.random,
     },
     bounds={"lp": bounds.lp, "gap": bounds.gap, "u1": bounds.u1},
-    play=play,
+    replay=replay,
     paper=lambda instance: "cmca" if instance.objective == "cells" else "mdm2s",
-    reference=lambda instance: "exact",
+    reference="exact",
     quick_solvers=("cmca", "dmca", "mdm2s", "cmdms", "dm2s", "random"),
     strongest="exact",
     notes={"dm2s": "our reading of an algorithm that the paper only outlines"},

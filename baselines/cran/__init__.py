@@ -1,8 +1,8 @@
 """Reference policies and bounds for the C-RAN family."""
 
-from ..catalogue import Baselines
+from ...core.family import Baselines
 from . import dual, schemes
-from .play import play
+from .replay import replay
 
 BASELINES = Baselines(
     solvers={
@@ -15,7 +15,7 @@ BASELINES = Baselines(
         "random": schemes.random,
     },
     bounds={"dual": dual.dual_bound},
-    play=play,
+    replay=replay,
     paper=lambda instance: "greedy" if instance.num_rrhs <= dual.MAX_PRICED_RRHS else "equal-power",
     reference=lambda instance: "optimal" if instance.num_rrhs <= dual.MAX_EXHAUSTIVE_RRHS else None,
     quick_solvers=("greedy", "paced", "equal-power", "random"),

@@ -1,8 +1,8 @@
 """Reference policies and bounds for the deployment family."""
 
-from ..catalogue import Baselines
+from ...core.family import Baselines
 from . import anneal, bounds, exact, greedy, tabu
-from .play import play
+from .replay import replay
 
 BASELINES = Baselines(
     solvers={
@@ -16,11 +16,12 @@ BASELINES = Baselines(
         "random": greedy.random,
     },
     bounds={"lp": bounds.lp, "lagrangian": bounds.lagrangian},
-    play=play,
-    paper=lambda instance: "tabu",
-    reference=lambda instance: "exact",
+    replay=replay,
+    paper="tabu",
+    reference="exact",
+    provable=lambda instance: instance.num_sites <= exact.MOST_PROVABLE_SITES,
     quick_solvers=("greedy", "random"),
-    strongest="exact",
+    strongest="anneal",
     notes={
         "tabu": "the paper's search, with trees and a maximum flow in its connection step",
         "tabu-chains": "the paper's connection step as we read it",

@@ -13,6 +13,7 @@ from .anneal import anneal, ban_sets
 from .program import Program
 
 _SOLVER_SLACK = 1e-4
+MOST_PROVABLE_SITES = 30  # with more, the search seldom ends within its time limit
 
 
 def _grain(instance: DeploymentInstance) -> float:

@@ -1,8 +1,8 @@
 """Reference policies for the drone family. No bound is known."""
 
-from ..catalogue import Baselines
+from ...core.family import Baselines
 from . import fixed, padd, searches, simple
-from .play import play
+from .replay import replay
 
 BASELINES = Baselines(
     solvers={
@@ -15,13 +15,10 @@ BASELINES = Baselines(
         "anneal": searches.anneal,
         "random": simple.random,
     },
-    bounds={},
-    play=play,
-    paper=lambda instance: "padd",
-    reference=lambda instance: None,
+    replay=replay,
+    paper="padd",
     quick_solvers=("fixed", "ra", "random"),
     strongest="anneal",
-    unplayable=("ground",),
     tuning={"fixed": fixed.tuned_fleet},
     notes={
         "ra": "our stand-in for repulsion-attraction, not Andryeyev and Mitschele-Thiel's algorithm",

@@ -3,12 +3,14 @@
 import json
 from functools import lru_cache
 from statistics import fmean
+from typing import Any
 
 import numpy as np
 
+from ...core.blueprint import Blueprint
 from ...core.errors import SkyhaulError
 from ...core.kernels.draws import FIRST_VALIDATION_SEED
-from ...envs.drones import DronesConfig, DronesInstance, DronesSolution, DronesTask, Network
+from ...envs.drones import DronesConfig, DronesInstance, DronesSolution, Network
 from .airspace import Airspace
 from .searches import MOVES, SAMPLES, annealed, best_sample
 
@@ -26,7 +28,7 @@ def _tune(instances: list[DronesInstance]) -> np.ndarray:
 
 @lru_cache(maxsize=64)
 def _tuned_for_settings(settings_json: str) -> np.ndarray:
-    task = DronesTask(DronesConfig(**json.loads(settings_json)), None, _TUNING_INSTANCES)
+    task: Any = Blueprint("DronesPpp-v0", DronesConfig(**json.loads(settings_json))).build(_TUNING_INSTANCES)
     task.reset(task.all_rows, range(FIRST_VALIDATION_SEED, FIRST_VALIDATION_SEED + _TUNING_INSTANCES))
     hover = np.zeros((_TUNING_INSTANCES, *(task.action_space.shape or ())))
     for step in range(task.num_steps if task.moving else 0):  # snapshots from all through the event

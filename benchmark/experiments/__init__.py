@@ -1,13 +1,12 @@
 """The papers' experiments, one module per family, each with an `EXPERIMENTS` table."""
 
 from collections.abc import Callable, Iterator, Sequence
-from importlib import import_module
 from pathlib import Path
 
 from ...core.errors import unknown
-from ...core.presets import PRESETS
-from .charts import Chart, write_chart
-from .sweeps import Setup
+from ...core.registry import registered_families
+from ..reporting.charts import Chart, write_chart
+from .setup import Setup
 
 Experiment = Callable[[Setup], Chart]
 
@@ -15,14 +14,15 @@ Experiment = Callable[[Setup], Chart]
 def choose(names: Sequence[str]) -> dict[str, Experiment]:
     """The experiments with these names or of these families; all of them if none is named."""
     known = {
-        f"{family}-{name}": experiment
-        for family in PRESETS
-        for name, experiment in import_module(f".{family}", __package__).EXPERIMENTS.items()
+        (family.name, f"{family.name}-{name}"): experiment
+        for family in registered_families()
+        for name, experiment in (family.experiments or {}).items()
     }
+    choices = list(dict.fromkeys(name for pair in known for name in pair))
     for name in names:
-        if name not in (*PRESETS, *known):
-            raise unknown("figure", name, [*PRESETS, *known])
-    return {name: known[name] for name in known if not names or {name, name.partition("-")[0]} & set(names)}
+        if name not in choices:
+            raise unknown("figure", name, choices)
+    return {pair[1]: experiment for pair, experiment in known.items() if not names or set(pair) & set(names)}
 
 
 def redraw(experiments: dict[str, Experiment], setup: Setup, folder: Path) -> Iterator[str]:

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ...baselines.catalogue import bound
 from ...envs.association import AssociationInstance
 from ...envs.env import SkyhaulEnv
-from .charts import Chart, Panel
-from .sweeps import Setup
+from ...policies.solving import bound
+from ..reporting.charts import Chart, Panel
+from .setup import Setup
 
 LimitsAt = Callable[[AssociationInstance, float], dict[str, Any]]
 _BACKHAUL_RATIO = "backhaul over total demand"
@@ -46,9 +46,11 @@ def unserved(setup: Setup) -> Chart:
         },
     }
     for x_label, limits in sweeps.items():
-        for ratio in setup.pick([0.2, 0.6, 1.2], [0.1, 0.2, 0.4, 0.6, 0.8, 1.0, 1.2]):
-            settings = [{"instance": one.replace(max_links=30, **limits(one, ratio))} for one in instances]
-            for policy, episodes in setup.run(_CELLS_ID, ["exact", "cmca", "dmca"], settings).items():
+        ratios = setup.pick([0.2, 0.6, 1.2], [0.1, 0.2, 0.4, 0.6, 0.8, 1.0, 1.2])
+        sets = [[one.replace(max_links=30, **limits(one, ratio)) for one in instances] for ratio in ratios]
+        points = setup.sweep(_CELLS_ID, ["exact", "cmca", "dmca"], {"instances": sets}, None)
+        for ratio, results in zip(ratios, points, strict=True):
+            for policy, episodes in results.items():
                 shares = [100 * (1 - episode.metrics["cells"] / instances[0].num_cells) for episode in episodes]
                 chart.add(Panel(x_label, "unserved cells (%)"), policy, ratio, shares)
     return chart
@@ -66,9 +68,10 @@ def limits(setup: Setup) -> Chart:
     ]
     for x_label, xs, limit in sweeps:
         rate, cells = Panel(x_label, "sum rate (Gbit/s)"), Panel(x_label, "cells served")
-        for x in setup.pick(xs[::2], xs):
-            limited = [one.replace(**loose | limit(one, x)) for one in instances]
-            results = setup.run(_RATE_ID, ["exact", "mdm2s", "cmdms", "dm2s"], [{"instance": one} for one in limited])
+        xs = setup.pick(xs[::2], xs)
+        sets = [[one.replace(**loose | limit(one, x)) for one in instances] for x in xs]
+        points = setup.sweep(_RATE_ID, ["exact", "mdm2s", "cmdms", "dm2s"], {"instances": sets}, None)
+        for x, limited, results in zip(xs, sets, points, strict=True):
             for policy, episodes in results.items():
                 chart.add(rate, policy, x, [episode.metrics["rate_bps"] / 1e9 for episode in episodes])
                 chart.add(cells, policy, x, [episode.metrics["cells"] for episode in episodes])
@@ -81,14 +84,15 @@ def times(setup: Setup) -> Chart:
     """Both papers' run times, as the network grows at constant density."""
     count = setup.pick(3, 30)
     chart = Chart(f"Run time, over {count} instances")
-    for scale in setup.pick([1, 2], [1, 2, 3, 5]):
-        size = {
-            "num_cells": 30 * scale,
-            "num_platforms": 3 * scale,
-            "side_m": 4000 * scale**0.5,
-            "backhaul_bps": 2.3e9 * scale,
-        }
-        results = setup.run(_RATE_ID, ["exact", "cmca", "dmca", "mdm2s", "cmdms", "dm2s"], [size] * count)
+    scales = np.array(setup.pick([1, 2], [1, 2, 3, 5]))
+    sizes = {
+        "num_cells": 30 * scales,
+        "num_platforms": 3 * scales,
+        "side_m": 4000 * scales**0.5,
+        "backhaul_bps": 2.3e9 * scales,
+    }
+    points = setup.sweep(_RATE_ID, ["exact", "cmca", "dmca", "mdm2s", "cmdms", "dm2s"], sizes, count)
+    for scale, results in zip(scales.tolist(), points, strict=True):
         for policy, episodes in results.items():
             chart.add(Panel("cells", "time (ms)", log_y=True), policy, 30 * scale, [1e3 * e.seconds for e in episodes])
     return chart

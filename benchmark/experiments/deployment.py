@@ -2,8 +2,8 @@
 
 from ...envs.env import SkyhaulEnv
 from ...policies.pareto import pareto_front
-from .charts import Chart, Panel
-from .sweeps import Setup
+from ..reporting.charts import Chart, Panel
+from .setup import Setup
 
 
 def pareto(setup: Setup) -> Chart:

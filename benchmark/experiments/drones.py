@@ -4,11 +4,13 @@ from functools import partial
 
 import numpy as np
 
-from ...core.family import score
+from ...core.loading import score
 from ...envs.env import SkyhaulEnv
-from ...policies.names import make_policy, play, solve
-from .charts import Chart, Panel
-from .sweeps import Setup
+from ...policies.names import make_policy
+from ...policies.policy import play_episode
+from ...policies.solving import solve
+from ..reporting.charts import Chart, Panel
+from .setup import Setup
 
 _ALPHAS = {"α = 0": 0, "α = 1": 1, "α = ∞": "inf"}
 _METRICS = {"utility": ("utility, on Mbit/s", 1), "sum_bps": ("throughput (Mbit/s)", 1e6), "jain": ("Jain's index", 1)}
@@ -20,8 +22,9 @@ def fleet(preset: str, setup: Setup) -> Chart:
     policies = setup.pick(["padd@probes=5", "monte-carlo@samples=100"], ["padd", "monte-carlo"])
     chart = Chart(f"{preset} against fleet size, over {count} instances")
     for title, alpha in _ALPHAS.items():
-        for drones in setup.pick([1, 5], [1, 2, 3, 5, 8]):
-            results = setup.run(preset, [*policies, "ra", "ground"], [{"alpha": alpha, "num_drones": drones}] * count)
+        fleets = setup.pick([1, 5], [1, 2, 3, 5, 8])
+        points = setup.sweep(preset, [*policies, "ra", "ground"], {"num_drones": fleets}, count, alpha=alpha)
+        for drones, results in zip(fleets, points, strict=True):
             for metric, (y_label, unit) in _METRICS.items():
                 for policy, episodes in results.items():
                     chart.add(
@@ -34,7 +37,7 @@ def _rates_bps(env: SkyhaulEnv, policy: str, seed: int) -> np.ndarray:
     """Each step's equivalent rate."""
     observation, _ = env.reset(seed=seed)
     if policy != "ground":
-        return np.diff([0, *(info["objective"] for info in play(env, make_policy(policy, seed), observation))])
+        return np.diff([0, *(info["objective"] for info in play_episode(env, make_policy(policy, seed), observation))])
     rates_bps, ended = [], False
     while not ended:
         rates_bps.append(score(env.instance, solve(env.instance, policy)).objective)

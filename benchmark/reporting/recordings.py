@@ -1,19 +1,23 @@
 """A policy at work, as files: a solution with its score and picture, or an episode as an image."""
 
 import io
-import math
+import json
 from pathlib import Path
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
 from PIL import Image
 
-from ...core.family import save_solution, score
 from ...core.files import write_file, write_json
+from ...core.ids import as_json
+from ...core.loading import save_solution, score
 from ...core.pictures import picture
 from ...core.records import FORMAT, Instance, Score, Solution
-from ...envs.env import SkyhaulEnv
-from ...policies.names import ReferencePolicy, play
+from ...core.registry import get_family
+from ...envs.env import unwrap
+from ...policies.policy import play_episode
+from ...policies.solver_policy import SolverPolicy, actions_for
 
 MOST_FRAMES = 65
 _LAST_FRAME_MS = 2500
@@ -28,24 +32,29 @@ def _write_image(path: Path, frames: list[np.ndarray], frame_ms: float = 0) -> N
 
 
 def write_solution(folder: Path, instance: Instance, solution: Solution) -> Score:
-    """Write solution.json, score.json and solution.png."""
+    """Write solution.json and score.json, and solution.png if the family has a picture."""
     worth = score(instance, solution)
-    metrics = {name: None if value in (math.inf, -math.inf) else value for name, value in worth.metrics.items()}
-    verdict = {"objective": worth.objective, "feasible": worth.feasible, "violations": worth.violations}
+    metrics = json.loads(json.dumps(as_json(worth.metrics)), parse_constant=lambda _: None)  # JSON has no infinity
+    verdict = {"objective": float(worth.objective), "feasible": worth.feasible, "violations": worth.violations}
     save_solution(solution, folder / "solution.json")
     write_json(folder / "score.json", {"format": FORMAT, **verdict, "metrics": metrics})
-    _write_image(folder / "solution.png", [picture(instance, solution)])
+    if get_family(instance.family).has("picture"):
+        _write_image(folder / "solution.png", [picture(instance, solution)])
     return worth
 
 
-def record(env: SkyhaulEnv, policy: Any, seed: int, path: Path) -> None:
+def record(env: gym.Env, policy: Any, seed: int, path: Path) -> None:
     """Write an episode as a GIF, or its end as a PNG. A long episode is thinned to `MOST_FRAMES` frames."""
-    observation, _ = env.reset(seed=seed)
-    if isinstance(policy, ReferencePolicy) and not policy.is_playable(env.task.family):
-        states = [(env.instance, policy.planner(env.instance)(env.instance))]
+    inner = unwrap(env)
+    is_solver = isinstance(policy, SolverPolicy)
+    observation, _ = (env := inner if is_solver else env).reset(seed=seed)
+    states = [(instance := inner.instance, inner.solution)]
+    plan = policy.solver_for(instance)(instance) if is_solver and not policy.acts_at_random(instance) else None
+    if plan and not (score(instance, plan).feasible and actions_for(inner, plan)):
+        states = [(instance, plan)]  # as it stands
     else:
-        states = [(env.instance, env.solution)]
-        for _ in play(env, policy, observation):
-            states.append((env.instance if env.task.moving else states[0][0], env.solution))
+        player = SolverPolicy(lambda _: plan, seed, {}) if plan and not inner.task.moving else policy
+        for _ in play_episode(env, player, observation):
+            states.append((inner.instance if inner.task.moving else instance, inner.solution))
     shown = np.linspace(len(states) - 1, 0, min(len(states), MOST_FRAMES) if path.suffix.lower() == ".gif" else 1)
     _write_image(path, [picture(*states[round(place)]) for place in shown[::-1]], 1000 / env.metadata["render_fps"])

@@ -3,6 +3,7 @@
 import base64
 import io
 import json
+import textwrap
 from pathlib import Path
 from typing import Any
 
@@ -11,13 +12,17 @@ import numpy as np
 from matplotlib.figure import Figure
 from PIL import Image
 
-from ...core.family import load_instance, load_solution
+from ...core.loading import load_instance, load_solution
 from ...core.pictures import FAINT, INK, chart_label, colours, encoded, picture, tidy
+from ...core.task import Unit
 from ...core.versions import versions
-from ...envs.env import SkyhaulEnv
+from ..running.comparison import Comparison
 from ..running.episodes import Episode
-from ..running.plan import Comparison, Plan
+from ..running.plan import Plan
+from .charts import draw_chart
+from .curves import draw_curves
 from .statistics import Row
+from .sweeps import sweep_chart
 from .tables import Table
 
 _CHART_INCHES = (5.4, 3.9)
@@ -64,31 +69,51 @@ def _spread_of_gaps(rows: list[Row], episodes: list[Episode]) -> Figure:
     return figure
 
 
-def _pictures(comparison: Comparison, episodes: list[Episode], seed: int) -> list[dict[str, str]]:
-    env = SkyhaulEnv(**comparison.keywords)
-    env.reset(seed=seed)
+def _pictures(comparison: Comparison, episodes: list[Episode]) -> list[dict[str, str]]:
     pictures = []
     for episode in episodes:
         if episode.picture:
-            instance = load_instance(episode.picture["instance"] or env.instance)
+            instance = load_instance(episode.picture["instance"] or comparison.first_instance)
             content = io.BytesIO()
             Image.fromarray(picture(instance, load_solution(episode.picture["solution"]))).save(content, "webp")
-            pictures.append({"policy": episode.policy, "url": _data_url("webp", content.getvalue())})
+            caption = episode.policy + (f", which breaks {', '.join(episode.violations)}" if episode.violations else "")
+            pictures.append({"policy": caption, "url": _data_url("webp", content.getvalue())})
     return pictures
 
 
-def _section(comparison: Comparison, seed: int, episodes: list[Episode], summary: list[Row]) -> dict[str, Any]:
-    episodes = [episode for episode in episodes if episode.env == comparison.env]
-    rows = [row for row in summary if row.env == comparison.env and row.share]
-    charts = {}
-    if rows:
+def _learning_curves(comparison: Comparison) -> dict[str, Figure]:
+    figures = {}
+    for label, entrant in comparison.entrants.items():
+        if entrant.runs:
+            from ...agents.run_folder import RunFolder  # it needs torch, as the agents did
+
+            recipe, records = (
+                RunFolder(entrant.runs[0]).read_recipe(),
+                [RunFolder(run).read_record() for run in entrant.runs],
+            )
+            unit = Unit(*records[0].unit) if records[0].unit else Unit("as scored", 1.0)
+            figures[f"Learning curve of {label}"] = draw_curves(recipe, records, unit, _CHART_INCHES)
+    return figures
+
+
+def _section(plan: Plan, table: Table, episodes: list[Episode], summary: list[Row]) -> dict[str, Any]:
+    comparison = next(own for own in plan.comparisons if own.env == table.title)
+    episodes = [episode for episode in episodes if (episode.env, episode.at) == (comparison.env, comparison.at)]
+    rows, charts = [row for row in summary if row.env == comparison.env], {}
+    if plan.sweep and (chart := sweep_chart(*plan.sweep, rows, {comparison.env: comparison.unit})).curves:
+        charts[f"The sweep of {plan.sweep[0]}"] = draw_chart(chart)
+    elif not plan.sweep and (rows := [row for row in rows if row.share and row.seconds]):
         charts["Quality against time, with 95% intervals"] = _quality_against_time(rows)
         charts["Each instance's gap, with median and quartiles"] = _spread_of_gaps(rows, episodes)
-    settings = {key: "a fixed one" if key == "instance" else value for key, value in comparison.keywords.items()}
+    charts |= _learning_curves(comparison)
+    hidden = ("preset", *(pair.partition("=")[0] for pair in (comparison.at or "").split(", ")))
+    settings = {key: value for key, value in comparison.written_keywords().items() if key not in hidden}
     return {
-        "settings": ", ".join(f"{key}={json.dumps(value)}" for key, value in settings.items() if key != "preset"),
+        "table": table,
+        "settings": ", ".join(f"{key}={textwrap.shorten(json.dumps(value), 120)}" for key, value in settings.items()),
         "charts": {caption: _data_url("svg+xml", encoded(chart, "svg")) for caption, chart in charts.items()},
-        "pictures": _pictures(comparison, episodes, seed),
+        "pictured": ", ".join(filter(None, [f"seed {comparison.seeds[0]}", comparison.at])),
+        "pictures": _pictures(comparison, episodes),
     }
 
 
@@ -96,8 +121,4 @@ def report_html(plan: Plan, episodes: list[Episode], summary: list[Row], tables:
     """The page. Everything is inside it, and it runs no script."""
     pages = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     template = pages.from_string(Path(__file__).with_name("report.html").read_text(encoding="utf-8"))
-    sections = [
-        _section(comparison, plan.seeds.start, episodes, summary) | {"table": table}
-        for comparison, table in zip(plan.comparisons, tables, strict=True)
-    ]
-    return template.render(sections=sections, seeds=plan.seeds, versions=versions())
+    return template.render(sections=[_section(plan, table, episodes, summary) for table in tables], versions=versions())

@@ -1,20 +1,23 @@
 """A finished evaluation, and its files."""
 
+import warnings
+from collections import defaultdict
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
-from ...core.errors import unknown
+from ...core.errors import SkyhaulError, unknown
 from ...core.files import PathLike, csv_text, require_unused, write_file, write_json
-from ...core.registry import resolve
+from ...core.ids import resolve
+from ...core.validation import plain
 from ...core.versions import versions
-from ...policies.names import PAPER
+from ...policies.solver_policy import PAPER
 from ..running.episodes import Episode
 from ..running.journal import FORMAT
-from ..running.plan import Plan
-from .statistics import Row, summarise, with_references
+from ..running.plan import CSV_COLUMNS, Plan
+from .references import with_references
+from .statistics import Row, reference_name, summarise
 from .tables import make_table, to_latex, to_markdown
-
-CSV_COLUMNS = ("env", "policy", "seed", "objective", "reference", "share", "feasible", "seconds")
 
 
 class Results:
@@ -23,29 +26,52 @@ class Results:
     Attributes:
         episodes: One `Episode` for each env, seed and policy, in that order.
         summary: One `Row` for each env and policy.
+        false_claims: A line for each proof or bound that a feasible episode beat, and that was therefore dropped.
     """
 
     def __init__(self, plan: Plan, finished: list[Episode]) -> None:
         self.plan = plan
-        by_key = {episode.key: episode for episode in finished}
-        listed = {(comparison.env, label) for comparison in plan.comparisons for label in comparison.policies}
-        compared = with_references(by_key[job.key] for job in plan.jobs())
-        self.episodes = [episode for episode in compared if (episode.env, episode.policy) in listed]
-        rows = [summarise(comparison, compared) for comparison in plan.comparisons]
-        self.summary = [row for own in rows for row in own]
+        self.episodes: list[Episode] = []
+        self.summary: list[Row] = []
+        claims: dict[str, list[str]] = defaultdict(list)
+        for comparison in plan.comparisons:
+            own = [episode for episode in finished if (episode.env, episode.at) == (comparison.env, comparison.at)]
+            compared, dropped = with_references(comparison, own)
+            self.episodes += [episode for episode in compared if episode.policy in comparison.entrants]
+            self.summary += summarise(comparison, compared)
+            claims[comparison.env] += dropped
         self.tables = [
-            make_table(comparison, own, plan.seeds) for comparison, own in zip(plan.comparisons, rows, strict=True)
+            make_table(
+                [comparison for comparison in plan.comparisons if comparison.env == env],
+                [row for row in self.summary if row.env == env],
+                reference_name(episode for episode in self.episodes if episode.env == env),
+                dropped,
+            )
+            for env, dropped in claims.items()
         ]
+        self.false_claims = [f"{env}: {line}" for env, dropped in claims.items() for line in dropped]
+        if self.false_claims:
+            warnings.warn(f"{self.false_claims[0]} In all: {len(self.false_claims)}.", stacklevel=4)
 
-    def row(self, policy: str, env: str | None = None) -> Row:
-        """A policy's summary, on the first env that it ran on unless another is named."""
-        comparisons = {comparison.env: comparison for comparison in self.plan.comparisons}
-        ran_on = [name for name, comparison in comparisons.items() if policy in comparison.policies]
-        env = [*ran_on, *comparisons][0] if env is None else resolve(env)[0]
-        if env not in comparisons:
-            raise unknown("evaluated id", env, comparisons)
-        rows = {row.policy: row for row in self.summary if row.env == env}
-        label = comparisons[env].paper if policy == PAPER and policy not in rows else policy
+    def row(self, policy: str, env: str | None = None, at: Any = None) -> Row:
+        """A policy's summary.
+
+        Args:
+            policy: Its label, or "paper".
+            env: The id. Unless given, the first that the policy ran on.
+            at: In a sweep, the value of the swept setting, or the point's name.
+        """
+        comparisons = self.plan.comparisons
+        ran_on = [own.env for own in comparisons if policy in own.entrants]
+        env = [*ran_on, comparisons[0].env][0] if env is None else resolve(env)[0]
+        if not (points := {own.at: own for own in comparisons if own.env == env}):
+            raise unknown("evaluated id", env, dict.fromkeys(own.env for own in comparisons))
+        values = self.plan.sweep[1] if self.plan.sweep else {}
+        at = next((name for name, value in values.items() if value == plain(at)), at)
+        if at not in points:
+            raise SkyhaulError(f"row needs at= to be one of {', '.join(map(str, points))}, not {at!r}.")
+        rows = {row.policy: row for row in self.summary if (row.env, row.at) == (env, at)}
+        label = points[at].paper if policy == PAPER and policy not in rows else policy
         if label not in rows:
             raise unknown(f"policy evaluated on {env}", policy, rows)
         return rows[label]
@@ -61,17 +87,38 @@ class Results:
     def __str__(self) -> str:
         return self.to_markdown()
 
-    def write(self, folder: PathLike, overwrite: bool = False) -> None:
-        """Write episodes.csv, summary.json, tables.md, tables.tex and report.html into a new or empty folder."""
-        from .report import report_html
+    def _csv(self) -> str:
+        """The usual columns, and then those that this evaluation has anything for."""
+        more = [
+            name for name in ("at", "run", "instance", "violations") if any(getattr(e, name) for e in self.episodes)
+        ]
+        metrics, rows = list(self.plan.request.metrics), []
+        for episode in self.episodes:
+            cells = vars(episode) | {"violations": " ".join(episode.violations)}
+            rows.append([*(cells[name] for name in (*CSV_COLUMNS, *more)), *map(episode.metrics.get, metrics)])
+        return csv_text([*CSV_COLUMNS, *more, *metrics], rows)
 
-        folder = Path(folder).expanduser()
+    def write(self, folder: PathLike, overwrite: bool = False) -> None:
+        """Write episodes.csv, summary.json, tables.md, tables.tex and report.html; and for a sweep, its PNG and CSV.
+
+        Args:
+            folder: A new or empty folder.
+            overwrite: Allow one that holds files.
+        """
+        from .charts import write_chart  # Matplotlib loads only when something is drawn
+        from .report import report_html
+        from .sweeps import sweep_chart
+
+        folder, plan = Path(folder).expanduser(), self.plan
         if not overwrite:
             require_unused(folder, "Choose another, or pass overwrite=True.")
-        rows = [[getattr(episode, name) for name in CSV_COLUMNS] for episode in self.episodes]
-        write_file(folder / "episodes.csv", csv_text(CSV_COLUMNS, rows))
-        summary = {"format": FORMAT, "versions": versions(), "settings": self.plan.settings()}
-        write_json(folder / "summary.json", summary | {"results": [asdict(row) for row in self.summary]})
+        write_file(folder / "episodes.csv", self._csv())
+        summary = {"format": FORMAT, "versions": versions(), "settings": plan.settings()}
+        summary |= {"results": [asdict(row) for row in self.summary], "false_claims": self.false_claims}
+        write_json(folder / "summary.json", summary)
         write_file(folder / "tables.md", self.to_markdown())
         write_file(folder / "tables.tex", self.to_latex())
-        write_file(folder / "report.html", report_html(self.plan, self.episodes, self.summary, self.tables))
+        units = {comparison.env: comparison.unit for comparison in plan.comparisons}
+        if plan.sweep and (chart := sweep_chart(*plan.sweep, self.summary, units)).curves:
+            write_chart(chart, folder, "sweep")
+        write_file(folder / "report.html", report_html(plan, self.episodes, self.summary, self.tables))

@@ -1,47 +1,66 @@
-"""One policy on one seeded instance: the unit of work that evaluations share out and save."""
+"""The unit of work that evaluations share out and save: one policy on one seeded instance."""
 
-import json
-import math
-import os
-import traceback
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
-from functools import lru_cache
-from typing import Any
+from dataclasses import dataclass, field, fields
+from typing import Any, NamedTuple
 
-import numpy as np
+from ...core.loading import load_solution
+from ...core.records import Solution
 
-from ...baselines.catalogue import get_baselines
-from ...core.errors import SkyhaulError
-from ...core.family import score
-from ...envs.env import SkyhaulEnv
-from ...policies.names import ReferencePolicy, make_policy, play
-from .stopwatch import Overrun, Stopwatch
+
+class Key(NamedTuple):
+    """What tells an episode from the others of its evaluation."""
+
+    env: str
+    policy: str
+    seed: int
+    at: str | None = None
+    run: str | None = None
 
 
 @dataclass(frozen=True)
 class Job:
-    """An episode to run. It holds all that a worker needs, so any worker gives the same result."""
+    """An episode to run. It holds only plain data, which any worker can read.
 
-    env: str
-    label: str
-    seed: int
-    keywords_json: str
-    policy: Any  # a name for `make_policy`, or the user's own object
-    evaluation_id: str  # keeps a worker from reusing an env whose files have changed since
-    trust_zip: bool = False
-    time_limit_s: float | None = None
-    keep_solution: bool = False
+    Attributes:
+        instance: The fields of the user's instance; None where the env draws one from the seed.
+        stored: Solutions to score, in place of a policy's: one, or one for each step where the instance moves.
+    """
 
-    @property
-    def key(self) -> tuple[str, str, int]:
-        """What tells this episode from the others of its evaluation."""
-        return self.env, self.label, self.seed
+    key: Key
+    instance: dict[str, Any] | None = None
+    instance_name: str | None = None
+    stored: list[dict[str, Any]] | None = None
+    is_listed: bool = True
+    is_pictured: bool = False
 
 
 @dataclass(frozen=True)
 class Episode:
-    """What came of a job. A failed one has an `error` and no objective. The last three fields compare episodes."""
+    """One policy on one instance.
+
+    Attributes:
+        env: The id's short name.
+        policy: The policy's label.
+        seed: The seed of the instance and of the policy's chances.
+        seconds: The policy's time.
+        objective: The paper's objective; None if the policy failed.
+        feasible: Whether there is a solution and it breaks no constraint.
+        error: Why the policy failed, if it did.
+        proved_optimal: Whether the solver proved that nothing is better.
+        bound: The solver's upper bound on the objective, if it gave one.
+        evaluations: How many candidates the solver scored, if it counts them.
+        metrics: The score's figures that are single numbers, and those of `metrics=`.
+        picture: What the report draws, on the first seed.
+        reference: The value that `share` is taken of.
+        reference_kind: "optimum", "bound", "best known", a solver's name, or "best in this run".
+        share: The objective over the reference; 0 if the episode is not feasible, and None if either is negative.
+        violations: The constraints that the solution breaks.
+        instance: The file or list item that was played, with `instances=`.
+        at: The point of a sweep, as in "num_cells=20".
+        run: Which run played, where the policy is a folder of runs.
+        solution: With `keep_solutions`, the solution.
+        trajectory: With `keep_solutions` and an instance that moves, the solution of every step.
+    """
 
     env: str
     policy: str
@@ -54,92 +73,39 @@ class Episode:
     bound: float | None = None
     evaluations: int | None = None
     metrics: dict[str, float] = field(default_factory=dict)
-    picture: dict[str, Any] | None = None  # the solution, and the instance too where it moves
+    picture: dict[str, Any] | None = None
     reference: float | None = None
     reference_kind: str | None = None
     share: float | None = None
+    violations: list[str] = field(default_factory=list)
+    instance: str | None = None
+    at: str | None = None
+    run: str | None = None
+    solution: Any = None
+    trajectory: list[Solution] | None = None
 
     @property
     def key(self) -> tuple[str, str, int]:
-        """That of its job."""
+        """The env, the policy and the seed."""
         return self.env, self.policy, self.seed
 
+    @property
+    def full_key(self) -> Key:
+        """That of its job."""
+        return Key(*self.key, self.at, self.run)
 
-@lru_cache(maxsize=4)
-def cached_env(keywords_json: str, evaluation_id: str) -> SkyhaulEnv:
-    """One env a process, since building it may read large files."""
-    return SkyhaulEnv(**json.loads(keywords_json))
+    def to_dict(self) -> dict[str, Any]:
+        """The episode as JSON holds it."""
+        content: dict[str, Any] = {own.name: getattr(self, own.name) for own in fields(self)}
+        content["solution"] = self.solution and self.solution.to_dict()
+        return content | {"trajectory": [own.to_dict() for own in self.trajectory] if self.trajectory else None}
 
-
-def _is_number(value: Any) -> bool:
-    return isinstance(value, int | float) and math.isfinite(value)
-
-
-def _prepared(env: SkyhaulEnv, policy: Any, observation: Any) -> Callable[[], tuple[Any, list[Any], float | None]]:
-    """The work to time. It gives the last solution, the plans behind it, and on a moving task the objective."""
-    task, instance, is_solver = env.task, env.instance, isinstance(policy, ReferencePolicy)
-    if hasattr(policy, "prepare"):  # loading weights is not solving
-        policy.prepare(env)
-    if is_solver and (tune := get_baselines(task.family).tuning.get(policy.name)):
-        tune(instance)
-    planner = policy.planner(instance) if is_solver else policy
-
-    def solve() -> tuple[Any, list[Any], None]:
-        return planner(instance), [], None
-
-    def solve_snapshots() -> tuple[Any, list[Any], float]:
-        total, ended = 0.0, False
-        while not ended:  # the snapshots do not depend on the actions
-            total += score(env.instance, solution := planner(env.instance)).objective
-            ended = any(env.step(np.zeros(env.action_space.shape or ()))[2:4])
-        return solution, [], total
-
-    def act() -> tuple[Any, list[Any], float | None]:
-        *_, info = play(env, policy, observation)
-        return env.solution, policy.plans if is_solver else [], info["objective"] if task.moving else None
-
-    if not is_solver or ((task.moving or task.too_short) and policy.is_playable(task.family)):
-        return act
-    return solve_snapshots if task.moving else solve  # the scheme's own figure, which playing it might improve
-
-
-def _described(error: BaseException) -> str:
-    """An error in one line. One of ours says all; any other is a bug to find, so it gets its place."""
-    place = traceback.extract_tb(error.__traceback__)[-1]
-    is_ours = isinstance(error, SkyhaulError | Overrun)
-    where = "" if is_ours else f" ({os.path.basename(place.filename)}, line {place.lineno})"
-    return f"{type(error).__name__}: {error}{where}"
-
-
-def run_episode(job: Job) -> Episode:
-    """Run a job. Whatever the policy raises is recorded, not raised."""
-    env = cached_env(job.keywords_json, job.evaluation_id)
-    observation, _ = env.reset(seed=job.seed)
-    env.action_space.seed(job.seed)
-    stopwatch = Stopwatch()
-    try:
-        policy = job.policy
-        if isinstance(policy, str):
-            policy = make_policy(policy, job.seed, trust_zip=job.trust_zip)
-        work = _prepared(env, policy, observation)
-        with stopwatch.running(job.time_limit_s):
-            solution, plans, total = work()
-            seconds = stopwatch.seconds
-        worth = score(env.instance, solution)
-    except (Exception, Overrun, SystemExit) as error:
-        return Episode(*job.key, stopwatch.seconds, error=_described(error))
-    counts = [plan.evaluations for plan in plans] or [solution.evaluations]
-    episode = Episode(
-        *job.key,
-        seconds,
-        objective=worth.objective if total is None else total,
-        feasible=worth.feasible,
-        proved_optimal=solution.proved_optimal,
-        bound=solution.bound,
-        evaluations=None if None in counts else sum(counts),
-        metrics={name: value for name, value in worth.metrics.items() if _is_number(value)},
-    )
-    if not job.keep_solution:
-        return episode
-    instance = env.instance.to_dict() if env.task.moving else None
-    return replace(episode, picture={"solution": solution.to_dict(), "instance": instance})
+    @classmethod
+    def from_dict(cls, content: dict[str, Any]) -> "Episode":
+        """The episode that `to_dict` wrote, in this release or an earlier one."""
+        solution, trajectory = content.get("solution"), content.get("trajectory")
+        kept: dict[str, Any] = {
+            "solution": solution and load_solution(solution),
+            "trajectory": trajectory and [*map(load_solution, trajectory)],
+        }
+        return cls(**content | kept)

@@ -3,7 +3,6 @@
 import json
 import os
 import warnings
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -11,13 +10,15 @@ from ...core.errors import SkyhaulError
 from ...core.files import check_format, read_json, write_json
 from ...core.versions import versions
 from .episodes import Episode
+from .plan import Plan
 
 FORMAT = 1
 
 
 def _differences(stored: Any, given: Any, name: str = "") -> list[str]:
     if isinstance(stored, dict) and isinstance(given, dict):
-        return [found for key in stored | given for found in _differences(stored.get(key), given.get(key), key)]
+        keys = [key for key in stored | given if key != "unlisted"]  # those run again if they are missing
+        return [found for key in keys for found in _differences(stored.get(key), given.get(key), key)]
     return [] if stored == given else [f"{name} was {stored!r:.80} and is now {given!r:.80}"]
 
 
@@ -27,15 +28,26 @@ class Journal:
     def __init__(self, folder: Path) -> None:
         self.settings_file, self.episodes_file = folder / "settings.json", folder / "episodes.jsonl"
 
-    def begin(self, settings: dict[str, Any]) -> None:
+    def begin(self, plan: Plan) -> None:
         """Start a new evaluation."""
-        write_json(self.settings_file, {"format": FORMAT, "settings": settings, "versions": versions()})
+        content = {"format": FORMAT, "settings": plan.settings(), "versions": versions(), "states": [plan.states()]}
+        write_json(self.settings_file, content)
 
-    def resume(self, settings: dict[str, Any]) -> list[Episode]:
+    def note_states(self, plan: Plan) -> None:
+        """Accept on resuming the states that the user's objects have come to by playing, beside their first ones."""
+        stored = read_json(self.settings_file)
+        if (states := plan.states()) not in stored.get("states", [states]):
+            write_json(self.settings_file, stored | {"states": [stored["states"][0], states]})
+
+    def resume(self, plan: Plan) -> list[Episode]:
         """The episodes that an evaluation with these very settings has finished."""
         stored = read_json(self.settings_file)
         check_format(stored, FORMAT, self.settings_file)
-        if differences := _differences(stored.get("settings"), settings, "settings"):
+        differences = _differences(stored.get("settings"), plan.settings(), "settings")
+        now = plan.states()
+        accepted = stored.get("states") or [now]  # the first release kept none
+        changed = [name for name in accepted[0] | now if all(now.get(name) != own.get(name) for own in accepted)]
+        if differences := differences or [f"{name} has changed" for name in changed]:
             raise SkyhaulError(
                 f"{self.settings_file.parent} was begun with other settings: {'; '.join(differences[:3])}. "
                 "Repeat its settings, or choose another --out."
@@ -50,11 +62,11 @@ class Journal:
 
     def _parse(self, line: bytes, number: int) -> Episode:
         try:
-            return Episode(**json.loads(line))
-        except (ValueError, TypeError):
+            return Episode.from_dict(json.loads(line))
+        except (ValueError, TypeError, AttributeError):
             raise SkyhaulError(f"{self.episodes_file}, line {number} is damaged. Delete it to run it again.") from None
 
     def add(self, episode: Episode) -> None:
         """Save one episode."""
         with self.episodes_file.open("a", encoding="utf-8") as file:
-            file.write(json.dumps(asdict(episode)) + "\n")
+            file.write(json.dumps(episode.to_dict()) + "\n")

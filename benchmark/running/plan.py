@@ -1,236 +1,156 @@
-"""What an evaluation will run, checked before anything runs."""
+"""What an evaluation will run: a comparison for each env, and for each point of a sweep."""
 
-import hashlib
-import inspect
-import json
-import os
-import secrets
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
-from importlib.util import find_spec
+from dataclasses import dataclass, replace
 from typing import Any
 
-from ...baselines.catalogue import get_baselines
-from ...core.errors import SkyhaulError, unknown
-from ...core.family import load_instance
-from ...core.files import read_bytes
-from ...core.presets import FAMILY_OF
-from ...core.registry import check_settings, resolve
-from ...core.task import Task, Unit
+from ...core.errors import SkyhaulError
+from ...core.imports import is_code_name, load, short_name
+from ...core.registry import family_of
 from ...core.validation import plain, require_at_most
-from ...envs.env import SkyhaulEnv
-from ...policies.names import (
-    PRETRAINED,
-    ReferencePolicy,
-    check_policy,
-    make_policy,
-    own_name,
-    solver_names,
-    split_options,
-)
+from ...envs.making import split_keywords
+from ...policies.names import solver_names
+from .comparison import Comparison, Request
+from .entrants import several
 from .episodes import Job
+from .keywords import portable_keywords
+from .runner import Metric, Runners
+from .shipping import Shipment
 
 MAX_EPISODES = 1_000_000
-
-
-@dataclass(frozen=True)
-class Comparison:
-    """One env and the policies that meet on it, by label."""
-
-    env: str
-    keywords: dict[str, Any]
-    policies: dict[str, Any]
-    paper: str
-    unlisted: list[str]  # solvers that run only to give the reference or the paired differences
-    unit: Unit
-    notes: dict[str, str]
-    digests: dict[str, str]  # of the files it reads, so that resuming notices a change
+CSV_COLUMNS = ("env", "policy", "seed", "objective", "reference", "share", "feasible", "seconds")
 
 
 @dataclass(frozen=True)
 class Plan:
-    """A whole evaluation."""
+    """A whole evaluation.
+
+    Attributes:
+        sweep: The first setting that is swept, and its value at each point by the point's name; or None.
+        modules: Those that the ids named, as in module:id.
+    """
 
     comparisons: list[Comparison]
-    seeds: range
-    time_limit_s: float | None
-    trust_zip: bool
-    evaluation_id: str = field(default_factory=lambda: secrets.token_hex(8))
+    request: Request
+    sweep: tuple[str, dict[str, Any]] | None = None
+    modules: tuple[str, ...] = ()
 
     def jobs(self) -> Iterator[Job]:
         """Every episode, in the order in which results list them."""
         for comparison in self.comparisons:
-            keywords_json = json.dumps(comparison.keywords)
-            unlisted = {solver: solver for solver in comparison.unlisted}
-            for seed in self.seeds:
-                for label, policy in (comparison.policies | unlisted).items():
-                    listed = label in comparison.policies
-                    yield Job(
-                        *(comparison.env, label, seed, keywords_json, policy, self.evaluation_id, self.trust_zip),
-                        time_limit_s=self.time_limit_s if listed else None,
-                        keep_solution=listed and seed == self.seeds.start,
-                    )
+            yield from comparison.jobs()
+
+    def shipment(self) -> Shipment:
+        """What runs a job, in any process."""
+        runners = {(own.env, own.at): own.runner for own in self.comparisons}
+        code = [
+            part
+            for runner in runners.values()
+            for maker in runner.makers.values()
+            for part in (maker.target, *maker.options.values(), *runner.wrappers, *runner.metrics.values())
+        ]
+        return Shipment(Runners(runners), [own.family for own in self.comparisons], self.modules, code)
 
     def settings(self) -> dict[str, Any]:
-        """All that decides the results, as JSON."""
-        envs = {
-            comparison.env: {
-                "keywords": comparison.keywords,
-                "policies": {label: _identity(policy) for label, policy in comparison.policies.items()},
-                "unlisted": comparison.unlisted,
-                "files": comparison.digests,
-            }
-            for comparison in self.comparisons
-        }
-        return {"envs": envs, "seed": self.seeds.start, "episodes": len(self.seeds), "time_limit_s": self.time_limit_s}
+        """All that decides the results and can be written down, as JSON."""
+        seeds, limit_s = self.comparisons[0].seeds, self.request.time_limit_s
+        envs = {_title(own): own.settings() for own in self.comparisons}
+        return {"envs": envs, "seed": seeds.start, "episodes": len(seeds), "time_limit_s": limit_s}
+
+    def states(self) -> dict[str, str]:
+        """Digests of the rest."""
+        return {f"{name} on {_title(own)}": state for own in self.comparisons for name, state in own.states().items()}
 
 
-def _portable(settings: Mapping[str, Any], family: str) -> dict[str, Any]:
-    portable = {key: plain(value) for key, value in settings.items()}
-    for key, value in portable.items():
-        if key == "instance" and value is not None:
-            portable[key] = load_instance(value, family).to_dict()
-        elif key == "defaults" and isinstance(value, Mapping):
-            portable[key] = _portable(value, family)
-        elif key.endswith("_file") and isinstance(value, str):
-            portable[key] = os.path.abspath(os.path.expanduser(value))
-    return portable
+def _title(comparison: Comparison) -> str:
+    return ", ".join(filter(None, [comparison.env, comparison.at]))
 
 
-def portable_keywords(env_id: str, settings: Mapping[str, Any]) -> tuple[str, dict[str, Any]]:
-    """An id's short name, and keywords that rebuild its env in any process and folder: JSON, with full paths."""
-    name, keywords = resolve(env_id)
-    check_settings(settings)
-    keywords = _portable({**keywords, **settings}, FAMILY_OF[keywords["preset"]])
-    try:
-        return name, json.loads(json.dumps(keywords, default=plain))
-    except (TypeError, ValueError):
-        raise SkyhaulError(f"Settings must be numbers, text or lists of them, but got {dict(settings)}.") from None
+def named_metrics(metrics: Any) -> dict[str, Metric]:
+    """What `metrics=` was given, as functions or names of the score's metrics, by column."""
+    if not isinstance(metrics, Mapping):
+        metrics = {short_name(metric): metric for metric in several(() if metrics is None else metrics)}
+    for name, metric in metrics.items():
+        if not isinstance(name, str) or name in (*CSV_COLUMNS, "at", "run", "instance", "violations"):
+            raise SkyhaulError(f"{name!r} cannot name a metric. Use text that is not one of the usual columns.")
+        if not (callable(metric) or isinstance(metric, str)):
+            raise SkyhaulError(
+                f"The metric {name!r} must be a function of an instance and a solution, not {metric!r:.60}."
+            )
+    return {name: load(metric) if is_code_name(metric) else metric for name, metric in metrics.items()}
 
 
-def can_run_agents() -> bool:
-    """Whether the train extra is installed."""
-    return all(find_spec(package) for package in ("sb3_contrib", "safetensors"))
+def _points(sweep: Mapping[str, Iterable[Any]] | None, settings: Mapping[str, Any]) -> dict[str | None, dict[str, Any]]:
+    """The settings of each point, by its name."""
+    if not sweep:
+        return {None: {}}
+    if not isinstance(sweep, Mapping):
+        raise SkyhaulError('sweep must map a setting to its values, as in {"num_cells": [10, 20, 40]}.')
+    values = {key: list(several(own)) for key, own in sweep.items()}
+    if both := values.keys() & settings.keys():
+        raise SkyhaulError(f"{both.pop()} is both set and swept. Keep one.")
+    if len(lengths := {len(own) for own in values.values()}) > 1 or 0 in lengths:
+        raise SkyhaulError(f"The swept settings {', '.join(values)} vary together, so each needs as many values.")
+    points: dict[str | None, dict[str, Any]] = {}
+    for place, point in enumerate(dict(zip(values, own, strict=True)) for own in zip(*values.values(), strict=True)):
+        shown = {key: plain(value) for key, value in point.items()}
+        name = ", ".join(f"{key}={_shown(value, place)}" for key, value in shown.items())
+        if name in points:
+            raise SkyhaulError(f"The sweep has {name} twice. Keep one.")
+        points[name] = point
+    return points
 
 
-def _several(given: Any) -> Iterable[Any]:
-    """What was given as one or as many, as many."""
-    return [given] if isinstance(given, str) or not isinstance(given, Iterable) else given
-
-
-def _labelled(policies: Iterable[Any]) -> dict[str, Any]:
-    if isinstance(policies, Mapping):
-        named = list(policies.items())
-    else:
-        named = [
-            (os.fspath(policy) if isinstance(policy, str | os.PathLike) else _default_label(policy), policy)
-            for policy in policies
-        ]
-    labelled: dict[str, Any] = {}
-    for label, policy in named:
-        check_policy(policy)
-        if label in labelled:
-            raise SkyhaulError(f"Two policies are called {label!r}. Drop one, or pass a dict of labels to policies.")
-        labelled[label] = os.fspath(policy) if isinstance(policy, os.PathLike) else policy
-    return labelled
-
-
-def _default_label(policy: Any) -> str:
-    if isinstance(policy, ReferencePolicy):
-        return policy.name + "".join(f"@{key}={value}" for key, value in policy.options.items())
-    return str(getattr(policy, "name", type(policy).__name__))
-
-
-def _identity(policy: Any) -> str:
-    """What a label stands for, as far as that can be written down."""
-    return policy if isinstance(policy, str) else f"{type(policy).__module__}:{_default_label(policy)}"
-
-
-def _source_file(policy: Any, task: Task) -> Any:
-    """The weights or the user's module behind a policy."""
-    if hasattr(policy, "weights_file"):
-        return policy.weights_file(task)
-    return None if isinstance(policy, ReferencePolicy) else getattr(inspect.getmodule(policy), "__file__", None)
-
-
-def _resolved(label: str, policy: Any, instance: Any) -> tuple[str, Any]:
-    """A label and its policy with stand-in names replaced, and paths in full since workers may start elsewhere."""
-    solvers = get_baselines(instance.family).solvers
-    if isinstance(policy, str):
-        label, policy = own_name(label, instance) if label == policy else label, own_name(policy, instance)
-        named = split_options(policy)[0]
-        if named not in (*solvers, PRETRAINED) and os.path.exists(named):
-            policy = os.path.abspath(named) + policy.removeprefix(named)
-    if label in solvers and label != (_default_label(policy) if isinstance(policy, ReferencePolicy) else policy):
-        raise SkyhaulError(f"The label {label!r} belongs to a reference policy. Give yours another, through a dict.")
-    return label, policy
-
-
-@dataclass(frozen=True)
-class _Request:
-    """What is asked of every env alike."""
-
-    policies: dict[str, Any] | None
-    solvers: set[str]  # of all the envs' families
-    seed: int
-    time_limit_s: float | None
-    trust_zip: bool
-    reference: bool
-
-
-def _comparison(name: str, keywords: dict[str, Any], request: _Request) -> Comparison:
-    try:
-        env = SkyhaulEnv(**keywords)
-    except SkyhaulError as error:
-        raise SkyhaulError(f"{name}: {error}") from None
-    env.reset(seed=request.seed)
-    instance, baselines, asked = env.instance, get_baselines(env.task.family), request.policies
-    if asked is None:
-        asked = {solver: solver for solver in (*baselines.solvers, *[PRETRAINED] * can_run_agents())}
-    policies, notes, files = {}, {}, [getattr(env.config, setting) for setting in env.config.site_files]
-    for label, policy in (_resolved(label, policy, instance) for label, policy in asked.items()):
-        if isinstance(policy, str) and split_options(policy)[0] in request.solvers - set(baselines.solvers):
-            continue
-        built = make_policy(policy, request.seed, trust_zip=request.trust_zip) if isinstance(policy, str) else policy
-        if hasattr(built, "prepare"):
-            built.prepare(env)
-        policies[label], notes[label] = policy, getattr(built, "note", "")
-        files.append(_source_file(built, env.task))
-    if not policies:
-        raise unknown(f"policy for {name}", ",".join(asked), [*baselines.solvers, PRETRAINED])
-
-    paper, reference = baselines.paper(instance), baselines.reference(instance)
-    unlisted = [] if paper in policies else [paper]
-    listed = [split_options(policy)[0] for policy in policies.values() if isinstance(policy, str)]
-    if request.reference and reference and reference not in (*listed, *policies, paper):
-        hurry = request.time_limit_s and "time_limit_s" in inspect.signature(baselines.solvers[reference]).parameters
-        unlisted.append(f"{reference}@time_limit_s={request.time_limit_s}" if hurry else reference)
-    digests = {
-        str(path): hashlib.sha256(read_bytes(path)).hexdigest() for path in files if path and os.path.isfile(path)
-    }
-    return Comparison(name, keywords, policies, paper, unlisted, env.task.unit, notes, digests)
+def _shown(value: Any, place: int) -> str:
+    if isinstance(value, float):
+        return f"{value:.12g}"
+    return str(value) if isinstance(value, int | str | None) else f"#{place + 1}"
 
 
 def make_plan(
     env_ids: str | Sequence[str],
-    policies: Sequence[Any] | Mapping[str, Any] | None,
-    episodes: int,
-    seed: int,
     settings: Mapping[str, Any],
-    time_limit_s: float | None = None,
-    trust_zip: bool = False,
-    reference: bool = True,
+    request: Request,
+    sweep: Mapping[str, Iterable[Any]] | None = None,
 ) -> Plan:
     """Check an evaluation's arguments. With several families, a solver runs on those that have it."""
-    episodes, seed = plain(episodes), plain(seed)
-    if not (isinstance(episodes, int) and isinstance(seed, int) and episodes >= 1 and 0 <= seed < 2**63):
+    episodes, seed, limit_s = plain(request.episodes), plain(request.seed), request.time_limit_s
+    if not (
+        isinstance(seed, int)
+        and 0 <= seed < 2**63
+        and (episodes is None or (isinstance(episodes, int) and episodes >= 1))
+    ):
         raise SkyhaulError(f"episodes must be at least 1 and seed at least 0, but got {episodes!r} and {seed!r}.")
-    if time_limit_s is not None and not 0 < time_limit_s < 1e15:
-        raise SkyhaulError(f"The time limit must be above zero and finite, but got {time_limit_s}.")
-    require_at_most("episodes", episodes, MAX_EPISODES)
-    envs = dict(portable_keywords(env_id, settings) for env_id in _several(env_ids))
-    asked = None if policies is None else _labelled(_several(policies))
-    known = set(solver_names({FAMILY_OF[keywords["preset"]] for keywords in envs.values()}))
-    request = _Request(asked, known, seed, time_limit_s, trust_zip, reference)
-    comparisons = [_comparison(name, keywords, request) for name, keywords in envs.items()]
-    return Plan(comparisons, range(seed, seed + episodes), time_limit_s, trust_zip)
+    if limit_s is not None and not 0 < limit_s < 1e15:
+        raise SkyhaulError(f"The time limit must be above zero and finite, but got {limit_s}.")
+    require_at_most("episodes", episodes or 1, MAX_EPISODES)
+    env_ids, points = list(several(env_ids)), _points(sweep, settings)
+    if isinstance(settings.get("instances"), Iterator):  # every env and point must meet all of them
+        settings = {**settings, "instances": list(settings["instances"])}
+    envs = {
+        (name, at): keywords
+        for env_id in env_ids
+        for at, point in points.items()
+        for name, keywords in [portable_keywords(env_id, {**settings, **point})]
+    }
+    if not envs:
+        raise SkyhaulError("evaluate needs at least one id.")
+    solvers = solver_names({family_of(keywords["preset"]) for keywords in envs.values()})
+    request = replace(request, episodes=episodes, seed=seed, solvers=frozenset(solvers))
+    comparisons: list[Comparison] = []
+    for (name, at), keywords in envs.items():
+        try:
+            blueprint, wrappers = split_keywords(keywords)
+        except SkyhaulError as error:
+            raise SkyhaulError(f"{', '.join(filter(None, [name, at]))}: {error}") from None
+        comparisons.append(Comparison(name, blueprint, wrappers, request, keywords, at))
+        if len({own.unit for own in comparisons if own.env == name}) > 1:
+            raise SkyhaulError(f"{at} changes the objective's unit, so the sweep cannot be one table.")
+    swept = next(iter(sweep)) if sweep else None
+    modules = tuple(env_id.rpartition(":")[0] for env_id in env_ids if ":" in env_id)
+    return Plan(
+        comparisons,
+        request,
+        (swept, {str(at): plain(own[swept]) for at, own in points.items()}) if swept else None,
+        modules,
+    )

@@ -1,9 +1,10 @@
-"""Running jobs on a Ray cluster, or on a private local one."""
+"""Running work on a Ray cluster, or on a private local one."""
 
 import logging
 import os
+import secrets
 import socket
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from itertools import islice
 from typing import Any
@@ -11,7 +12,7 @@ from unittest.mock import patch
 from urllib.parse import urlsplit
 
 from ...core.errors import SkyhaulError, needs_extra
-from .episodes import Episode, Job, run_episode
+from .shipping import Shipment, unpack
 
 with needs_extra("ray", "Running on Ray"):
     import ray
@@ -68,20 +69,28 @@ def connected(address: str) -> Iterator[None]:
         yield
 
 
-def run_on_ray(pending: Sequence[Job]) -> Iterator[Episode]:
-    """Yield each job's episode as it finishes. The job of a worker that dies runs again elsewhere."""
-    remote, waiting = ray.remote(max_retries=_RETRIES)(run_episode), iter(pending)
-    running = {remote.remote(job): job for job in islice(waiting, _IN_FLIGHT)}
+def _work(token: str, packed: bytes, item: Any) -> Any:
+    return unpack(token, lambda: packed)(item)
+
+
+def run_on_ray(shipment: Shipment, items: Iterable[Any], lost: Callable[[Any], Any] | None = None) -> Iterator[Any]:
+    """The pool of a cluster. The item of a worker that dies runs again elsewhere."""
+    remote, waiting = ray.remote(max_retries=_RETRIES)(_work), iter(items)
+    shared = secrets.token_hex(8), ray.put(shipment.packed())
+    running = {remote.remote(*shared, item): item for item in islice(waiting, _IN_FLIGHT)}
     while running:
         [done], _ = ray.wait(list(running))
-        job = running.pop(done)
-        running |= {remote.remote(job): job for job in islice(waiting, 1)}
+        item = running.pop(done)
+        running |= {remote.remote(*shared, other): other for other in islice(waiting, 1)}
         try:
             yield ray.get(done)
-        except ray.exceptions.WorkerCrashedError:
-            yield Episode(*job.key, 0.0, error=f"its worker died {_RETRIES + 1} times")
         except ray.exceptions.RayError as error:
-            raise SkyhaulError(
-                f"Ray could not run {job.env}: {str(error).strip().splitlines()[-1]} Every node needs Skyhaul and the "
-                "same files at the same paths. Add --resume to continue."
-            ) from None
+            if lost and isinstance(error, ray.exceptions.WorkerCrashedError):
+                yield lost(item)
+            elif isinstance(cause := getattr(error, "cause", None), SkyhaulError):
+                raise cause from None
+            else:
+                raise SkyhaulError(
+                    f"Ray could not do the work: {str(error).strip().splitlines()[-1]} Every node needs Skyhaul and "
+                    "the same files at the same paths. Add --resume to continue."
+                ) from None

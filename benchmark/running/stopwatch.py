@@ -34,6 +34,15 @@ class Stopwatch(event.Listener):
             self._paused_s += time.perf_counter() - self._paused
         self._depth -= 1
 
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        """Leave a block out of the time."""
+        self.on_start(None)
+        try:
+            yield
+        finally:
+            self.on_end(None)
+
     @property
     def seconds(self) -> float:
         """The time so far."""

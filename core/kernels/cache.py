@@ -11,7 +11,6 @@ from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import llvmlite
@@ -20,6 +19,9 @@ import numpy as np
 from numba.core.caching import IndexDataCacheFile, NullCache
 from numba.core.compiler import CompileResult
 
+from ..digests import Digester
+
+_LIBRARIES = {*sys.stdlib_module_names, "numpy", "numba"}  # their versions stand for their code
 _FOLDER = f"kernels-{sys.implementation.cache_tag}-numba{numba.__version__}"
 
 
@@ -41,51 +43,7 @@ def _folder() -> Path | None:
     return next(_folders(), None)
 
 
-def _names(code: CodeType) -> list[str]:
-    inner = (name for constant in code.co_consts if isinstance(constant, CodeType) for name in _names(constant))
-    return [*code.co_names, *inner]
-
-
-def _describe(value: Any, names: list[str], within: tuple[Any, ...]) -> object:
-    """A value that a kernel reads, in a form whose `repr` is the same in every process and changes when it does."""
-    if any(value is outer for outer in within):
-        return "itself"
-    if hasattr(value, "py_func"):  # another kernel
-        return _describe(value.targetoptions, [], within), _digest(value.py_func, within)
-    if isinstance(function := getattr(value, "_defn", value), FunctionType):  # an intrinsic has its function there
-        return _digest(function, within)
-    if isinstance(value, CodeType):
-        constants = _describe(value.co_consts, [], within)
-        return value.co_code, value.co_names, value.co_varnames, value.co_argcount, constants
-    if isinstance(value, ModuleType):
-        if value.__name__.partition(".")[0] in (*sys.stdlib_module_names, "numpy", "numba"):
-            return value.__name__
-        return [(name, _describe(vars(value)[name], names, (*within, value))) for name in names if name in vars(value)]
-    if isinstance(value, type):
-        return value.__qualname__, getattr(value, "_fields", None), getattr(value, "_field_defaults", None)
-    if isinstance(value, np.ndarray):
-        return value.dtype, value.shape, value.tobytes()
-    if isinstance(value, dict | set | frozenset):
-        items = value.items() if isinstance(value, dict) else value
-        return sorted(repr(_describe(item, names, within)) for item in items)
-    if isinstance(value, tuple | list):
-        return getattr(value, "_fields", None), [_describe(item, names, within) for item in value]
-    return value
-
-
-_DIGESTS: dict[FunctionType, str] = {}
-
-
-def _digest(function: FunctionType, within: tuple[Any, ...]) -> str:
-    """Of a function's code and of every constant and kernel that it names, however deep."""
-    if function in within:
-        return "itself"
-    if function not in _DIGESTS:
-        names, scope = _names(function.__code__), function.__globals__
-        closure = [cell.cell_contents for cell in function.__closure__ or ()]
-        read = function.__code__, function.__defaults__, closure, [scope[name] for name in names if name in scope]
-        _DIGESTS[function] = hashlib.sha256(repr(_describe(read, names, (*within, function))).encode()).hexdigest()
-    return _DIGESTS[function]
+_digest = Digester(lambda module: module.partition(".")[0] not in _LIBRARIES)
 
 
 def _describe_type(kind: Any) -> object:
@@ -103,7 +61,7 @@ class KernelCache(NullCache):
     def _file(self, signature: Any, codegen: Any) -> IndexDataCacheFile | None:
         """One file for each build, so that processes that compile at once cannot mix theirs up."""
         function = self._kernel.py_func
-        build = _describe(self._kernel, [], ()), _describe_type(signature), codegen.magic_tuple()
+        build = _digest(self._kernel), _describe_type(signature), codegen.magic_tuple()
         digest = hashlib.sha256(repr((build, np.__version__, llvmlite.__version__)).encode()).hexdigest()[:32]
         folder, name = _folder(), f"{function.__module__}.{function.__name__}-{digest}"
         return IndexDataCacheFile(str(folder), name, None) if folder else None

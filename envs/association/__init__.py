@@ -5,12 +5,9 @@ Centric 5G+ C-RAN", and Shah, Khattab, Shakir, Khafagy and Hasna, "Small Cell As
 Platforms: Novel Algorithms and Performance Bounds".
 """
 
-from ...core.family import Family
 from .config import AssociationConfig
 from .instance import AssociationInstance, AssociationSolution
 from .score import score
 from .task import AssociationTask
 
-FAMILY = Family(AssociationConfig, AssociationInstance, AssociationSolution, score, AssociationTask)
-
-__all__ = ["FAMILY", "AssociationConfig", "AssociationInstance", "AssociationSolution", "AssociationTask", "score"]
+__all__ = ["AssociationConfig", "AssociationInstance", "AssociationSolution", "AssociationTask", "score"]

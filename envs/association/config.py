@@ -4,8 +4,8 @@ from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field, field_validator
 
-from ...core.config import Config
 from ...core.errors import SkyhaulError
+from ...core.sited_config import SitedConfig
 from ...core.validation import Decibels, Distance, ExcessLoss, Exponent, Frequency, Length, Limit, NonNegative, Positive
 from ..channels import AirToGround
 
@@ -15,7 +15,7 @@ MAX_PAIRS = 2_000_000
 _PAPER_DENSITY_PER_M2 = 5e-6
 
 
-class AssociationConfig(Config):
+class AssociationConfig(SitedConfig):
     """The defaults are the sum-rate paper's scenario. docs/association.md gives each one's source."""
 
     site_files: ClassVar = {"cells_file": "num_cells", "platforms_file": "num_platforms"}

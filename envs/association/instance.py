@@ -1,6 +1,6 @@
 """An association problem, and an answer to it."""
 
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 
@@ -32,6 +32,9 @@ class AssociationInstance(Instance):
         if self.allowed.size == 0:
             raise SkyhaulError("rate_bps: an instance needs at least one cell and one platform.")
         check_size(*self.allowed.shape)
+
+    def traits(self) -> dict[str, Any]:
+        return super().traits() | {"objective": self.objective}
 
     @property
     def num_cells(self) -> int:

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
+from ...core.batch import Batch
 from ...core.errors import SkyhaulError
 from ...core.kernels.compiled import kernel
 from ...core.kernels.draws import FIRST_VALIDATION_SEED, below, open_stream, place_apart, place_matern, take_sites
 from ...core.kernels.simd_math import log2_1p
 from ...core.sites import Region
-from ...core.task import Batch
 from ...core.validation import LARGEST, require_at_most
 from ..channels import air_gain, dbm_to_w, from_db, gain_table
 from .config import AssociationConfig

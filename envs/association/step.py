@@ -23,11 +23,11 @@ class Observation(NamedTuple):
 
 
 class Limits(NamedTuple):
-    """What all episodes share. The rounding slack is already in the limits."""
+    """Each episode's limits, with the rounding slack already in them."""
 
-    backhaul_bps: float
-    max_bandwidth_hz: np.ndarray
-    max_links: np.ndarray
+    backhaul_bps: np.ndarray  # [batch]
+    max_bandwidth_hz: np.ndarray  # [batch][platforms]
+    max_links: np.ndarray  # [batch][platforms]
     counts_cells: bool
 
 
@@ -103,7 +103,9 @@ def _observe(limits: Limits, links: Links, state: State, seen: Observation, row:
 
     for platform in range(num_platforms):
         free_hz, free_links = state.free_bandwidth_hz[row, platform], state.free_links[row, platform]
-        seen.platforms[row, platform, PLATFORM.free_bandwidth] = free_hz / (limits.max_bandwidth_hz[platform] + _TINY)
+        seen.platforms[row, platform, PLATFORM.free_bandwidth] = free_hz / (
+            limits.max_bandwidth_hz[row, platform] + _TINY
+        )
         seen.platforms[row, platform, PLATFORM.free_links] = _against(free_links, 4)
         seen.platforms[row, platform, PLATFORM.candidates] = _against(wanted[platform, _LINKS], 4)
         seen.platforms[row, platform, PLATFORM.link_pressure] = _against(wanted[platform, _LINKS], free_links)
@@ -111,7 +113,7 @@ def _observe(limits: Limits, links: Links, state: State, seen: Observation, row:
         seen.platforms[row, platform, PLATFORM.candidate_rate] = _against(
             wanted[platform, _RATE], 4 * state.top_rate_bps[row]
         )
-    seen.network[row, NETWORK.free_backhaul] = free_bps / (limits.backhaul_bps + _TINY)
+    seen.network[row, NETWORK.free_backhaul] = free_bps / (limits.backhaul_bps[row] + _TINY)
     seen.network[row, NETWORK.backhaul_room] = _against(free_bps, 4 * state.top_rate_bps[row])
     seen.network[row, NETWORK.backhaul_pressure] = _against(open_demand_bps, free_bps)
     seen.network[row, NETWORK.open_cells] = open_cells / num_cells
@@ -126,10 +128,10 @@ def start(limits: Limits, links: Links, state: State, seen: Observation, progres
         for place in range(state.num_fitting[row]):  # what the last episode left behind
             seen.links[row, state.fitting[row, place, 0], state.fitting[row, place, 1]] = 0
         progress.objective[row] = 0
-        state.free_backhaul_bps[row] = limits.backhaul_bps
+        state.free_backhaul_bps[row] = limits.backhaul_bps[row]
         for platform in range(num_platforms):
-            state.free_bandwidth_hz[row, platform] = limits.max_bandwidth_hz[platform]
-            state.free_links[row, platform] = limits.max_links[platform]
+            state.free_bandwidth_hz[row, platform] = limits.max_bandwidth_hz[row, platform]
+            state.free_links[row, platform] = limits.max_links[row, platform]
         count, top_bps = 0, _TINY
         for cell in range(num_cells):
             state.platform[row, cell] = UNSERVED
@@ -147,7 +149,9 @@ def start(limits: Limits, links: Links, state: State, seen: Observation, progres
             seen.links[row, cell, platform, LINK.fits] = 1
             seen.links[row, cell, platform, LINK.value] = 1 if limits.counts_cells else rate_bps / top_bps
             seen.links[row, cell, platform, LINK.rate] = rate_bps / top_bps
-            seen.links[row, cell, platform, LINK.bandwidth] = bandwidth_hz / (limits.max_bandwidth_hz[platform] + _TINY)
+            seen.links[row, cell, platform, LINK.bandwidth] = bandwidth_hz / (
+                limits.max_bandwidth_hz[row, platform] + _TINY
+            )
             seen.links[row, cell, platform, LINK.efficiency] = _against(rate_bps, 3 * bandwidth_hz)
         _observe(limits, links, state, seen, row)
 

@@ -1,11 +1,14 @@
 """The association task."""
 
+from typing import Any
+
 import numpy as np
 from gymnasium import spaces
 
+from ...core.batch import Batch
 from ...core.kernels.compiled import PartialKernel
 from ...core.records import TOLERANCE
-from ...core.task import Batch, Task, Unit
+from ...core.task import Task, Unit
 from . import step
 from .config import AssociationConfig
 from .features import FEATURES, LINK, NETWORK, PLATFORM
@@ -26,17 +29,14 @@ class AssociationTask(Task):
     config: AssociationConfig
     features = FEATURES
 
-    def __init__(self, config: AssociationConfig, fixed: AssociationInstance | None, num_envs: int) -> None:
+    def __init__(self, config: AssociationConfig, example: AssociationInstance | None, num_envs: int) -> None:
         batch = Batch(num_envs)
-        self._source = fixed or Scenario(config)
-        cells, platforms = self._source.num_cells, self._source.num_platforms
-        given = fixed or config
-        self._limits = step.Limits(
-            backhaul_bps=given.backhaul_bps * (1 + TOLERANCE),
-            max_bandwidth_hz=np.full(platforms, given.max_bandwidth_hz * (1 + TOLERANCE)),
-            max_links=np.full(platforms, given.max_links),
-            counts_cells=given.objective == "cells",
-        )
+        if example is None:
+            self._scenario = Scenario(config)
+        sized = example or self._scenario
+        cells, platforms, counts_cells = sized.num_cells, sized.num_platforms, (example or config).objective == "cells"
+        self._limits = step.Limits(batch(), batch(platforms), batch(platforms, dtype=np.int64), counts_cells)
+        self._set_limits(slice(None), config)
         self._links = empty_links(batch, cells, platforms)
         self._state = step.State(
             platform=batch(cells, dtype=np.int64),
@@ -53,30 +53,39 @@ class AssociationTask(Task):
             platforms=batch.features(platforms, len(PLATFORM)),
             network=batch.features(len(NETWORK)),
         )
-        self.unit = Unit("cells", 1.0) if given.objective == "cells" else Unit("Gbit/s", 1e9)
+        self.unit = Unit("cells", 1.0) if counts_cells else Unit("Gbit/s", 1e9)
         super().__init__(config, batch, observation, spaces.Discrete(cells * platforms + 1), self.unit.size)
         arrays = self._limits, self._links, self._state, observation, self.progress
         self._start, self._step = PartialKernel(step.start, *arrays), PartialKernel(step.step, *arrays)
-        if fixed:
-            self._links.rate_bps[:], self._links.bandwidth_hz[:] = fixed.rate_bps, fixed.bandwidth_hz
-            self._links.allowed[:] = fixed.allowed
+
+    def _set_limits(self, rows: Any, given: AssociationConfig | AssociationInstance) -> None:
+        self._limits.backhaul_bps[rows] = given.backhaul_bps * (1 + TOLERANCE)
+        self._limits.max_bandwidth_hz[rows] = given.max_bandwidth_hz * (1 + TOLERANCE)
+        self._limits.max_links[rows] = given.max_links
+
+    def draw(self, rows: np.ndarray) -> None:
+        if self.has_loaded:
+            self._set_limits(rows, self.config)
+        self._scenario.draw(self._links, rows, self.seeds)
+
+    def load(self, row: int, prepared: AssociationInstance) -> None:
+        links = self._links
+        links.rate_bps[row], links.bandwidth_hz[row] = prepared.rate_bps, prepared.bandwidth_hz
+        links.allowed[row] = prepared.allowed
+        self._set_limits(row, prepared)
 
     def start(self, rows: np.ndarray) -> None:
-        if isinstance(self._source, Scenario):
-            self._source.draw(self._links, rows, self.seeds)
         self._start(rows)
 
     def step(self, rows: np.ndarray, actions: np.ndarray) -> None:
         self._step(rows, actions)
 
-    def instance(self, row: int) -> AssociationInstance:
-        if not isinstance(self._source, Scenario):
-            return self._source
+    def drawn_instance(self, row: int) -> AssociationInstance:
         return AssociationInstance(
             **{name: field[row] for name, field in self._links._asdict().items()},
             backhaul_bps=self.config.backhaul_bps,
-            max_bandwidth_hz=np.full(self._source.num_platforms, self.config.max_bandwidth_hz),
-            max_links=self._limits.max_links,
+            max_bandwidth_hz=np.full(self._scenario.num_platforms, self.config.max_bandwidth_hz),
+            max_links=self._limits.max_links[row],
             objective=self.config.objective,
         )
 

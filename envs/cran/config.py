@@ -4,7 +4,7 @@ from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
-from ...core.config import Config
+from ...core.sited_config import SitedConfig
 from ...core.validation import Decibels, Deviation, Distance, Exponent, Frequency, Length
 
 MAX_RRHS = 256
@@ -15,7 +15,7 @@ MAX_GAINS = 20_000_000
 Weight = Annotated[float, Field(ge=0, le=1e9)]
 
 
-class CranConfig(Config):
+class CranConfig(SitedConfig):
     """The defaults are the `Cran-v0` scenario. Every number is assumed; docs/cran.md explains them."""
 
     site_files: ClassVar = {"rrhs_file": "num_rrhs", "users_file": "num_users"}

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.fft import fft
 
+from ...core.batch import Batch
 from ...core.errors import SkyhaulError
 from ...core.kernels.compiled import kernel, vectorised
 from ...core.kernels.draws import in_disc, normal_pair, open_stream, place_apart, take_sites
-from ...core.task import Batch
 from ..channels import dbm_to_w, from_db
 from .config import CranConfig
 from .instance import check_size

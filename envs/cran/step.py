@@ -27,7 +27,7 @@ class Problem(NamedTuple):
     snr: np.ndarray  # [batch][subchannels][links]
     cost: np.ndarray  # [batch][rrhs]
     weight: np.ndarray  # [batch][users]
-    bandwidth_hz: float
+    bandwidth_hz: np.ndarray  # [batch]
 
 
 class State(NamedTuple):
@@ -151,7 +151,7 @@ def step_selection(
             mean_rate = trim_rates(weights, costs, order, rate, done) / num_subchannels
         else:
             mean_rate = best_powers(Selection(selected.snr[row], weights, costs), state.power[row])
-        progress.objective[row] = mean_rate * problem.bandwidth_hz
+        progress.objective[row] = mean_rate * problem.bandwidth_hz[row]
         _observe(problem, state, seen, progress, row, 1 / done)
 
 
@@ -181,5 +181,5 @@ def step_power(
             state.spent[row, rrh] += state.power[row, rrh, subchannel]
         state.user[row, subchannel], state.done[row] = user, subchannel + 1
         state.load[row] += cost * rate
-        progress.objective[row] += problem.weight[row, user] * rate * problem.bandwidth_hz / num_subchannels
+        progress.objective[row] += problem.weight[row, user] * rate * problem.bandwidth_hz[row] / num_subchannels
         _observe(problem, state, seen, progress, row, 1 / num_subchannels)

@@ -6,8 +6,9 @@ import numpy as np
 from gymnasium import spaces
 from scipy.spatial.distance import cdist
 
+from ...core.batch import Batch
 from ...core.kernels.compiled import PartialKernel
-from ...core.task import Batch, Task, Unit
+from ...core.task import Task, Unit
 from . import step
 from .config import CranConfig
 from .features import FEATURES, HIGHEST_FEATURE, LINK, NETWORK, RRH
@@ -32,14 +33,14 @@ class CranTask(Task):
     unit = Unit("Mbit/s", 1e6)
     observation_bounds = (0.0, HIGHEST_FEATURE)
 
-    def __init__(self, config: CranConfig, fixed: CranInstance | None, num_envs: int) -> None:
+    def __init__(self, config: CranConfig, example: CranInstance | None, num_envs: int) -> None:
         batch = Batch(num_envs)
-        self._source = source = fixed or Scenario(config)
+        if example is None:
+            self._scenario = Scenario(config)
+        source = example or self._scenario
         users, rrhs, subchannels = source.num_users, source.num_rrhs, source.num_subchannels
         self._channels = empty_channels(batch, users, rrhs, subchannels)
-        self._problem = step.Problem(
-            batch(subchannels, users * rrhs), batch(rrhs), self._channels.weight, source.bandwidth_hz
-        )
+        self._problem = step.Problem(batch(subchannels, users * rrhs), batch(rrhs), self._channels.weight, batch())
         self._state = step.State(
             done=batch(dtype=np.int64),
             user=batch(subchannels, dtype=np.int64),
@@ -73,33 +74,35 @@ class CranTask(Task):
             if config.action == "power"
             else PartialKernel(step.step_selection, *arrays, self._selected)
         )
-        if fixed:
-            self._channels.gain[:] = fixed.gain.transpose(2, 0, 1)
-            self._channels.fronthaul_bps[:], self._channels.weight[:] = fixed.fronthaul_bps, fixed.weight
+
+    def _scale(self, row: int, gain: np.ndarray, fronthaul_bps: np.ndarray, given: CranInstance | Scenario) -> None:
+        """Put gains [subchannels][users][rrhs] into a row in the kernels' units."""
+        problem = self._problem
+        even_w, problem.cost[row] = scaled(given.power_w, fronthaul_bps, given.bandwidth_hz, given.num_subchannels)
+        np.multiply(gain.reshape(problem.snr.shape[1:]), np.tile(even_w, given.num_users), out=problem.snr[row])
+        problem.bandwidth_hz[row] = given.bandwidth_hz
+
+    def draw(self, rows: np.ndarray) -> None:
+        for row in rows.tolist():
+            self._scenario.draw(self._channels, row, self.seeds[row])
+            self._scale(row, self._channels.gain[row], self._channels.fronthaul_bps[row], self._scenario)
+
+    def load(self, row: int, prepared: CranInstance) -> None:
+        self._problem.weight[row] = prepared.weight
+        self._scale(row, prepared.gain.transpose(2, 0, 1), prepared.fronthaul_bps, prepared)
 
     def start(self, rows: np.ndarray) -> None:
-        source, channels, problem = self._source, self._channels, self._problem
-        for row in rows.tolist():
-            if isinstance(source, Scenario):
-                source.draw(channels, row, self.seeds[row])
-            even_w, problem.cost[row] = scaled(
-                source.power_w, channels.fronthaul_bps[row], source.bandwidth_hz, source.num_subchannels
-            )
-            gain = channels.gain[row].reshape(problem.snr.shape[1:])
-            np.multiply(gain, np.tile(even_w, source.num_users), out=problem.snr[row])
         self._start(rows)
 
     def step(self, rows: np.ndarray, actions: np.ndarray) -> None:
         self._step(rows, actions)
 
-    def instance(self, row: int) -> CranInstance:
-        if not isinstance(self._source, Scenario):
-            return self._source
+    def drawn_instance(self, row: int) -> CranInstance:
         drawn = {name: field[row] for name, field in self._channels._asdict().items()}
         return CranInstance(
             **drawn | {"gain": drawn["gain"].transpose(1, 2, 0)},
-            power_w=self._source.power_w,
-            bandwidth_hz=self._source.bandwidth_hz,
+            power_w=self._scenario.power_w,
+            bandwidth_hz=self._scenario.bandwidth_hz,
             nearest_rrh=cdist(drawn["users_m"], drawn["rrhs_m"]).argmin(axis=1),
         )
 
@@ -108,4 +111,4 @@ class CranTask(Task):
         if self.config.action == "selection" and not self.progress.terminated[row]:
             selection = Selection(selected.snr[row], selected.weight[row], selected.cost[row])
             repair(selection, power, self._state.done[row], True)
-        return solution_from(self._state.user[row], power, self._source.power_w)
+        return solution_from(self._state.user[row], power, (self.given[row] or self._scenario).power_w)

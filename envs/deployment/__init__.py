@@ -5,12 +5,9 @@ Considerations". A BAN is a backhaul aggregate node, which has fibre; an SBS a s
 aggregator. Sites are numbered in that order.
 """
 
-from ...core.family import Family
 from .config import DeploymentConfig
 from .instance import DeploymentInstance, DeploymentSolution
 from .score import score
 from .task import DeploymentTask
 
-FAMILY = Family(DeploymentConfig, DeploymentInstance, DeploymentSolution, score, DeploymentTask)
-
-__all__ = ["FAMILY", "DeploymentConfig", "DeploymentInstance", "DeploymentSolution", "DeploymentTask", "score"]
+__all__ = ["DeploymentConfig", "DeploymentInstance", "DeploymentSolution", "DeploymentTask", "score"]

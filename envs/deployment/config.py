@@ -4,7 +4,7 @@ from typing import Annotated, ClassVar
 
 from pydantic import Field
 
-from ...core.config import Config
+from ...core.sited_config import SitedConfig
 from ...core.validation import Decibels, Distance, Exponent, Frequency, Length, Limit, NonNegative, Positive
 
 MAX_SITES = 2_000
@@ -17,7 +17,7 @@ Spread = Annotated[float, Field(ge=0.1, le=30)]
 MachineWeight = Annotated[float, Field(ge=0, le=1e6)]
 
 
-class DeploymentConfig(Config):
+class DeploymentConfig(SitedConfig):
     """The defaults are the paper's scenario. docs/deployment.md gives each one's source."""
 
     site_files: ClassVar = {

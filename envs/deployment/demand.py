@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...core.batch import Batch
 from ...core.kernels.compiled import inlined, kernel
-from ...core.task import Batch
 from .bitsets import popcount
 from .flow import MACHINES, SUBAREAS, Graph, Terms, num_words
 

@@ -18,7 +18,7 @@ _SOURCE, _UNSEEN = -1, -2
 
 
 class Terms(NamedTuple):
-    """The numbers that all episodes of a task share. The rounding slack is already in the budget."""
+    """An instance's counts and limits. The rounding slack is already in the budget."""
 
     num_bans: int
     num_parents: int

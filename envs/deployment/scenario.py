@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...core.batch import Batch
 from ...core.kernels.compiled import kernel
 from ...core.kernels.draws import open_stream, place_apart, take_sites, uniform_after
-from ...core.task import Batch
 from ...core.validation import LARGEST, require_at_most
 from ..channels import cubic_table, look_up
 from .bitsets import mark_in_range
@@ -28,6 +28,8 @@ class Layout(NamedTuple):
     cost: np.ndarray  # these three as in a `Graph`
     limit: np.ndarray
     cover: np.ndarray
+    terms: np.ndarray  # [batch][the fields of `Terms`]
+    radius_m: np.ndarray  # [batch][sites]
 
 
 def empty_layout(batch: Batch, terms: Terms, num_sites: int) -> Layout:
@@ -36,7 +38,15 @@ def empty_layout(batch: Batch, terms: Terms, num_sites: int) -> Layout:
         batch(terms.num_parents, num_sites, dtype=np.int32),
         batch(num_sites, num_words(terms), dtype=np.int64),
     )
-    return Layout(batch(num_sites, 2), batch(2, terms.num_machines), batch(num_sites), limit, cover)
+    return Layout(
+        batch(num_sites, 2),
+        batch(2, terms.num_machines),
+        batch(num_sites),
+        limit,
+        cover,
+        batch(len(terms)),
+        batch(num_sites),
+    )
 
 
 class Sampler(NamedTuple):

@@ -41,7 +41,11 @@ class State(NamedTuple):
 
 
 @inlined
-def _row(terms: Terms, layout: Layout, forests: Forest, row: int) -> tuple[Graph, Forest]:
+def _row(layout: Layout, forests: Forest, row: int) -> tuple[Graph, Forest]:
+    own = layout.terms[row]
+    terms = Terms(
+        int(own[0]), int(own[1]), int(own[2]), int(own[3]), int(own[4]), int(own[5]), int(own[6]), own[7], own[8]
+    )
     graph = Graph(terms, layout.cost[row], layout.limit[row], layout.cover[row])
     return graph, Forest(
         forests[0][row],
@@ -75,33 +79,32 @@ def _conclude(
 
 @entry
 def start(
-    terms: Terms,
     layout: Layout,
     forests: Forest,
     state: State,
     demand: Demand,
     seen: Observation,
     progress: Progress,
-    radius_m: np.ndarray,
     rows: np.ndarray,
 ) -> None:
     """Begin with every site closed."""
     for row in rows:
-        graph, forest = _row(terms, layout, forests, row)
+        graph, forest = _row(layout, forests, row)
         clear(graph, forest)
         state.steps_done[row] = state.vector_reward[row] = seen.sites[row] = 0
-        mask_start(terms, progress.mask[row], state.legal_parents[row])
+        mask_start(graph.terms, progress.mask[row], state.legal_parents[row])
         state.least_cost[row] = np.inf
         for cost in graph.cost:
             state.least_cost[row] = min(state.least_cost[row], cost if cost > 0 else np.inf)
         survey(graph, demand, row)
-        state.top_weight[row] = observe_instance(graph, layout.sites_m[row], radius_m, seen.sites[row], seen.links[row])
+        state.top_weight[row] = observe_instance(
+            graph, layout.sites_m[row], layout.radius_m[row], seen.sites[row], seen.links[row]
+        )
         _conclude(graph, forest, state, demand, seen, progress, row)
 
 
 @entry
 def step(
-    terms: Terms,
     layout: Layout,
     forests: Forest,
     state: State,
@@ -113,7 +116,8 @@ def step(
 ) -> None:
     """Open the site that each action names, or stop."""
     for row in rows:
-        graph, forest = _row(terms, layout, forests, row)
+        graph, forest = _row(layout, forests, row)
+        terms = graph.terms
         site, parent = divmod(actions[row], terms.num_parents)
         spent, subareas, machines, stopped = (
             0.0,

@@ -1,10 +1,13 @@
 """The deployment task."""
 
+from typing import Any
+
 import numpy as np
 from gymnasium import spaces
 
+from ...core.batch import Batch
 from ...core.kernels.compiled import PartialKernel
-from ...core.task import Batch, Task, Unit
+from ...core.task import Task, Unit
 from . import step
 from .config import DeploymentConfig
 from .demand import empty_demand
@@ -31,11 +34,12 @@ class DeploymentTask(Task):
     features = FEATURES
     unit = Unit("covered weight", 1.0)
 
-    def __init__(self, config: DeploymentConfig, fixed: DeploymentInstance | None, num_envs: int) -> None:
+    def __init__(self, config: DeploymentConfig, example: DeploymentInstance | None, num_envs: int) -> None:
         batch = Batch(num_envs)
-        self._source = source = fixed or Scenario(config)
-        self._terms = terms = source.terms if isinstance(source, Scenario) else (graph := make_graph(source)).terms
-        sites, parents, words = source.num_sites, terms.num_parents, num_words(terms)
+        if example is None:
+            self._scenario = Scenario(config)
+        terms = make_graph(example).terms if example else self._scenario.terms
+        sites, parents, words = (example or self._scenario).num_sites, terms.num_parents, num_words(terms)
         self._layout = layout = empty_layout(batch, terms, sites)
         self._forests = Forest(
             parent=batch(sites, dtype=np.int64),
@@ -54,22 +58,25 @@ class DeploymentTask(Task):
         )
         total_weight = terms.num_subareas + terms.machine_weight * terms.num_machines
         super().__init__(config, batch, observation, spaces.Discrete(sites * parents + 1), total_weight or 1.0)
-        arrays = (
-            terms,
-            layout,
-            self._forests,
-            self._state,
-            empty_demand(batch, terms, sites),
-            observation,
-            self.progress,
-        )
-        self._start, self._step = PartialKernel(step.start, *arrays, source.radius_m), PartialKernel(step.step, *arrays)
-        if fixed:
-            layout.sites_m[:], layout.cost[:], layout.limit[:], layout.cover[:] = fixed.sites_m, *graph[1:]
+        arrays = layout, self._forests, self._state, empty_demand(batch, terms, sites), observation, self.progress
+        self._start, self._step = PartialKernel(step.start, *arrays), PartialKernel(step.step, *arrays)
+        if example is None:
+            layout.terms[:], layout.radius_m[:] = terms, self._scenario.radius_m
+
+    def draw(self, rows: np.ndarray) -> None:
+        scenario, layout = self._scenario, self._layout
+        if self.has_loaded:
+            layout.terms[rows], layout.radius_m[rows] = scenario.terms, scenario.radius_m
+        draw(scenario.sampler, scenario.terms, layout, rows, self.seeds)
+
+    def prepare(self, instance: DeploymentInstance) -> dict[str, Any]:
+        return make_graph(instance)._asdict() | {"sites_m": instance.sites_m, "radius_m": instance.radius_m}
+
+    def load(self, row: int, prepared: dict[str, Any]) -> None:
+        for name, values in prepared.items():
+            getattr(self._layout, name)[row] = values
 
     def start(self, rows: np.ndarray) -> None:
-        if isinstance(self._source, Scenario):
-            draw(self._source.sampler, self._terms, self._layout, rows, self.seeds)
         self._start(rows)
 
     def step(self, rows: np.ndarray, actions: np.ndarray) -> None:
@@ -78,8 +85,8 @@ class DeploymentTask(Task):
     def info_arrays(self) -> dict[str, np.ndarray]:
         return {"objective": self.progress.objective, "vector_reward": self._state.vector_reward}
 
-    def instance(self, row: int) -> DeploymentInstance:
-        return self._source.instance(self._layout, row) if isinstance(self._source, Scenario) else self._source
+    def drawn_instance(self, row: int) -> DeploymentInstance:
+        return self._scenario.instance(self._layout, row)
 
     def solution(self, row: int) -> DeploymentSolution:
         return DeploymentSolution(parent=self._forests.parent[row])

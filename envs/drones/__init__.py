@@ -3,13 +3,10 @@
 After Arribas, Mancuso and Cholvi, "Optimizing Fairness in Cellular Networks with Mobile Drone Relays".
 """
 
-from ...core.family import Family
 from .config import DronesConfig
 from .instance import DronesInstance, DronesSolution
 from .network import Network
 from .score import score
 from .task import DronesTask
 
-FAMILY = Family(DronesConfig, DronesInstance, DronesSolution, score, DronesTask)
-
-__all__ = ["FAMILY", "DronesConfig", "DronesInstance", "DronesSolution", "DronesTask", "Network", "score"]
+__all__ = ["DronesConfig", "DronesInstance", "DronesSolution", "DronesTask", "Network", "score"]

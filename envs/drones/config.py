@@ -4,9 +4,9 @@ from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field
 
-from ...core.config import Config
 from ...core.errors import SkyhaulError
 from ...core.records import within
+from ...core.sited_config import SitedConfig
 from ...core.validation import Decibels, Deviation, Distance, ExcessLoss, Exponent, Frequency, Length, Model, Share
 from ..channels import AirToGround
 
@@ -80,7 +80,7 @@ class Parameters(Model):
         return {name: getattr(self, name) for name in Parameters.model_fields}
 
 
-class DronesConfig(Parameters, Config):
+class DronesConfig(Parameters, SitedConfig):
     """The defaults are the `DronesPpp-v0` scenario."""
 
     site_files: ClassVar = {"sites_file": "num_sites", "users_file": "num_users"}

@@ -44,6 +44,9 @@ class DronesInstance(Parameters, Instance):
         if start_m is not None and (len(start_m) != self.num_drones or (start_m != start_m.clip(low_m, high_m)).any()):
             raise SkyhaulError(f"start_m must place all num_drones={self.num_drones} drones within the airspace.")
 
+    def traits(self) -> dict[str, Any]:
+        return super().traits() | {"drones": self.num_drones, "reward": self.reward}
+
     @property
     def num_sites(self) -> int:
         """How many ground sites there are."""

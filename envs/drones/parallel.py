@@ -6,7 +6,11 @@ import numpy as np
 from gymnasium import spaces
 
 from ...core.errors import SkyhaulError, needs_extra
-from ..env import METADATA, make_env
+from ..env import unwrap
+from ..face import METADATA
+from ..following import names_of, wrappers_of
+from ..making import make_env
+from .task import DronesTask
 
 with needs_extra("multiagent", "The PettingZoo view"):
     from pettingzoo import ParallelEnv
@@ -15,20 +19,32 @@ _PER_DRONE = ("drones", "around", "site_offsets")
 
 
 class DronesParallelEnv(ParallelEnv):
-    """One agent a drone, all with the shared reward. Each sees the whole observation, with its own drone first."""
+    """One agent a drone, all with the shared reward. Each sees the whole observation, with its own drone first.
+
+    Args:
+        env_id: A drone id.
+        flat: Give each observation as one flat Box, in Gymnasium's order, for libraries that refuse a Dict.
+        **settings: The id's settings.
+    """
 
     metadata = METADATA | {"name": "skyhaul_drones_v0"}
 
-    def __init__(self, env_id: str = "DronesStadium-v0", **settings: Any) -> None:
+    def __init__(self, env_id: str = "DronesStadium-v0", flat: bool = False, **settings: Any) -> None:
         self.env = make_env(env_id, **settings)
-        if self.env.task.family != "drones":
+        self._flat, task = flat, unwrap(self.env).task
+        if not isinstance(task, DronesTask):
             raise SkyhaulError(f"{env_id} has no drones. Use one of the Drones ids.")
+        if (self.env.observation_space, self.env.action_space) != (task.observation_space, task.action_space):
+            culprits = " or ".join(names_of(wrappers_of(self.env)))
+            raise SkyhaulError(f"The wrapper {culprits} changes the spaces, which then cannot be split by drone.")
         self.render_mode = self.env.render_mode
-        self.possible_agents = [f"drone_{drone}" for drone in range(self.env.task.layout["drones"][0])]
+        self.possible_agents = [f"drone_{drone}" for drone in range(task.layout["drones"][0])]
         self.agents: list[str] = []
-        self.observation_spaces = dict.fromkeys(self.possible_agents, self.env.observation_space)
         self.action_spaces = {agent: spaces.Box(-1, 1, (3,)) for agent in self.possible_agents}
-        self.state_space = spaces.flatten_space(self.env.observation_space)
+        self.state_space = spaces.flatten_space(task.observation_space)
+        self.observation_spaces = dict.fromkeys(
+            self.possible_agents, self.state_space if flat else task.observation_space
+        )
 
     def observation_space(self, agent: str) -> spaces.Space:
         return self.observation_spaces[agent]
@@ -37,7 +53,7 @@ class DronesParallelEnv(ParallelEnv):
         return self.action_spaces[agent]
 
     def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[dict, dict]:
-        observation, info = self.env.reset(seed=seed)
+        observation, info = self.env.reset(seed=seed, options={"instance": (options or {}).get("instance")})
         self.agents = list(self.possible_agents)
         return self._views(observation), {agent: dict(info) for agent in self.agents}
 
@@ -54,13 +70,15 @@ class DronesParallelEnv(ParallelEnv):
         return self._views(observation), rewards, terminations, truncations, {agent: dict(info) for agent in agents}
 
     def state(self) -> Any:
-        return spaces.flatten(self.env.observation_space, self.env.task.observe(0))
+        return spaces.flatten(self.env.observation_space, unwrap(self.env).task.require_started().observe(0))
 
     def render(self) -> Any:
         return self.env.render()
 
-    def _views(self, observation: dict[str, np.ndarray]) -> dict[str, dict[str, np.ndarray]]:
-        return {
+    def _views(self, observation: dict[str, np.ndarray]) -> dict[str, Any]:
+        views = {
             agent: {name: np.roll(part, -drone * (name in _PER_DRONE), axis=0) for name, part in observation.items()}
             for drone, agent in enumerate(self.possible_agents)
         }
+        space = self.env.observation_space
+        return {agent: spaces.flatten(space, view) for agent, view in views.items()} if self._flat else views

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...core.batch import Batch
 from ...core.kernels.compiled import inlined, kernel
 from ...core.kernels.draws import below, in_disc, normal_pair, open_stream, place_apart, take_sites, uniform
-from ...core.task import Batch
 from ...core.validation import FARTHEST_M
 from .config import DronesConfig
 from .instance import DronesInstance, check_size
@@ -48,9 +48,11 @@ class Sampler(NamedTuple):
     site_pool: np.ndarray  # [sites][x_m, y_m, height_m]
     user_pool: np.ndarray  # [users][x_m, y_m]
     start_m: np.ndarray
+    shadow_loss_db: np.ndarray  # an instance's own; it has no rows if the instance has none
     airspace_m: np.ndarray
     venues_m: np.ndarray  # the stadium and the train station, as [x_m, y_m, radius_m]
     site_height_m: float
+    num_users: int
     num_roamers: int  # the users outside the crowds come first
     num_trains: int
     steps_between_trains: int
@@ -62,10 +64,10 @@ class Scenario:
     """Draws the episodes of one config, or of one fixed instance."""
 
     def __init__(self, config: DronesConfig, fixed: DronesInstance | None) -> None:
-        self._fixed, self.num_drones = fixed, (fixed or config).num_drones
+        self.num_drones = (fixed or config).num_drones
         if fixed:
             self.num_sites, self.num_users, airspace_m = fixed.num_sites, fixed.num_users, fixed.airspace_m
-            site_pool, user_pool = fixed.antennas_m, fixed.users_m.copy()
+            site_pool, user_pool = fixed.antennas_m.copy(), fixed.users_m.copy()
         else:
             region = config.read_region().grown(config.reach_m)
             self.num_sites, self.num_users = config.count(region, "sites_file"), config.count(region, "users_file")
@@ -83,34 +85,33 @@ class Scenario:
             site_pool=site_pool,
             user_pool=user_pool,
             start_m=fixed.start_m.copy() if fixed and fixed.start_m is not None else np.empty((0, 3)),
-            airspace_m=airspace_m,
+            shadow_loss_db=fixed.shadow_loss_db.copy()
+            if fixed and fixed.shadow_loss_db is not None
+            else np.empty((0, 0)),
+            airspace_m=np.ascontiguousarray(airspace_m),
             venues_m=np.array(
                 [[*_STADIUM_M * stretch, config.stadium_radius_m], [*_STATION_M * stretch, _STATION_RADIUS_M]]
             ),
             site_height_m=config.site_height_m,
+            num_users=self.num_users,
             num_roamers=self.num_users - has_crowd * round(config.crowd_share * self.num_users),
             num_trains=config.num_trains,
             steps_between_trains=config.steps_between_trains,
             walk_m=config.walk_m,
-            shadowing_db=config.shadowing_db,
+            shadowing_db=0.0 if fixed else config.shadowing_db,
         )
 
     def empty_world(self, batch: Batch) -> World:
         """Room for a batch of episodes."""
-        given_db = self._fixed.shadow_loss_db if self._fixed else None
-        shadowed = given_db is not None or self.sampler.shadowing_db > 0
-        world = World(
+        return World(
             antennas_m=batch(self.num_sites, 3),
             users_m=batch(2, self.num_users),
             goals_m=batch(2, self.num_users),
-            shadow_loss_db=batch(self.num_sites * shadowed, self.num_users),
+            shadow_loss_db=batch(self.num_sites * (self.sampler.shadowing_db > 0), self.num_users),
             drones_m=batch(self.num_drones, 3),
             num_users=batch(dtype=np.int64),
             walk_stream=batch(1, dtype=np.uint64),
         )
-        if given_db is not None:
-            world.shadow_loss_db[:] = given_db
-        return world
 
 
 def _town_sites(count: int, size_m: np.ndarray, height_m: float) -> np.ndarray:
@@ -144,7 +145,7 @@ def _place_in(stream: np.ndarray, disc_m: np.ndarray, airspace_m: np.ndarray, po
 
 @kernel
 def _draw_users(sampler: Sampler, stream: np.ndarray, users_m: np.ndarray, goals_m: np.ndarray) -> None:
-    airspace_m, num_users = sampler.airspace_m, users_m.shape[1]
+    airspace_m, num_users = sampler.airspace_m, sampler.num_users
     crowds_m, num_crowds = np.empty((_MOST_HOTSPOTS, 3)), 1 + below(stream, _MOST_HOTSPOTS)
     for crowd in range(num_crowds):
         radius_m = crowds_m[crowd, 2] = _HOTSPOT_RADIUS_M[0] + uniform(stream) * (
@@ -174,7 +175,8 @@ def _draw_users(sampler: Sampler, stream: np.ndarray, users_m: np.ndarray, goals
 
 
 @kernel
-def _arrived(sampler: Sampler, num_users: int, steps_done: int) -> int:
+def _arrived(sampler: Sampler, steps_done: int) -> int:
+    num_users = sampler.num_users
     trains = min(1 + steps_done // sampler.steps_between_trains, sampler.num_trains)
     riders = -((sampler.num_roamers - num_users) * trains // sampler.num_trains)  # rounded up, so never nobody
     return sampler.num_roamers + riders if sampler.kind == _EVENT else num_users
@@ -191,7 +193,7 @@ def draw(sampler: Sampler, world: World, row: int, seed: int) -> None:
         antennas_m[:, 2] = sampler.site_height_m
         _scatter_sites(stream, antennas_m, airspace_m[1, 0], airspace_m[1, 1])
     _draw_users(sampler, open_stream(seed, _USERS), world.users_m[row], world.goals_m[row])
-    world.num_users[row] = _arrived(sampler, world.users_m.shape[2], 0)
+    world.num_users[row] = _arrived(sampler, 0)
     world.walk_stream[row, 0] = open_stream(seed, _WALKS)[0]
 
     stream = open_stream(seed, _FLEET)
@@ -220,4 +222,4 @@ def walk(sampler: Sampler, world: World, row: int, steps_done: int) -> None:
                 users_m[axis, user] = goals_m[axis, user]
                 if user < sampler.num_roamers:
                     goals_m[axis, user] = _anywhere(stream, sampler.airspace_m, axis)
-    world.num_users[row] = _arrived(sampler, users_m.shape[1], steps_done)
+    world.num_users[row] = _arrived(sampler, steps_done)

@@ -77,14 +77,14 @@ def _fly(airspace_m: np.ndarray, reach_m: float, action: np.ndarray, drones_m: n
 
 @kernel
 def advance(
-    radio: Radio,
-    sampler: Sampler,
-    rules: Rules,
     world: World,
     state: State,
     seen: Observation,
     progress: Progress,
     seeds: np.ndarray,
+    radio: Radio,
+    sampler: Sampler,
+    rules: Rules,
     rows: np.ndarray,
     actions: np.ndarray,
 ) -> None:
@@ -107,7 +107,8 @@ def advance(
                 walk(sampler, world, row, steps_done)
             signals = _signals(world, state, row)
             if turn or starting:
-                hear_sites(radio.access, antennas_m, users_m, world.shadow_loss_db[row], signals)
+                shadow_loss_db = world.shadow_loss_db[row] if sampler.shadowing_db else sampler.shadow_loss_db
+                hear_sites(radio.access, antennas_m, users_m, shadow_loss_db, signals)
             service = serve(radio, antennas_m, users_m, drones_m, signals)
             if turn == 0:
                 value = _measure(service, radio.limits.alpha, rules.rewards_utility, state.metrics[row])

@@ -1,22 +1,43 @@
 """The drone task."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium import spaces
 
+from ...core.batch import Batch
 from ...core.kernels.compiled import PartialKernel
-from ...core.task import Batch, Task, Unit
+from ...core.task import Task, Unit
 from . import observation, step
 from .config import MAX_STEPS, DronesConfig, Parameters
 from .features import CROWD, DRONE, FEATURES, OFFSET, SITE, STATE
 from .instance import DronesInstance, DronesSolution
-from .network import make_radio
-from .scenario import Scenario
+from .network import Radio, make_radio
+from .scenario import Sampler, Scenario
 
 _SPARE_STEPS = 5
 _NO_ACTIONS = np.empty((0, 0))
+
+
+class _Constants(NamedTuple):
+    """What stays the same through an episode."""
+
+    radio: Radio
+    sampler: Sampler
+    rules: step.Rules
+
+
+def _steps_to_cross(sampler: Sampler, reach_m: float) -> int:
+    return math.ceil(math.dist(*sampler.airspace_m) / reach_m)
+
+
+def _constants(config: DronesConfig, given: Parameters, sampler: Sampler) -> _Constants:
+    moving, usual_steps = config.scenario == "event", _steps_to_cross(sampler, given.reach_m) + _SPARE_STEPS
+    num_steps = 1 if len(sampler.start_m) and not moving else config.num_steps or min(usual_steps, MAX_STEPS)
+    return _Constants(
+        make_radio(given), sampler, step.Rules(num_steps, given.reach_m, moving, given.reward == "utility")
+    )
 
 
 class DronesTask(Task):
@@ -32,15 +53,12 @@ class DronesTask(Task):
     features = FEATURES
     observes_dict = True
 
-    def __init__(self, config: DronesConfig, fixed: DronesInstance | None, num_envs: int) -> None:
-        batch, scenario, given = Batch(num_envs), Scenario(config, fixed), fixed or config
+    def __init__(self, config: DronesConfig, example: DronesInstance | None, num_envs: int) -> None:
+        batch, scenario, given = Batch(num_envs), Scenario(config, example), example or config
         sites, users, drones = scenario.num_sites, scenario.num_users, scenario.num_drones
-        self.moving, self._sampler = config.scenario == "event", scenario.sampler
-        crossing = math.ceil(math.dist(*self._sampler.airspace_m) / given.reach_m)
-        one_move = len(self._sampler.start_m) and not self.moving
-        self.num_steps = 1 if one_move else config.num_steps or min(crossing + _SPARE_STEPS, MAX_STEPS)
-        self.too_short = self.num_steps < crossing and not one_move
-        rules = step.Rules(self.num_steps, given.reach_m, self.moving, given.reward == "utility")
+        self.moving = self.hides_future = config.scenario == "event"
+        self._drawn = _constants(config, given, scenario.sampler)
+        self._rows = [self._drawn] * batch.size
         self._world = scenario.empty_world(batch)
         self._state = step.State(
             steps_done=batch(dtype=np.int64),
@@ -61,29 +79,56 @@ class DronesTask(Task):
         is_rate = given.reward == "rate"
         self.unit = Unit(("kbit/s" if is_rate else "utility") + ", summed" * self.moving, 1e3 if is_rate else 1.0)
         super().__init__(config, batch, seen, spaces.Box(-1, 1, (3 * drones,)), 1e6 if is_rate else 1.0)
-        constants = make_radio(given), self._sampler, rules
-        self._advance = PartialKernel(
-            step.advance, *constants, self._world, self._state, seen, self.progress, self.seeds
-        )
+        self._advance = PartialKernel(step.advance, self._world, self._state, seen, self.progress, self.seeds)
+
+    @property
+    def num_steps(self) -> int:
+        """The length of the first row's episode."""
+        return self._rows[0].rules.num_steps
+
+    @property
+    def too_short(self) -> bool:  # type: ignore[override]
+        _, sampler, rules = self._rows[0]
+        return rules.num_steps < _steps_to_cross(sampler, rules.reach_m) and not len(sampler.start_m)
+
+    def misfits(self, instance: Any) -> dict[str, Any]:
+        has_room = self.moving and instance.num_users <= self._world.users_m.shape[2]  # a crowd varies anyway
+        return {name: value for name, value in super().misfits(instance).items() if not (name == "users" and has_room)}
+
+    def prepare(self, instance: DronesInstance) -> _Constants:
+        return _constants(self.config, instance, Scenario(self.config, instance).sampler)
+
+    def load(self, row: int, prepared: _Constants) -> None:
+        self._rows[row] = prepared
+
+    def draw(self, rows: np.ndarray) -> None:
+        for row in rows.tolist():  # the kernel draws as it starts
+            self._rows[row] = self._drawn
 
     def start(self, rows: np.ndarray) -> None:
         self.step(rows, _NO_ACTIONS)
 
     def step(self, rows: np.ndarray, actions: np.ndarray) -> None:
-        self._advance(rows, actions)
+        if not self.has_loaded:
+            self._advance(*self._drawn, rows, actions)
+            return
+        for place, row in enumerate(rows.tolist()):
+            self._advance(*self._rows[row], rows[place : place + 1], actions)
 
     def info_arrays(self) -> dict[str, np.ndarray]:
         return super().info_arrays() | dict(zip(step.METRICS, self._state.metrics.T, strict=True))
 
     def instance(self, row: int) -> DronesInstance:
-        world, arrived = self._world, self._world.num_users[row]
+        world, arrived, given = self._world, self._world.num_users[row], self.given[row]
+        if given and not self.moving:
+            return given
         snapshot: dict[str, Any] = {
             "users_m": world.users_m[row, :, :arrived].T,
             "start_m": world.drones_m[row] if self.moving else None,
-            "area_m": self._sampler.airspace_m[:, :2].ravel(),
+            "area_m": self._rows[row].sampler.airspace_m[:, :2].ravel(),
         }
-        if self.fixed:
-            return self.fixed.replace(**snapshot) if self.moving else self.fixed  # type: ignore[return-value]
+        if given:
+            return given.replace(**snapshot)
         heights_m = world.antennas_m[row, :, 2]
         settings = self.config.model_dump(mode="json", exclude_defaults=True, exclude=set(Parameters.model_fields))
         return DronesInstance(

@@ -6,7 +6,7 @@ import time
 import pytest
 import skyhaul
 from helpers import TESTS, drawn
-from skyhaul.benchmark.reporting.statistics import estimate
+from skyhaul.benchmark.reporting.intervals import estimate
 
 ENV = "AssociationRate-v0"
 
@@ -139,7 +139,7 @@ def test_a_label_keeps_to_one_policy(tmp_path):
 
 
 def test_without_the_reference_the_best_found_stands_in():
-    assert skyhaul.evaluate(ENV, ["cmca"], episodes=1, reference=False).summary[0].reference == "best found"
+    assert skyhaul.evaluate(ENV, ["cmca"], episodes=1, reference=False).summary[0].reference == "best in this run"
 
 
 def test_names_stay_text_in_every_export(tmp_path):

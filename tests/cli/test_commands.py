@@ -4,10 +4,9 @@ import json
 import numpy as np
 import pytest
 import skyhaul
-from helpers import IDS, TESTS
+from helpers import FAMILIES, IDS, TESTS
 from PIL import Image
 from skyhaul.benchmark import experiments
-from skyhaul.core.presets import PRESETS
 
 
 def test_list_names_every_id_and_setting(cli):
@@ -22,7 +21,7 @@ def test_version(cli):
     assert cli("--version") == (0, f"skyhaul {skyhaul.__version__}\n")
 
 
-@pytest.mark.parametrize("family", PRESETS)
+@pytest.mark.parametrize("family", FAMILIES)
 def test_solve_writes_a_solution_its_score_and_a_picture(cli, tmp_path, family):
     instance = TESTS / "format-1" / f"{family}-instance.json"
     assert cli("solve", instance, "--out", tmp_path)[0] == 0

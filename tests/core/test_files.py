@@ -6,14 +6,13 @@ import random
 
 import pytest
 import skyhaul
-from helpers import TESTS, drawn, make
+from helpers import FAMILIES, TESTS, drawn, make
 from skyhaul import SkyhaulError
 from skyhaul.cli.options import env_settings
 from skyhaul.core.files import write_file
-from skyhaul.core.presets import PRESETS, first_preset
 
 STORED = TESTS / "format-1"
-every_family = pytest.mark.parametrize("family", PRESETS)
+every_family = pytest.mark.parametrize("family", FAMILIES)
 ODD_VALUES = [None, True, -1, 0, 1e-320, 0.5, 1, 3, 1e300, 10**400, math.inf, math.nan, "", "x", [], [[]], [1, "a"], {}]
 
 
@@ -88,14 +87,16 @@ def _plays_soundly(name, **settings):
 def test_any_value_of_any_field_plays_soundly_or_raises_our_error(family):
     content = stored(family, "instance")
     accepted = [
-        _plays_soundly(first_preset(family), instance=content | {name: odd}) for name in content for odd in ODD_VALUES
+        _plays_soundly(FAMILIES[family].first_preset, instance=content | {name: odd})
+        for name in content
+        for odd in ODD_VALUES
     ]
     assert 0 < sum(accepted) < len(accepted) / 2
 
 
 @every_family
 def test_any_value_of_any_setting_plays_soundly_or_raises_our_error(family):
-    name = first_preset(family)
+    name = FAMILIES[family].first_preset
     accepted = [
         _plays_soundly(name, **{key: odd}) for key in type(make(name).config).model_fields for odd in ODD_VALUES
     ]

@@ -1,6 +1,6 @@
 import pytest
 from helpers import drawn
-from skyhaul.core.family import closest_preset
+from skyhaul.core.blueprint import closest_preset
 
 
 @pytest.mark.parametrize("name", ["AssociationCellsTight-v0", "AssociationRate-v0", "CranDense-v0", "Deployment-v0"])

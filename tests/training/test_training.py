@@ -12,7 +12,6 @@ import skyhaul
 import torch
 from helpers import ROOT, TESTS, make, play
 from safetensors.torch import load_file
-from skyhaul.agents.agent import PRETRAINED
 from skyhaul.agents.run_folder import RunFolder
 
 ENV = "AssociationRate-v0"
@@ -144,7 +143,7 @@ def test_weights_that_do_not_fit_say_so(train, monkeypatch):
     for env, policy in (
         (make(ENV, num_cells=20), run),
         (make("Cran-v0"), run),
-        (make("CranPower-v0"), PRETRAINED / "Cran-v0"),
+        (make("CranPower-v0"), ROOT / "agents" / "pretrained" / "Cran-v0"),
     ):
         with pytest.raises(skyhaul.SkyhaulError, match="do not fit"):
             play(env, skyhaul.make_policy(policy))

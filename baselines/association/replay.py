@@ -2,15 +2,15 @@
 
 from collections.abc import Iterator
 
+from ...envs.association import AssociationSolution
 from ...envs.association.instance import UNSERVED
 from ...envs.env import SkyhaulEnv
-from ..catalogue import Planner
 
 
-def play(env: SkyhaulEnv, plan: Planner) -> Iterator[int]:
-    """Take the planned links, then stop."""
+def replay(env: SkyhaulEnv, solution: AssociationSolution) -> Iterator[int]:
+    """Take the solution's links, then stop."""
     instance = env.instance
-    for cell, platform in enumerate(plan(instance).platform.tolist()):
+    for cell, platform in enumerate(solution.platform.tolist()):
         if platform != UNSERVED:
             yield cell * instance.num_platforms + platform
     yield instance.allowed.size

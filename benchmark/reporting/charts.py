@@ -1,4 +1,4 @@
-"""An experiment's numbers, and their PNG and CSV."""
+"""Curves with their intervals, and their PNG and CSV."""
 
 import math
 from collections.abc import Sequence
@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ...core.files import csv_text, write_file
-from ...core.pictures import FAINT, INK, PALETTE, chart_label, encoded, tidy
-from ..reporting.statistics import estimate
+from ...core.pictures import FAINT, INK, PALETTE, as_text, chart_label, encoded, tidy
+from .intervals import Estimate, estimate
 
 _MOST_MARKERS = 40
 
@@ -25,6 +25,7 @@ class Panel(NamedTuple):
     title: str = ""
     log_y: bool = False
     stairs: bool = False
+    ticks: tuple[str, ...] = ()  # where x is not a number: the names of 0, 1, 2, ...
 
 
 @dataclass
@@ -37,11 +38,16 @@ class Chart:
 
     def add(self, panel: Panel, series: str, x: float, values: Sequence[Any]) -> None:
         """Add the point of these instances' values."""
-        if found := estimate(values):
+        self.add_estimate(panel, series, x, estimate(values))
+
+    def add_estimate(self, panel: Panel, series: str, x: float, found: Estimate | None) -> None:
+        """Add a point that is worked out already."""
+        if found:
             self.curves.setdefault(panel, {}).setdefault(series, []).append((x, found.mean, found.low, found.high))
 
 
-def _draw(chart: Chart) -> Figure:
+def draw_chart(chart: Chart) -> Figure:
+    """The chart's picture."""
     columns = min(chart.columns, len(chart.curves))
     rows = math.ceil(len(chart.curves) / columns)
     figure = Figure(figsize=(max(7, 4.2 * columns), 1.1 + 3.2 * rows), dpi=110, layout="constrained")
@@ -50,7 +56,7 @@ def _draw(chart: Chart) -> Figure:
     for place, (panel, curves) in enumerate(chart.curves.items(), 1):
         axes = figure.add_subplot(rows, columns, place)
         for series, points in curves.items():
-            x, mean, low, high = np.array(points, float).T
+            x, mean, low, high = np.array(sorted(points, key=lambda point: point[0]), float).T
             index, is_bound = names.index(series), series.endswith(" bound")
             # Hollow markers of different shapes keep curves visible where they coincide.
             marker = "" if is_bound or len(x) > _MOST_MARKERS else "osD^v<>p"[index % 8]
@@ -64,13 +70,17 @@ def _draw(chart: Chart) -> Figure:
             drawstyle = "default" if not panel.stairs else "steps-pre" if is_bound else "steps-post"
             [handles[series]] = axes.plot(x, mean, color=colour, marker=marker, drawstyle=drawstyle, **style)
             axes.fill_between(x, low, high, color=colour, alpha=0 if is_bound else 0.12, linewidth=0)
-        axes.set(xlabel=panel.x_label, ylabel=panel.y_label, yscale="log" if panel.log_y else "linear")
-        if not (x % 1).any():
+        axes.set(
+            xlabel=as_text(panel.x_label), ylabel=as_text(panel.y_label), yscale="log" if panel.log_y else "linear"
+        )
+        if panel.ticks:
+            axes.set_xticks(range(len(panel.ticks)), map(chart_label, panel.ticks))
+        elif not (x % 1).any():
             axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
-        axes.set_title(panel.title, fontsize=10)
+        axes.set_title(as_text(panel.title), fontsize=10)
         axes.grid(color=FAINT)
         tidy(axes)
-    figure.suptitle(chart.title)
+    figure.suptitle(as_text(chart.title))
     figure.legend(
         handles.values(), map(chart_label, handles), loc="outside lower center", ncols=2 + 2 * columns, frameon=False
     )
@@ -80,12 +90,12 @@ def _draw(chart: Chart) -> Figure:
 def write_chart(chart: Chart, folder: Path, name: str) -> None:
     """Write NAME.png and NAME.csv."""
     rows = [
-        (panel.title, panel.x_label, panel.y_label, series, *point)
+        (panel.title, panel.x_label, panel.y_label, series, panel.ticks[x] if panel.ticks else x, *figures)
         for panel, curves in chart.curves.items()
         for series, points in curves.items()
-        for point in points
+        for x, *figures in points
     ]
     write_file(
         folder / f"{name}.csv", csv_text(("panel", "x_axis", "y_axis", "series", "x", "mean", "low", "high"), rows)
     )
-    write_file(folder / f"{name}.png", encoded(_draw(chart), "png"))
+    write_file(folder / f"{name}.png", encoded(draw_chart(chart), "png"))

@@ -4,17 +4,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ...envs.cran import CranSolution
 from ...envs.env import SkyhaulEnv
-from ..catalogue import Planner
 
 
-def play(env: SkyhaulEnv, plan: Planner) -> Iterator[np.ndarray]:
+def replay(env: SkyhaulEnv, solution: CranSolution) -> Iterator[np.ndarray]:
     """One action a sub-channel: its user and RRHs, or on the power task its user and the roots of its powers."""
     instance = env.instance
-    solution = plan(instance)
     even_w = np.maximum(instance.power_w, 1e-300) / instance.num_subchannels
     for user, power_w in zip(solution.user, solution.power_w.T, strict=True):
-        if env.config.action == "power":  # type: ignore[attr-defined]
+        if env.config.action == "power":
             roots = np.sqrt(np.minimum(power_w / even_w, instance.num_subchannels))
             yield np.concatenate([np.arange(instance.num_users) == user, roots], dtype=np.float32)
         else:

@@ -1,0 +1,62 @@
+"""The best solutions known for an id's test seeds. They are stored without values, and scored on every use."""
+
+import gzip
+import json
+import zlib
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+from ...core.blueprint import Blueprint, make_blueprint
+from ...core.errors import SkyhaulError
+from ...core.files import MAX_FILE_BYTES, check_format, parse_json, read_bytes, write_file
+from ...core.registry import family_of
+
+FORMAT = 1
+LABEL = "best known"
+# For each seed: `found_by`, and `solutions`, which holds one, or one for each step where the instance moves.
+Stored = dict[int, dict[str, Any]]
+
+
+def shipped_file(preset: str) -> Path | None:
+    """Where an id's best known solutions are kept, whether or not there are any."""
+    folder = family_of(preset).best_known
+    return Path(folder, f"{preset.rpartition('/')[2]}.json.gz") if folder else None
+
+
+@lru_cache(maxsize=8)
+def _parsed(content: bytes, path: Path, preset: str) -> Stored:
+    try:
+        text = zlib.decompressobj(wbits=31).decompress(content, MAX_FILE_BYTES).decode()
+    except (zlib.error, UnicodeDecodeError):
+        raise SkyhaulError(f"{path} is not a file that `skyhaul search` wrote.") from None
+    stored = parse_json(text, path)
+    check_format(stored, FORMAT, path)
+    if stored.get("env") != preset:
+        raise SkyhaulError(f"{path} holds the solutions of {stored.get('env')}, not of {preset}.")
+    try:
+        return {
+            int(seed): {"found_by": str(own["found_by"]), "solutions": [*map(dict, own["solutions"])]}
+            for seed, own in stored["seeds"].items()
+        }
+    except (KeyError, TypeError, ValueError, AttributeError):
+        raise SkyhaulError(f"{path} is damaged: each seed needs found_by and solutions.") from None
+
+
+def read(path: Path | None, preset: str) -> Stored:
+    """The solutions in a file; none if there is no such file."""
+    return dict(_parsed(read_bytes(path), path, preset)) if path and path.exists() else {}
+
+
+def write(path: Path, preset: str, stored: Stored) -> None:
+    """Write solutions. The same ones give the same bytes."""
+    content = {"format": FORMAT, "env": preset, "seeds": dict(sorted(stored.items()))}
+    write_file(path, gzip.compress(json.dumps(content, separators=(",", ":")).encode(), mtime=0))
+
+
+def shipped_for(blueprint: Blueprint) -> Stored:
+    """The solutions that ship for an env. They hold only at its id's default settings."""
+    path, preset = shipped_file(blueprint.preset), blueprint.preset
+    if blueprint.source or blueprint.max_steps or not (path and path.exists()):
+        return {}
+    return read(path, preset) if dict(blueprint.config) == dict(make_blueprint(preset).config) else {}

@@ -1,0 +1,75 @@
+"""Instances and solutions of any family: loading, saving and scoring them."""
+
+from collections.abc import Mapping
+from os import PathLike as OsPathLike
+from typing import Any
+
+from .errors import SkyhaulError
+from .files import PathLike, check_format, read_json, write_json
+from .records import FORMAT, Record, Score
+from .registry import get_family, registered_families
+
+RecordLike = Record | Mapping[str, Any] | PathLike
+
+
+def _has_fields_of(content: Mapping[str, Any], family: str, kind: str) -> bool:
+    fields = getattr(get_family(family), kind).model_fields
+    return {name for name, field in fields.items() if field.is_required()} <= content.keys() <= fields.keys()
+
+
+def _load(source: RecordLike, kind: str, family: str | None) -> Any:
+    if isinstance(source, Record):
+        if source.family == (family or source.family) and isinstance(source, getattr(get_family(source.family), kind)):
+            return source
+        source = source.to_dict()
+    if isinstance(source, Mapping):
+        where, content = f"The {kind}", {str(name): value for name, value in source.items()}
+    elif isinstance(source, str | OsPathLike):
+        where, content = str(source), read_json(source)
+    else:
+        raise SkyhaulError(f"The {kind} must be a path, a dict or a Skyhaul {kind}, not a {type(source).__name__}.")
+    check_format(content, FORMAT, where)
+    content.pop("format", None)
+    named = content.pop("family", family)
+    if named is None:
+        raise SkyhaulError(
+            f'{where} lacks the field "family": one of {", ".join(known.name for known in registered_families())}.'
+        )
+    if family and named != family:
+        raise SkyhaulError(f"{where} belongs to the family {named!r}, but {family!r} is needed here.")
+    other = "solution" if kind == "instance" else "instance"
+    try:
+        if _has_fields_of(content, named, other):
+            raise SkyhaulError(f"these are the fields of the {other}, but the {kind} is needed here.")
+        return getattr(get_family(named), kind)(**content)
+    except SkyhaulError as error:
+        raise SkyhaulError(f"{where}: {error}") from None
+
+
+def load_instance(source: RecordLike, family: str | None = None) -> Any:
+    """An instance from a JSON file or a dict. With `family`, it must belong to that one and need not name it."""
+    return _load(source, "instance", family)
+
+
+def load_solution(source: RecordLike, family: str | None = None) -> Any:
+    """A solution from a JSON file or a dict. With `family`, it must belong to that one and need not name it."""
+    return _load(source, "solution", family)
+
+
+def save_instance(instance: RecordLike, path: PathLike) -> None:
+    """Write an instance file."""
+    write_json(path, load_instance(instance).to_dict(), indent=None)
+
+
+def save_solution(solution: RecordLike, path: PathLike) -> None:
+    """Write a solution file."""
+    write_json(path, load_solution(solution).to_dict(), indent=None)
+
+
+def score(instance: RecordLike, solution: RecordLike) -> Score:
+    """Check a solution and work out its objective, independently of the environments' bookkeeping."""
+    problem = load_instance(instance)
+    found = get_family(problem.family).score(problem, load_solution(solution, problem.family))
+    if not isinstance(found, Score):
+        raise SkyhaulError(f"The score of {problem.family} must return a skyhaul.Score, not a {type(found).__name__}.")
+    return found

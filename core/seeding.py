@@ -1,0 +1,28 @@
+"""Seeding the global random generators for a while, and putting them back."""
+
+import random
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+
+import numpy as np
+
+
+def seed_globals(seed: int) -> None:
+    """Seed Python's, NumPy's and, if it is loaded, torch's generator for the CPU. A GPU's is never touched."""
+    random.seed(seed)
+    np.random.seed(seed if seed < 2**32 else divmod(seed, 2**32))  # noqa: NPY002
+    if torch := sys.modules.get("torch"):
+        torch.default_generator.manual_seed(seed)
+
+
+@contextmanager
+def seeded_globals(seed: int) -> Iterator[None]:
+    """Run a block under `seed_globals`, and leave the generators as they were before it."""
+    with ExitStack() as stack:
+        stack.callback(random.setstate, random.getstate())
+        stack.callback(np.random.set_state, np.random.get_state())  # noqa: NPY002
+        if torch := sys.modules.get("torch"):
+            stack.callback(torch.set_rng_state, torch.get_rng_state())
+        seed_globals(seed)
+        yield

@@ -1,0 +1,111 @@
+"""Where an env's instances come from, when it does not draw them in a kernel: a folder, a list or a function."""
+
+import os
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from .errors import SkyhaulError
+from .imports import is_code_name, load, short_name
+from .loading import load_instance
+from .records import Instance, Record
+
+Adapt = Callable[[Instance], Instance]
+
+
+class Listed:
+    """A fixed set of instances. Seed s names item s mod n.
+
+    Attributes:
+        prepared: What a task has worked out from each item, so that it does so only once.
+    """
+
+    def __init__(self, instances: list[Instance], names: list[str]) -> None:
+        self.instances, self.names = instances, names
+        self.prepared: dict[int, Any] = {}
+
+    def __len__(self) -> int:
+        return len(self.instances)
+
+    def instance(self, seed: int) -> Instance:
+        """The instance of a seed."""
+        return self.instances[seed % len(self)]
+
+    def name(self, seed: int) -> str:
+        """What a message calls it."""
+        return self.names[seed % len(self)]
+
+
+class Generated:
+    """A function from a seed to an instance."""
+
+    def __init__(self, function: Callable[[int], Any], family: str, adapt: Adapt | None, label: str) -> None:
+        self.function, self.family, self.adapt, self.label = function, family, adapt, label
+
+    def instance(self, seed: int) -> Instance:
+        """The instance of a seed."""
+        try:
+            made = self.function(seed)
+        except Exception as error:  # the user's code can raise anything
+            hint = " Seeds reach 2**62: use np.random.default_rng(seed)." if "2**32" in str(error) else ""
+            raise SkyhaulError(f"{self.name(seed)} raised {type(error).__name__}: {error}{hint}") from error
+        return _loaded(made, self.name(seed), self.family, self.adapt)
+
+    def name(self, seed: int) -> str:
+        """What a message calls it."""
+        return f"{self.label} at seed {seed}"
+
+
+Source = Listed | Generated
+
+
+def _loaded(item: Any, name: str, family: str, adapt: Adapt | None) -> Instance:
+    try:
+        instance = load_instance(item, family)
+        return adapt(instance) if adapt else instance
+    except SkyhaulError as error:
+        raise SkyhaulError(str(error) if name in str(error) else f"{name}: {error}") from None
+
+
+def is_function_name(given: Any) -> bool:
+    """Whether `instances=` names code, and not a folder."""
+    return is_code_name(given) and not os.path.exists(given)
+
+
+def list_items(given: Any) -> dict[str, Any] | None:
+    """The items of a folder or list by name, not yet loaded; None for a function."""
+    if callable(given) or is_function_name(given):
+        return None
+    if isinstance(given, str | os.PathLike):
+        folder = Path(os.path.expanduser(given))
+        if not folder.exists():
+            raise SkyhaulError(f"instances: there is no folder {given}. Give a folder, a list or module:function.")
+        files = folder.iterdir() if folder.is_dir() else [folder]
+        given = sorted((file for file in files if _is_instance_file(file)), key=lambda file: file.name)
+        if not given:
+            raise SkyhaulError(f"instances: {folder} holds no .json file. Write some with skyhaul.save_instance.")
+    if isinstance(given, Record | Mapping):
+        given = [given]
+    if not isinstance(given, Iterable):
+        raise SkyhaulError(f"instances must be a folder, a list or a function, not a {type(given).__name__}.")
+    items: dict[str, Any] = {}
+    for place, item in enumerate(given):
+        name = os.fspath(item) if isinstance(item, str | os.PathLike) else f"instances[{place}]"
+        items[f"{name} (instances[{place}])" if name in items else name] = item
+    if not items:
+        raise SkyhaulError("instances is empty.")
+    return items
+
+
+def _is_instance_file(file: Path) -> bool:
+    return file.suffix.lower() == ".json" and not file.name.startswith(".") and not file.is_dir()
+
+
+def open_source(given: Any, family: str, adapt: Adapt) -> Source:
+    """The source that `instances=` stands for. Each of its instances goes through `adapt`."""
+    if (items := list_items(given)) is not None:
+        return Listed([_loaded(item, name, family, adapt) for name, item in items.items()], list(items))
+    function = load(given) if isinstance(given, str) else given
+    if not callable(function):
+        raise SkyhaulError(f"instances: {given} must be a function from a seed to an instance.")
+    return Generated(function, family, adapt, short_name(function))

@@ -1,0 +1,77 @@
+"""What the single env and both vector envs share. Each of the three is a face: one way of calling a `Task`."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from gymnasium.envs.registration import EnvSpec
+
+from ..core.blueprint import Blueprint, make_blueprint
+from ..core.errors import SkyhaulError, unknown
+from ..core.ids import savable
+from ..core.records import Instance
+from ..core.task import Task
+
+METADATA: dict[str, Any] = {"render_modes": ["rgb_array"], "render_fps": 4}
+
+
+class Described:
+    """What an env can say about its task, whether or not it has wrappers."""
+
+    task: Task
+    _spec: EnvSpec | None = None
+
+    @property
+    def config(self) -> Any:
+        """The settings."""
+        return self.task.config
+
+    @property
+    def reward_unit(self) -> float:
+        """The objective that one unit of reward stands for."""
+        return self.task.reward_unit
+
+    @property
+    def feature_names(self) -> dict[str, tuple[str, ...]]:
+        """The features of each part of the observation, in order."""
+        return {part: tuple(features.names) for part, features in self.task.features.items()}
+
+    def split_observation(self, observation: Any) -> dict[str, Any]:
+        """The named parts of an observation or a batch of them, each in its own shape."""
+        return self.task.split_observation(observation)
+
+    def split_features(self, observation: Any) -> dict[str, Any]:
+        """The parts of an observation or a batch of them, each as a dict of its features: `["links"]["rate"]`."""
+        return self.task.split_features(observation)
+
+    @property
+    def spec(self) -> Any:
+        """Gymnasium's record of how the env was made. It can be saved even if instances were given as objects."""
+        return self._spec
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        self._spec = savable(spec)
+
+
+class Face(Described):
+    """Builds the task, and does for any of its rows what every face must."""
+
+    def _build(self, preset: str | Blueprint, num_envs: int, render_mode: str | None, settings: dict) -> None:
+        if render_mode is not None and render_mode not in METADATA["render_modes"]:
+            raise unknown("render_mode", render_mode, METADATA["render_modes"])
+        self.render_mode = render_mode
+        self.task = make_blueprint(preset, **settings).build(num_envs)
+
+    def _instance_in(self, options: Mapping[str, Any] | None, *other_options: str) -> Instance | None:
+        """The instance that the options of a reset ask for."""
+        if strays := [name for name in options or () if name not in ("instance", *other_options)]:
+            known = " and ".join(("instance", *other_options))
+            raise SkyhaulError(f"reset has no option {strays[0]!r}, only {known}. Give settings to gym.make.")
+        given = options.get("instance") if options else None
+        return None if given is None else self.task.accept(given)
+
+    def _picture(self, row: int) -> np.ndarray:
+        from ..core.pictures import picture  # Matplotlib loads only when something is drawn
+
+        return picture(self.task.require_started().instance(row), self.task.solution(row))

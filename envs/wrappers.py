@@ -1,0 +1,123 @@
+"""Wrappers that put masks and named parts where other libraries look for them. Each takes a single or a vector env."""
+
+from collections import OrderedDict
+from collections.abc import Sequence
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium import spaces
+from gymnasium.utils import RecordConstructorArgs
+from gymnasium.vector import VectorEnv, VectorWrapper
+from gymnasium.vector.utils import batch_space
+
+from ..core.errors import SkyhaulError
+
+
+class _Repacking(gym.Wrapper, RecordConstructorArgs):
+    """Changes how an observation is packed, and nothing that it says. Given a vector env, it gives a vector wrapper."""
+
+    def __new__(cls, env: Any = None, *args: Any, **kwargs: Any) -> Any:
+        if not isinstance(env, VectorEnv):
+            return super().__new__(cls)
+        stand_in: Any = gym.Env()  # one copy, of which a wrapper needs only the spaces and the task
+        stand_in.observation_space, stand_in.action_space = env.single_observation_space, env.single_action_space
+        stand_in.task = getattr(env.unwrapped, "task", None) or env.unwrapped.get_attr("task")[0]  # type: ignore[attr-defined]
+        return _VectorRepacking(env, cls(stand_in, *args, **kwargs))
+
+    def __init__(self, env: gym.Env, **saved: Any) -> None:
+        RecordConstructorArgs.__init__(self, **saved)
+        gym.Wrapper.__init__(self, env)
+        if not hasattr(env.unwrapped, "task"):
+            raise SkyhaulError(f"{type(self).__name__} takes a Skyhaul env, not {env.unwrapped}.")
+        self._task = env.unwrapped.task
+
+    def repack(self, observation: Any, info: dict[str, Any]) -> Any:
+        """The new form of an observation, or of a batch of them."""
+        raise NotImplementedError
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
+        observation, info = self.env.reset(seed=seed, options=options)
+        return self.repack(observation, info), info
+
+    def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
+        observation, reward, terminated, truncated, info = self.env.step(action)
+        return self.repack(observation, info), reward, terminated, truncated, info
+
+
+class _VectorRepacking(VectorWrapper):
+    def __init__(self, env: VectorEnv, single: _Repacking) -> None:
+        super().__init__(env)
+        self._single = single
+        self.single_observation_space = single.observation_space
+        self.observation_space = batch_space(single.observation_space, env.num_envs)
+        self._last_info: dict[str, Any] = {}
+
+    def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
+        observations, info = self.env.reset(seed=seed, options=options)
+        whole = dict(info)
+        if "action_mask" in info and "action_mask" in self._last_info:  # copies that were not reset report none
+            whole["action_mask"] = np.where(
+                info["_action_mask"][:, None], info["action_mask"], self._last_info["action_mask"]
+            )
+        self._last_info = whole
+        return self._single.repack(observations, whole), info
+
+    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        observations, rewards, terminated, truncated, info = self.env.step(actions)
+        for row in np.flatnonzero(info.get("_final_obs", ())):
+            own = {name: values[row] for name, values in info["final_info"].items() if name == "action_mask"}
+            info["final_obs"][row] = self._single.repack(info["final_obs"][row], own)
+        self._last_info = info
+        return self._single.repack(observations, info), rewards, terminated, truncated, info
+
+
+class NamedObservation(_Repacking):
+    """The observation as a Dict of its parts, each in its own shape.
+
+    Args:
+        env: A Skyhaul env or vector env, whose observation no other wrapper has reshaped.
+    """
+
+    def __init__(self, env: Any) -> None:
+        super().__init__(env)
+        inner, task = env.observation_space, self._task
+        if isinstance(inner, spaces.Dict) and inner.keys() == task.layout.keys():
+            return
+        if inner.shape != (spaces.flatdim(task.observation_space),):
+            raise SkyhaulError("NamedObservation must come before any wrapper that reshapes the observation.")
+        low, high = task.split_observation(inner.low), task.split_observation(inner.high)
+        # In our order, not Gymnasium's sorted one, so that flattening gives the original back.
+        parts = OrderedDict((name, spaces.Box(low[name], high[name], dtype=inner.dtype)) for name in low)
+        self.observation_space = spaces.Dict(parts)
+
+    def repack(self, observation: Any, info: dict[str, Any]) -> Any:
+        return self._task.split_observation(observation)
+
+
+class MaskInObservation(_Repacking):
+    """The observation as a Dict that also holds the action mask, in which 1 marks a legal action.
+
+    By default the mask stands under two keys: Tianshou looks for `mask`, and TorchRL for `action_mask`.
+
+    Args:
+        env: A Skyhaul env or vector env with discrete actions.
+        observation_key: The key of the observation as it was.
+        mask_keys: The key of the mask, or several.
+    """
+
+    def __init__(
+        self, env: Any, observation_key: str = "obs", mask_keys: str | Sequence[str] = ("mask", "action_mask")
+    ) -> None:
+        super().__init__(env, observation_key=observation_key, mask_keys=mask_keys)
+        if not (entries := self._task.progress.mask.shape[1]):
+            raise SkyhaulError(f"{self._task.preset} has continuous actions, which have no mask.")
+        self._observation_key, self._mask_keys = (
+            observation_key,
+            [mask_keys] if isinstance(mask_keys, str) else mask_keys,
+        )
+        masks = {key: spaces.MultiBinary(entries) for key in self._mask_keys}
+        self.observation_space = spaces.Dict({observation_key: env.observation_space, **masks})
+
+    def repack(self, observation: Any, info: dict[str, Any]) -> Any:
+        return {self._observation_key: observation, **{key: info["action_mask"].copy() for key in self._mask_keys}}

@@ -1,0 +1,55 @@
+"""One instance: a policy's solution to it, and a bound on all solutions."""
+
+from typing import Any
+
+from ..core.blueprint import closest_preset
+from ..core.errors import SkyhaulError, unknown
+from ..core.ids import resolve
+from ..core.loading import RecordLike, load_instance
+from ..core.registry import get_family
+from ..core.validation import checked_seed
+from ..envs.env import unwrap
+from ..envs.making import make_env
+from .names import make_policy
+from .options import with_options
+from .policy import play_episode
+from .solver_policy import SolverPolicy
+
+
+def solve(instance: RecordLike, policy: Any, seed: int | None = 0, *, env_id: str | None = None, **options: Any) -> Any:
+    """A policy's solution to an instance, as it stands: `score` says whether it is feasible.
+
+    Args:
+        instance: An instance, or a dict or path of one.
+        policy: A policy, or anything that `make_policy` takes.
+        seed: Seeds the policy's chances.
+        env_id: A solver needs no env. Any other policy plays one episode of this id, or else of the id that is most
+            like the instance.
+        **options: As for `make_policy`.
+    """
+    if env_id:
+        resolve(env_id)  # its module may register the instance's family
+    problem, player = load_instance(instance), make_policy(policy, seed, **options)
+    if isinstance(player, SolverPolicy) and not player.acts_at_random(problem):
+        return player.solver_for(problem)(problem)
+    env = make_env(env_id or closest_preset(problem), instance=problem)
+    if unwrap(env).task.moving:
+        raise SkyhaulError(f"{env_id} changes its instance at every step, so it cannot solve one. Choose another id.")
+    for _ in play_episode(env, player, env.reset(seed=checked_seed(seed))[0]):
+        pass
+    return unwrap(env).solution
+
+
+def bound(instance: RecordLike, name: str, **options: Any) -> float:
+    """A value that no feasible solution's objective exceeds.
+
+    Args:
+        instance: An instance, or a dict or path of one.
+        name: One of the family's bounds, which `skyhaul list` shows.
+        **options: That bound's options.
+    """
+    problem = load_instance(instance)
+    bounds = get_family(problem.family).baselines.bounds
+    if name not in bounds:
+        raise unknown(f"{problem.family} bound", name, bounds)
+    return float(with_options(bounds[name], name, options)(problem))

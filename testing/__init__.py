@@ -1,0 +1,58 @@
+"""The contract that Skyhaul's own families pass, for yours. It needs no pytest."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+from ..core.errors import SkyhaulError, described
+from ..core.family import NAMESPACE
+from ..core.ids import env_ids, resolve
+from ..core.registry import family_of, get_family
+from . import episodes, faces, files, solvers
+from .subject import Broken, Subject
+
+__all__ = ["ContractError", "check_family"]
+
+_CHECKS = {
+    "spaces": episodes.check_spaces,
+    "seeding": episodes.check_seeding,
+    "return equals score": episodes.check_returns,
+    "vector env": faces.check_vector_env,
+    "Stable-Baselines3 vector env": faces.check_sb3_vec_env,
+    "pickling": faces.check_pickling,
+    "files": files.check_files,
+    "own instances": files.check_own_instances,
+    "solvers": solvers.check_solvers,
+    "picture": episodes.check_picture,
+}
+
+
+class ContractError(SkyhaulError, AssertionError):
+    """A family breaks the contract. The message has a line for each fault, with what to mend."""
+
+
+def check_family(name: str, options: Mapping[str, Mapping[str, Any]] | None = None) -> None:
+    """Check a family, and raise `ContractError` if it breaks the contract.
+
+    Args:
+        name: The family's name, which checks all its ids; or one of its ids, which may have `module:` before it.
+        options: Options for its solvers and bounds by name, to keep slow ones quick.
+    """
+    is_id = isinstance(name, str) and (":" in name or name in env_ids() or NAMESPACE + name in env_ids())
+    if is_id:
+        preset = resolve(name)[1]["preset"]
+    family = family_of(preset) if is_id else get_family(name)
+    faults: dict[str, str] = {}
+    for env_id, own in zip(family.ids, family.presets, strict=True):
+        for topic, check in _CHECKS.items() if not is_id or own == preset else ():
+            try:
+                with warnings.catch_warnings():
+                    warnings.simplefilter("ignore")
+                    check(Subject(env_id, family, options or {}))
+            except (Broken, SkyhaulError) as fault:
+                faults.setdefault(str(fault), f"{env_id}, {topic}")  # one cause often breaks several checks
+            except Exception as error:  # the family's code can raise anything
+                faults.setdefault(f"It raised {described(error)}. Mend that first.", f"{env_id}, {topic}")
+    if faults:
+        lines = "".join(f"\n- {where}: {fault}" for fault, where in faults.items())
+        raise ContractError(f"The family {family.name!r} breaks the contract:{lines}")

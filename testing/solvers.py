@@ -1,0 +1,61 @@
+"""Checks of a family's solvers and bounds."""
+
+from typing import Any
+
+from ..benchmark.reporting.references import beats
+from ..core.loading import score
+from ..envs.env import SkyhaulEnv
+from ..policies.names import make_policy
+from ..policies.options import default_options
+from ..policies.policy import play_episode
+from ..policies.solver_policy import actions_for
+from ..policies.solving import bound, solve
+from .subject import Subject, require
+
+_SEED = 6
+_TIME_LIMIT_S = 2.0
+_REPLAY_LOSS = 1e-4  # what rounding an action to float32 may cost
+
+
+def _options(subject: Subject, name: str, function: Any) -> dict[str, Any]:
+    hurry = {"time_limit_s": _TIME_LIMIT_S} if "time_limit_s" in default_options(function) else {}
+    return hurry | dict(subject.options.get(name, {}))
+
+
+def _earned(env: SkyhaulEnv, solution: Any) -> float:
+    """What playing a solution gives. Where the instance moves, the first step shows it."""
+    steps = play_episode(env, make_policy(lambda _: solution), env.reset(seed=_SEED)[0])
+    return (next(steps) if env.task.moving else list(steps)[-1])["objective"]
+
+
+def check_solvers(subject: Subject) -> None:
+    """Solvers are feasible and repeatable, replaying earns their objective, and none beats a proof or a bound."""
+    env, baselines = subject.make(), subject.family.baselines
+    env.reset(seed=_SEED)
+    instance, objectives = env.instance, {}
+    ceilings = {
+        f"the bound {name}": bound(instance, name, **_options(subject, name, own))
+        for name, own in baselines.bounds.items()
+    }
+    for name, solver in baselines.solvers.items():
+        options = _options(subject, name, solver)
+        worth = score(instance, solution := solve(instance, name, 1, **options))
+        require(worth.feasible, f"The solver {name} breaks {', '.join(worth.violations)}. Mend it, or the score.")
+        require(
+            "time_limit_s" in options or solve(instance, name, 1, **options) == solution,
+            f"The solver {name} gave two answers to one instance. Let it take `rng`, and all its chance from that.",
+        )
+        objectives[name] = worth.objective
+        if solution.proved_optimal or solution.bound is not None:
+            ceilings[f"the proof or bound of {name}"] = worth.objective if solution.proved_optimal else solution.bound
+        env.reset(seed=_SEED)
+        if not env.task.too_short and actions_for(env, solution) is not None:
+            require(
+                _earned(env, solution) >= worth.objective - _REPLAY_LOSS * abs(worth.objective),
+                f"Replaying the solution of {name} earns less than its score. Mend `replay`.",
+            )
+    for claim, ceiling in ceilings.items():
+        for name, objective in objectives.items():
+            require(
+                not beats(objective, ceiling), f"{name} finds {objective:.12g}, so {claim}, {ceiling:.12g}, is false."
+            )

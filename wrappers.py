@@ -1,0 +1,5 @@
+"""Skyhaul's Gymnasium wrappers."""
+
+from .envs.wrappers import MaskInObservation, NamedObservation
+
+__all__ = ["MaskInObservation", "NamedObservation"]
