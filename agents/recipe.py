@@ -64,8 +64,8 @@ class Recipe(Model):
 
     def with_seed(self, seed: int | None) -> "Recipe":
         """The same recipe for another run."""
-        fields: dict[str, Any] = dict(self)
-        return self if seed is None else Recipe(**fields | {"seed": seed})
+        fields: dict[str, Any] = dict(self, seed=seed)
+        return self if seed is None else Recipe(**fields)
 
     @property
     def outside_network(self) -> str | None:

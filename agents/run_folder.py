@@ -11,6 +11,7 @@ from safetensors.torch import save
 
 from ..core.errors import SkyhaulError
 from ..core.files import check_format, read_json, write_file, write_json
+from ..core.validation import Count, Positive, validated
 from ..core.versions import versions
 from .recipe import Recipe
 
@@ -87,7 +88,10 @@ class RunFolder:
         saved = [file for file in (self.checkpoint_file, self.best_file) if file.exists()]
         record = _read(saved[0], with_tensors=False)[1] if saved else RunRecord()
         if self.recipe_file.exists() and isinstance(budget := read_json(self.recipe_file).get("budget"), dict):
-            record.budget_steps, record.budget_seconds = budget.get("steps"), budget.get("seconds")
+            record.budget_steps = validated(f"{self.recipe_file}: budget steps", Count | None, budget.get("steps"))
+            record.budget_seconds = validated(
+                f"{self.recipe_file}: budget seconds", Positive | None, budget.get("seconds")
+            )
         return record
 
     def restore(self, model: Any) -> RunRecord:

@@ -11,7 +11,6 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 from ..core.blueprint import SOURCE_KEYWORDS, Blueprint
 from ..core.errors import SkyhaulError
 from ..core.ids import resolve
-from ..core.kernels.draws import FIRST_VALIDATION_SEED
 from ..core.task import Task
 from ..envs.env import SkyhaulEnv, unwrap
 from ..envs.face import METADATA, Described, Face
@@ -20,12 +19,16 @@ from ..envs.making import split_keywords, wrap
 _LARGEST_REWARD = float(np.finfo(np.float32).max)
 
 
+def _too_large() -> SkyhaulError:
+    return SkyhaulError(
+        "These settings give rewards too large for Stable-Baselines3's float32. Choose an objective on a smaller "
+        "scale, such as a rate in place of a raw utility."
+    )
+
+
 def _require_float32(rewards: np.ndarray) -> np.ndarray:
-    if not (np.abs(rewards) <= _LARGEST_REWARD).all():
-        raise SkyhaulError(
-            f"These settings give rewards as large as {np.abs(rewards).max():.3g}, which Stable-Baselines3's float32 "
-            "cannot hold. Choose an objective on a smaller scale, such as a rate in place of a raw utility."
-        )
+    if (np.abs(rewards) > _LARGEST_REWARD).any():
+        raise _too_large()
     return rewards.astype(np.float32)
 
 
@@ -42,6 +45,8 @@ class SkyhaulVecEnv(Face, VecEnv):
 
     def __init__(self, num_envs: int, preset: str | Blueprint, render_mode: str | None = None, **settings: Any) -> None:
         self._build(preset, num_envs, render_mode, settings)
+        if self.task.overflows_float32:
+            raise _too_large()
         super().__init__(num_envs, self.task.observation_space, self.task.action_space)
         self.metadata = dict(METADATA)
 
@@ -138,9 +143,6 @@ def build_vec_env(
     blueprint: Blueprint, wrappers: Sequence[Any], num_envs: int, render_mode: str | None = None
 ) -> SkyhaulVecEnv | WrappedVecEnv:
     """Copies of an env: in one call if it has no wrappers, and otherwise one by one."""
-    trial = blueprint.build(1)
-    trial.reset(trial.all_rows, [FIRST_VALIDATION_SEED])
-    _require_float32(trial.progress.objective / trial.reward_unit)
     if not wrappers:
         return SkyhaulVecEnv(num_envs, blueprint, render_mode)
     return WrappedVecEnv(lambda: wrap(SkyhaulEnv(blueprint, render_mode), wrappers), num_envs)

@@ -5,15 +5,27 @@ import math
 import os
 import sys
 import threading
+import time
 import warnings
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
+from .limits import Limits
+
 _OPTIMAL, _OUT_OF_TIME, _INFEASIBLE = 0, 1, 2
+_LEAST_GAIN, _MOST_GAIN = 1e-2, 1e9
+# With its presolve or its usual tolerances, HiGHS proves false optima where a sum lies near a limit.
+_OPTIONS = {
+    "mip_rel_gap": 0,
+    "presolve": False,
+    "mip_feasibility_tolerance": 1e-9,
+    "primal_feasibility_tolerance": 1e-9,
+}
 
 
 @dataclass(frozen=True)
@@ -65,22 +77,68 @@ def common_unit(values: np.ndarray) -> float | None:
 
 def maximise(
     gain: np.ndarray,
-    constraints: LinearConstraint,
+    constraints: LinearConstraint | None,
     integral: Any,
+    limits: Limits,
     upper: Any = 1.0,
     time_limit_s: float = math.inf,
     cutoff: float = -math.inf,
+    resolution: float = math.inf,
 ) -> Outcome:
     """Maximise `gain @ x` over 0 ≤ x ≤ upper, with no optimality gap allowed.
 
-    With a cutoff the search skips all below it, and the bound holds only for what is not below it.
+    Args:
+        gain: Of each variable.
+        constraints: Rows whose numbers are whole, so that no point misses them narrowly.
+        integral: Which variables must be whole.
+        limits: Rows of any real numbers. Their variables must be 0 or 1 if any variable is whole.
+        upper: Of each variable.
+        time_limit_s: After this the outcome is the best so far, with a bound that still holds.
+        cutoff: The search skips all below it, and the bound holds only for what is not below it.
+        resolution: The least difference in the objective that must not be taken for rounding.
     """
     if not len(gain):
         return Outcome(np.zeros(0), 0.0, finished=True)
-    options = {"time_limit": max(time_limit_s, 0), "mip_rel_gap": 0, "objective_bound": -cutoff}
+    # The solver's tolerances are absolute, so small gains are magnified.
+    sizes = np.abs(gain[gain != 0])
+    scale = max(1, min(_LEAST_GAIN / sizes.min(initial=resolution), _MOST_GAIN / sizes.max())) if len(sizes) else 1
+    deadline, size = time.monotonic() + time_limit_s, len(gain)
+    integral, upper = np.broadcast_to(integral, size), np.broadcast_to(upper, size)
+    rows = limits.whole_rows() if integral.any() else None
+    while True:
+        extra = rows.num_carries if rows else 0
+        own = rows.constraint() if rows else limits.fractional_rows()
+        widened = (
+            []
+            if constraints is None
+            else [LinearConstraint(_widened(constraints.A, extra), constraints.lb, constraints.ub)]
+        )
+        found = _solve(
+            np.pad(gain * scale, (0, extra)),
+            [own, *widened],
+            np.pad(integral, (0, extra), constant_values=True),
+            np.pad(upper, (0, extra), constant_values=size),
+            deadline - time.monotonic(),
+            cutoff * scale,
+        )
+        point = None if found.point is None else found.point[:size]
+        if rows is None or point is None or not rows.tighten(point > 0.5):
+            return Outcome(point, found.bound / scale, found.finished)
+        if not found.finished or time.monotonic() >= deadline:
+            return Outcome(None, found.bound / scale, finished=False)
+
+
+def _widened(matrix: Any, columns: int) -> sparse.csr_array:
+    return sparse.hstack([sparse.csr_array(matrix), sparse.csr_array((matrix.shape[0], columns))], format="csr")
+
+
+def _solve(
+    gain: np.ndarray, rows: list[LinearConstraint], integral: Any, upper: Any, time_limit_s: float, cutoff: float
+) -> Outcome:
+    options = _OPTIONS | {"time_limit": max(time_limit_s, 0), "objective_bound": -cutoff}
     with _SILENCE, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Unrecognized options")  # SciPy hands the cutoff on all the same
-        found = milp(-gain, constraints=constraints, integrality=integral, bounds=Bounds(0, upper), options=options)
+        warnings.filterwarnings("ignore", "Unrecognized options")  # SciPy hands them on all the same
+        found = milp(-gain, constraints=rows, integrality=integral, bounds=Bounds(0, upper), options=options)
     if found.status == _OPTIMAL:
         return Outcome(found.x, -found.fun, finished=True)
     if found.status == _INFEASIBLE and cutoff > -math.inf:

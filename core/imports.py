@@ -3,7 +3,7 @@
 import os
 import re
 import sys
-from functools import reduce
+from functools import partial, reduce
 from importlib import import_module
 from types import ModuleType
 from typing import Any
@@ -55,7 +55,7 @@ def code_name(code: Any) -> str:
     """The module:attribute of a function or class; of any other object, that of its class."""
     if isinstance(code, str):
         return code
-    code = getattr(code, "func", code)  # under a functools.partial
+    code = code.func if isinstance(code, partial) else code
     named = code if hasattr(code, "__qualname__") else type(code)
     module = _script_name() if named.__module__ == "__main__" else None
     return f"{module or named.__module__}:{named.__qualname__}"

@@ -84,6 +84,7 @@ class Task(ABC):
         observation_bounds: The least and the greatest value in an observation.
         moving: Whether the instance changes from step to step, so that the objective is a sum over its snapshots.
         hides_future: Whether the agent must act before it knows the whole instance, so that a retry would be cheating.
+        overflows_float32: Whether a reward can be too large for a float32.
         too_short: Whether an episode has too few steps for actions to lead to every feasible solution.
     """
 
@@ -93,6 +94,7 @@ class Task(ABC):
     observation_bounds = (0.0, 1.0)
     moving = False
     hides_future = False
+    overflows_float32 = False
     too_short = False
 
     def __init__(

@@ -109,13 +109,11 @@ class MaskInObservation(_Repacking):
     def __init__(
         self, env: Any, observation_key: str = "obs", mask_keys: str | Sequence[str] = ("mask", "action_mask")
     ) -> None:
+        mask_keys = [mask_keys] if isinstance(mask_keys, str) else list(mask_keys)  # as JSON would give them back
         super().__init__(env, observation_key=observation_key, mask_keys=mask_keys)
         if not (entries := self._task.progress.mask.shape[1]):
             raise SkyhaulError(f"{self._task.preset} has continuous actions, which have no mask.")
-        self._observation_key, self._mask_keys = (
-            observation_key,
-            [mask_keys] if isinstance(mask_keys, str) else mask_keys,
-        )
+        self._observation_key, self._mask_keys = observation_key, mask_keys
         masks = {key: spaces.MultiBinary(entries) for key in self._mask_keys}
         self.observation_space = spaces.Dict({observation_key: env.observation_space, **masks})
 

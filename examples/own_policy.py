@@ -11,9 +11,8 @@ class RateFirst:
         self.env = env.unwrapped
 
     def act(self, observation):
-        parts = self.env.split_observation(observation)
-        rate, bandwidth_share = parts["links"][..., 2], parts["links"][..., 5]
-        merit = np.append(rate / (bandwidth_share + 0.3), 0)  # the last action stops
+        links = self.env.split_features(observation)["links"]
+        merit = np.append(links["rate"] / (links["bandwidth_of_free"] + 0.3), 0)  # the last action stops
         return np.where(self.env.action_masks(), merit, -1).argmax()
 
 

@@ -20,6 +20,8 @@ _CHANCE = ("rng", "seed")
 
 def split_options(text: str) -> tuple[str, dict[str, Any]]:
     """The name and options in `name@key=value@key=value`."""
+    if "\0" in text:
+        raise SkyhaulError(f"{text!r} cannot name a policy: it holds a null character.")
     options: dict[str, Any] = {}
     while match := _LAST_OPTION.fullmatch(text) or _PATH_OPTION.fullmatch(text):
         if match[2] in options:

@@ -10,7 +10,7 @@ from ..core.registry import get_family
 from ..core.validation import checked_seed
 from ..envs.env import unwrap
 from ..envs.making import make_env
-from .names import make_policy
+from .names import find_policy
 from .options import with_options
 from .policy import play_episode
 from .solver_policy import SolverPolicy
@@ -27,9 +27,10 @@ def solve(instance: RecordLike, policy: Any, seed: int | None = 0, *, env_id: st
             like the instance.
         **options: As for `make_policy`.
     """
+    trusted = any([options.pop("trust_code", False), options.pop("trust_zip", False)])
     if env_id:
         resolve(env_id)  # its module may register the instance's family
-    problem, player = load_instance(instance), make_policy(policy, seed, **options)
+    problem, player = load_instance(instance), find_policy(policy, trusted, **options)(seed)
     if isinstance(player, SolverPolicy) and not player.acts_at_random(problem):
         return player.solver_for(problem)(problem)
     env = make_env(env_id or closest_preset(problem), instance=problem)

@@ -9,6 +9,7 @@ from ..core.loading import score
 from ..envs.env import SkyhaulEnv
 from .subject import MOST_STEPS, Broken, Subject, equal, flat, never_ends, random_action, require
 
+_LEAST_EPISODES, _LEAST_STEPS = 3, 100
 _SEED_ADVICE = "Take all chance from the `rng` of draw, and keep nothing from one episode to the next."
 
 
@@ -94,9 +95,11 @@ def _play_at_random(env: SkyhaulEnv, seed: int, masked: bool) -> None:
 def check_returns(subject: Subject) -> None:
     """Random play, with the mask and without, ends feasible, and its rewards add up to the score."""
     env = subject.make()
-    for seed in range(3):
-        for masked in (True, False) if env.task.progress.mask.size else (True,):
+    for masked in (True, False) if env.task.progress.mask.size else (True,):
+        seed = steps = 0
+        while seed < _LEAST_EPISODES or steps < _LEAST_STEPS:
             _play_at_random(env, seed, masked)
+            seed, steps = seed + 1, steps + env.steps_done
 
 
 def check_picture(subject: Subject) -> None:

@@ -1,4 +1,7 @@
+import importlib
 import os
+import sys
+import textwrap
 from pathlib import Path
 
 import pytest
@@ -27,3 +30,54 @@ def cli(capsys):
         return ending.value.code, output.out + output.err
 
     return run
+
+
+@pytest.fixture
+def own_id(monkeypatch):
+    """Registers an id for the length of one test."""
+    import gymnasium as gym
+    import skyhaul
+
+    def register(name, base="AssociationRate-v0", **settings):
+        monkeypatch.setitem(gym.registry, name, None)
+        del gym.registry[name]
+        skyhaul.register(name, base, **settings)
+        return name
+
+    return register
+
+
+@pytest.fixture
+def own_family(monkeypatch):
+    """Registers the toy knapsack family, with any parts replaced, for the length of one test. Returns its id."""
+    import gymnasium as gym
+    import skyhaul
+    from cases import knapsack
+    from skyhaul.core import registry
+
+    for table in ("_FAMILIES", "_BY_PRESET"):
+        monkeypatch.setattr(registry, table, dict(getattr(registry, table)))
+
+    def register(**changes):
+        skyhaul.register_family(skyhaul.Family("knapsack", **knapsack.PARTS | changes))
+        return knapsack.ID
+
+    yield register
+    gym.registry.pop(knapsack.ID, None)
+
+
+@pytest.fixture
+def own_module(tmp_path, monkeypatch):
+    """Writes a module that can be imported for the length of one test."""
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    names = set()
+
+    def write(name, source):
+        (tmp_path / f"{name}.py").write_text(textwrap.dedent(source))
+        importlib.invalidate_caches()
+        names.add(name)
+
+    yield write
+    for name in names:
+        sys.modules.pop(name, None)

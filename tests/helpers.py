@@ -1,4 +1,7 @@
 import json
+import os
+import subprocess
+import sys
 from pathlib import Path
 
 import gymnasium as gym
@@ -10,6 +13,9 @@ TESTS = Path(__file__).parent
 ROOT = TESTS.parent
 IDS = [env_id for env_id in skyhaul.env_ids() if env_id.startswith("skyhaul/")]
 FAMILIES = {family.name: family for family in registered_families()}
+RATE = "AssociationRate-v0"
+# Training that is over in a moment.
+SMALL = {"num_envs": 8, "rollout_steps": 16, "batch_size": 64, "validation_episodes": 2, "checkpoint_steps": 256}
 
 
 def vectors(family):
@@ -57,3 +63,24 @@ def play(env, policy, seed=0):
         observation, _, terminated, truncated, info = env.step(action)
         if terminated or truncated:
             return info
+
+
+def python(*arguments, cwd, status=0, **environment):
+    """The output of another Python process."""
+    command, environment = [sys.executable, *map(str, arguments)], os.environ | environment
+    done = subprocess.run(command, cwd=cwd, env=environment, capture_output=True, text=True, check=False)
+    assert done.returncode == status, done.stdout + done.stderr
+    return done.stdout + done.stderr
+
+
+def outcomes(results):
+    """All of an evaluation that must not depend on where or in what order it ran."""
+    return [(e.full_key, e.objective, e.feasible, e.error, e.reference, e.share) for e in results.episodes]
+
+
+class FirstLegal:
+    def reset(self, env):
+        self.env = env
+
+    def act(self, observation):
+        return self.env.unwrapped.action_masks().argmax()

@@ -2,13 +2,11 @@
 
 import re
 import shutil
-import subprocess
-import sys
 import zipfile
 
 import pytest
 import skyhaul
-from helpers import FAMILIES, ROOT
+from helpers import FAMILIES, ROOT, python
 from skyhaul.core.sites import SiteOptions
 from skyhaul.policies.options import default_options
 
@@ -18,12 +16,6 @@ from importlib.machinery import PathFinder
 find, hidden = PathFinder.find_spec, ("torch", "sb3_contrib", "stable_baselines3", "safetensors")
 PathFinder.find_spec = lambda name, *rest: None if name in hidden else find(name, *rest)
 """
-
-
-def python(*arguments, cwd, status=0):
-    done = subprocess.run([sys.executable, *arguments], cwd=cwd, capture_output=True, text=True, check=False)
-    assert done.returncode == status, done.stderr
-    return done.stdout + done.stderr
 
 
 def test_the_wheel_holds_every_source_file_and_under_5_mb_of_weights(tmp_path):
@@ -58,20 +50,6 @@ def test_without_torch_evaluation_works_and_agents_name_their_extra(tmp_path):
     assert "mdm2s" in python(*command, "evaluate", *flags, "--episodes", "1", cwd=tmp_path)
     for arguments in (["evaluate", *flags, "--policies", "pretrained"], ["train", *flags]):
         assert '".[train]"' in python(*command, *arguments, cwd=tmp_path, status=2)
-
-
-@pytest.mark.parametrize(
-    ("name", "shown"), [("plain_sb3", "Mean sum rate"), ("own_policy", "| RateFirst |"), ("own_preset", "16 copies")]
-)
-def test_examples_run(tmp_path, name, shown):
-    assert shown in python(ROOT / "examples" / f"{name}.py", cwd=tmp_path)
-
-
-def test_the_command_takes_the_examples_id_and_policy(tmp_path):
-    flags = ["--env", "examples.own_preset:campus/Association-v0", "--policies", "examples.own_policy:RateFirst"]
-    output = python("evaluate.py", *flags, "--episodes", "2", "--jobs", "2", "--out", tmp_path, cwd=ROOT)
-    assert "campus/Association-v0" in output
-    assert "failed" not in output
 
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

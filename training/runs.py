@@ -1,5 +1,6 @@
 """`train`: one run, or a folder of runs that differ in their seeds."""
 
+import math
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -133,7 +134,7 @@ def train(
     if steps is not None and minutes is not None:
         raise SkyhaulError("Give --steps or --minutes, not both.")
     if not all(
-        budget is None or (isinstance(budget, int | float) and 0 < budget < 1e15) for budget in (steps, minutes)
+        budget is None or (isinstance(budget, int | float) and 0 < budget <= 1e12) for budget in (steps, minutes)
     ):
         raise SkyhaulError("--steps and --minutes must be above zero, and finite.")
     overrides, build = with_network({**(hyper or {}), **({"algo": algo} if algo else {})}, network)
@@ -152,7 +153,7 @@ def train(
         checked = Trainer(course, RunFolder(first))  # so that a mistake shows before anything is written
     references, unit = checked.record.references or reference_means(course), checked.env.task.unit
     records = {
-        run: _begin(run, recipe, steps and int(steps), minutes, checked.record) for run, recipe in recipes.items()
+        run: _begin(run, recipe, steps and math.ceil(steps), minutes, checked.record) for run, recipe in recipes.items()
     }
     del checked
 

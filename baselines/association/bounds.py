@@ -1,23 +1,18 @@
 """The sum-rate paper's upper bounds, for either objective. `u1` ≥ `gap` ≥ the optimum, and `lp` ≥ the optimum."""
 
 import numpy as np
-from scipy.optimize import LinearConstraint
 
-from ...core.records import TOLERANCE, within
+from ...core.records import within
 from ...core.validation import Positive
 from ...envs.association import AssociationInstance
 from ..highs import maximise
+from ..limits import Limits
 from .exact import Program, fitting_alone
 
 
 def lp(instance: AssociationInstance) -> float:
     """The optimum when a link may be taken in part."""
-    shut_out = (
-        ((instance.bandwidth_hz > 0) & (instance.max_bandwidth_hz == 0))
-        | ((instance.rate_bps > 0) & (instance.backhaul_bps == 0))
-        | (instance.max_links == 0)
-    )
-    return Program(instance, instance.allowed & ~shut_out).solve(integral=False).bound
+    return Program(instance, instance.allowed).solve(integral=False).bound
 
 
 def gap(instance: AssociationInstance, *, time_limit_s: Positive = 60.0) -> float:
@@ -26,7 +21,11 @@ def gap(instance: AssociationInstance, *, time_limit_s: Positive = 60.0) -> floa
     At the time limit it is the solver's bound on that optimum, which is still valid.
     """
     found = Program(instance, fitting_alone(instance), all_limits=False).solve(True, time_limit_s)
-    return found.bound if found.finished else min(found.bound, u1(instance))
+    return found.bound if found.finished else min(found.bound, _best_links(instance))
+
+
+def _best_links(instance: AssociationInstance) -> float:
+    return float(np.where(fitting_alone(instance), instance.link_value, 0).max(axis=1).sum())
 
 
 def u1(instance: AssociationInstance) -> float:
@@ -44,7 +43,9 @@ def u1(instance: AssociationInstance) -> float:
         cells = np.flatnonzero((favourite == platform) & usable[:, platform])
         bandwidth_hz, penalty = instance.bandwidth_hz[cells, platform], (best - second)[cells]
         if not within(bandwidth_hz.sum(), limit_hz) and penalty.any():
-            knapsack = LinearConstraint(bandwidth_hz / limit_hz, ub=1 + TOLERANCE)
-            kept = maximise(1e4 * penalty / penalty.max(), knapsack, integral=True).point
+            knapsack = Limits(
+                bandwidth_hz, np.zeros_like(cells), np.arange(len(cells)), np.array([limit_hz]), len(cells)
+            )
+            kept = maximise(1e4 * penalty / penalty.max(), None, True, knapsack).point
             total -= penalty @ (1 - np.round(kept))  # type: ignore[arg-type]
     return total

@@ -12,39 +12,50 @@ from ...core.validation import Positive
 from ...envs.association import AssociationInstance, AssociationSolution, score
 from ...envs.association.instance import UNSERVED
 from ..highs import Outcome, common_unit, maximise
+from ..limits import Limits
 from . import rules
 
 
 class Program:
-    """One variable for each usable link. Every row is scaled to a limit of 1, since raw hertz upset the solver."""
+    """One variable for each usable link.
+
+    Args:
+        instance: The problem.
+        usable: Marks the links to choose from.
+        all_limits: Keep the backhaul and link limits, and not only the bandwidth.
+    """
 
     def __init__(self, instance: AssociationInstance, usable: np.ndarray, all_limits: bool = True) -> None:
         self.instance = instance
         self.cells, self.platforms = cells, platforms = usable.nonzero()
-        value, rate_bps = instance.link_value[usable], instance.rate_bps[usable]
-        self.value_unit = common_unit(value) or max(value.max(initial=0), 1e-300) * 1e-4
-        self.gain = value / self.value_unit
-        self.blocks = [
-            self._rows(np.ones(len(cells)), cells, np.ones(instance.num_cells)),
-            self._rows(instance.bandwidth_hz[usable], platforms, instance.max_bandwidth_hz),
-        ]
+        uses = [(instance.bandwidth_hz[usable], platforms, instance.max_bandwidth_hz)]
+        counts = [(cells, np.ones(instance.num_cells))]
         if all_limits:
-            self.blocks.append(self._rows(np.ones(len(cells)), platforms, instance.max_links))
-            self.blocks.append(self._rows(rate_bps, np.zeros_like(cells), np.array([instance.backhaul_bps])))
-
-    def _rows(self, use: np.ndarray, row: np.ndarray, limit: np.ndarray) -> sparse.coo_array:
-        share = use / np.maximum(limit[row], use / 1e9 + 1e-300)  # the solver refuses larger; a cap only relaxes
-        return sparse.coo_array((share, (row, np.arange(len(use)))), shape=(len(limit), len(use)))
-
-    def forbid(self, together: np.ndarray) -> None:
-        """Rule out taking all of these links at once."""
-        self.blocks.append(self._rows(1.0 * together, np.zeros_like(self.cells), np.array([together.sum() - 0.5])))
+            uses.append((instance.rate_bps[usable], np.zeros_like(cells), np.array([instance.backhaul_bps])))
+            counts.append((platforms, np.minimum(instance.max_links, instance.num_cells)))
+        # A link too large to fit alone can be taken only in part. Its variable stands for that part, so that no number
+        # in the program is huge.
+        part = np.ones(len(cells))
+        for use, row, limit in uses:
+            fits = within(use, limit[row])
+            part = np.minimum(part, np.divide(limit[row] * (1 + TOLERANCE), use, out=np.ones(len(use)), where=~fits))
+        value, links = instance.link_value[usable] * part, np.arange(len(cells))
+        self._value_unit = common_unit(value) or max(value.max(initial=0), 1e-300) * 1e-4
+        self._gain = value / self._value_unit
+        self._limits = Limits(
+            use=np.concatenate([use * part for use, _, _ in uses]),
+            row=np.concatenate([row + kind * instance.num_platforms for kind, (_, row, _) in enumerate(uses)]),
+            column=np.tile(links, len(uses)),
+            limit=np.concatenate([limit for _, _, limit in uses]),
+            num_variables=len(links),
+        )
+        blocks = [sparse.coo_array((part, (row, links)), shape=(len(most), len(links))) for row, most in counts]
+        self._counts = LinearConstraint(sparse.vstack(blocks), ub=np.concatenate([most for _, most in counts]))
 
     def solve(self, integral: bool, time_limit_s: float = math.inf) -> Outcome:
         """The best links, with the bound in the objective's own unit."""
-        rows = LinearConstraint(sparse.vstack(self.blocks), ub=1 + TOLERANCE if integral else 1)
-        found = maximise(self.gain, rows, integral, time_limit_s=time_limit_s)
-        return Outcome(found.point, found.bound * self.value_unit, found.finished)
+        found = maximise(self._gain, self._counts, integral, self._limits, time_limit_s=time_limit_s)
+        return Outcome(found.point, found.bound * self._value_unit, found.finished)
 
 
 def fitting_alone(instance: AssociationInstance) -> np.ndarray:
@@ -52,26 +63,27 @@ def fitting_alone(instance: AssociationInstance) -> np.ndarray:
     return instance.allowed & within(instance.bandwidth_hz, instance.max_bandwidth_hz)
 
 
+def _simple_bound(instance: AssociationInstance, usable: np.ndarray) -> float:
+    """A bound that takes no solver: every cell's best link, as far as the links and the backhaul go."""
+    best = np.sort(np.where(usable, instance.link_value, 0).max(axis=1))[::-1]
+    most = float(best[: int(np.minimum(instance.max_links, len(best)).sum())].sum())
+    return most if instance.objective == "cells" else min(most, instance.backhaul_bps * (1 + TOLERANCE))
+
+
 def exact(instance: AssociationInstance, *, time_limit_s: Positive = 60.0) -> AssociationSolution:
     """The optimum, with `proved_optimal` set; or at the time limit the best association known, and a `bound`."""
     deadline = time.monotonic() + time_limit_s
     usable = fitting_alone(instance) & within(instance.rate_bps, instance.backhaul_bps) & (instance.max_links > 0)
-    program = Program(instance, usable)
-    candidates = []
-    while (found := program.solve(True, deadline - time.monotonic())).point is not None:
+    program, candidates = Program(instance, usable), []
+    found = program.solve(True, deadline - time.monotonic())
+    if found.point is not None:
         taken = found.point > 0.5
         platform = np.full(instance.num_cells, UNSERVED)
         platform[program.cells[taken]] = program.platforms[taken]
-        worth = score(instance, AssociationSolution(platform=platform))
-        if worth.feasible:
+        if (worth := score(instance, AssociationSolution(platform=platform))).feasible:
             if found.finished:
                 return AssociationSolution(platform=platform, proved_optimal=True, bound=worth.objective)
             candidates.append(AssociationSolution(platform=platform))
-            break
-        # The solver's tolerance is wider than ours, and let a limit slip.
-        over = ~within(np.array(worth.metrics["bandwidth_hz"]), instance.max_bandwidth_hz)
-        program.forbid(taken & (program.platforms == over.argmax()) if over.any() else taken)
     candidates += [rule(instance) for rule in (rules.mdm2s, rules.cmdms, rules.dm2s, rules.dmca, rules.cmca)]
     best = max(candidates, key=lambda solution: score(instance, solution).objective)
-    ceiling = found.bound if math.isfinite(found.bound) else program.solve(False).bound
-    return best.replace(bound=max(ceiling, score(instance, best).objective))
+    return best.replace(bound=max(min(found.bound, _simple_bound(instance, usable)), score(instance, best).objective))

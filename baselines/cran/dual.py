@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.errors import SkyhaulError
+from ...core.records import TOLERANCE
 from ...envs.cran import CranInstance, CranSolution
 from ...envs.cran.instance import solution_from
 from ...envs.cran.powers import Selection, best_powers, dual_value, priced_powers, repair
@@ -123,4 +124,5 @@ def dual_bound(instance: CranInstance) -> float:
 def _as_bound(instance: CranInstance, dual: float) -> float:
     """In bit/s. Where nothing can be sent the dual only tends to zero, so that case is settled directly."""
     problem = scale(instance)
-    return dual * instance.bandwidth_hz if problem.snr[problem.weight > 0].any() else 0.0
+    slackened = dual * (1 + TOLERANCE)  # a solution may use the limits' rounding slack
+    return slackened * instance.bandwidth_hz if problem.snr[problem.weight > 0].any() else 0.0

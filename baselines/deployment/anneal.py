@@ -5,10 +5,11 @@ from itertools import combinations, islice
 
 import numpy as np
 
-from ...core.kernels.compiled import kernel
+from ...core.kernels.compiled import inlined, kernel
 from ...core.kernels.draws import below, open_stream, uniform
 from ...core.validation import Count
 from ...envs.deployment import DeploymentInstance, DeploymentSolution
+from ...envs.deployment.bitsets import count_common
 from ...envs.deployment.flow import (
     MACHINES,
     SUBAREAS,
@@ -20,6 +21,7 @@ from ...envs.deployment.flow import (
     can_afford,
     clear,
     covered_weight,
+    kind_served,
     make_graph,
     new_forest,
     open_site,
@@ -113,6 +115,27 @@ def _mutate(graph: Graph, stream: np.ndarray, wanted: np.ndarray) -> None:
             wanted[site] = new if wanted[site] == old else wanted[site]
 
 
+@inlined
+def _are_equal(one: np.ndarray, other: np.ndarray) -> bool:
+    differences = 0
+    for site in range(len(one)):
+        differences += one[site] != other[site]
+    return differences == 0
+
+
+@kernel
+def _weight_in_range(graph: Graph, wanted: np.ndarray, in_range: np.ndarray) -> float:
+    """What these sites would cover if no link had a limit."""
+    in_range[:] = 0
+    for site in range(len(wanted)):
+        if wanted[site] != CLOSED:
+            union, own = in_range[kind_served(graph, site)], graph.cover[site]
+            for word in range(len(own)):
+                union[word] |= own[word]
+    machines = count_common(in_range, MACHINES, in_range, MACHINES)
+    return count_common(in_range, SUBAREAS, in_range, SUBAREAS) + graph.terms.machine_weight * machines
+
+
 @kernel
 def _anneal(graph: Graph, best_parent: np.ndarray, moves: int, seed: int) -> float:
     """Improve a plan in place, keeping its BANs, and return its covered weight."""
@@ -120,14 +143,18 @@ def _anneal(graph: Graph, best_parent: np.ndarray, moves: int, seed: int) -> flo
     _build(graph, forest, parent)
     weight = best_weight = covered_weight(graph, forest)
     best_cost, hottest = forest.spent[0], _HOTTEST * weight / max(1, len(np.flatnonzero(parent != CLOSED)))
+    in_range = np.empty((2, graph.cover.shape[1]), np.int64)
     for move in range(moves if len(parent) > graph.terms.num_bans else 0):
         wanted = parent.copy()
         _mutate(graph, stream, wanted)
         if uniform(stream) < 0.25:  # ports and budget are tight, so some gains need two changes at once
             _mutate(graph, stream, wanted)
+        least_gain = hottest * (1 - move / moves) * math.log1p(-uniform(stream))
+        if _are_equal(wanted, parent) or _weight_in_range(graph, wanted, in_range) - weight < least_gain:
+            continue  # most moves can be turned down without a flow
         _build(graph, forest, wanted)
         trial_weight = covered_weight(graph, forest)
-        if trial_weight - weight >= hottest * (1 - move / moves) * math.log1p(-uniform(stream)):
+        if trial_weight - weight >= least_gain:
             parent, weight = forest.parent.copy(), trial_weight
             if (weight, -forest.spent[0]) > (best_weight, -best_cost):
                 best_weight, best_cost = weight, forest.spent[0]

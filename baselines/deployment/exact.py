@@ -2,24 +2,34 @@
 
 import math
 import time
-from fractions import Fraction
 
 import numpy as np
 
+from ...core.records import TOLERANCE
 from ...core.validation import Count, Positive
 from ...envs.deployment import DeploymentInstance, DeploymentSolution, score
 from ...envs.deployment.flow import make_graph
 from .anneal import anneal, ban_sets
 from .program import Program
 
-_SOLVER_SLACK = 1e-4
+_SOLVER_SLACK = 1e-7
+_CUTOFF_SHARE = 0.99  # of the least gain, so that the solver's rounding cannot hide one
 MOST_PROVABLE_SITES = 30  # with more, the search seldom ends within its time limit
 
 
-def _grain(instance: DeploymentInstance) -> float:
-    """The least by which two plans' covered weights can differ, or 0 where that is too fine to use."""
-    fraction = Fraction(instance.machine_weight).limit_denominator(100)
-    return 1 / fraction.denominator if float(fraction) == instance.machine_weight else 0.0
+def _least_gain(instance: DeploymentInstance, weight: float) -> float:
+    """The least by which a plan can beat one of this weight, rounding aside."""
+    machines = instance.machine_weight * np.arange(len(instance.machine_xy) + 1)
+    tie = weight * TOLERANCE
+    gains = machines + np.floor(weight + tie - machines).clip(-1, len(instance.subarea_xy) - 1) + 1 - weight
+    return float(gains[gains > tie].min(initial=math.inf))
+
+
+def _reachable_below(instance: DeploymentInstance, bound: float) -> float:
+    """The greatest weight of whole subareas and machines that is within a solver's bound."""
+    machines = instance.machine_weight * np.arange(len(instance.machine_xy) + 1)
+    subareas = np.floor(bound * (1 + _SOLVER_SLACK) - machines).clip(max=len(instance.subarea_xy))
+    return float((machines + subareas)[subareas >= 0].max())
 
 
 def _coverable(instance: DeploymentInstance) -> float:
@@ -41,11 +51,12 @@ def exact(
     which `anneal` finds with `moves`.
     """
     best = anneal(instance, rng, moves=moves)
-    best_weight, grain, ceiling = score(instance, best).objective, _grain(instance), _coverable(instance)
+    best_weight, ceiling = score(instance, best).objective, _coverable(instance)
     deadline, sets = time.monotonic() + time_limit_s, ban_sets(make_graph(instance))
+    gain = _least_gain(instance, best_weight)
 
     def cutoff() -> float:
-        return best_weight + max(grain - _SOLVER_SLACK, _SOLVER_SLACK)
+        return best_weight + _CUTOFF_SHARE * gain
 
     relaxed: list[tuple[float, Program | None]] = []
     for bans in [None] if sets is None else sets:
@@ -53,23 +64,18 @@ def exact(
             relaxed.append((ceiling, None))
             break
         built = Program(instance, bans)
-        relaxed.append((min(ceiling, built.solve(False, deadline - time.monotonic()).bound), built))
-    open_bounds = []
+        relaxed.append((min(ceiling, built.solve(False, deadline - time.monotonic(), resolution=gain).bound), built))
+    bounds = []
     for bound, program in sorted(relaxed, key=lambda entry: -entry[0]):
-        while program and bound >= cutoff() and time.monotonic() < deadline:
-            found = program.solve(True, deadline - time.monotonic(), cutoff())
+        if program and bound >= cutoff() and time.monotonic() < deadline:
+            found = program.solve(True, deadline - time.monotonic(), cutoff(), resolution=gain)
             bound = min(bound, found.bound)
-            if found.point is None:
-                break
-            candidate = DeploymentSolution(parent=program.parents(found.point))
-            worth = score(instance, candidate)
-            if worth.feasible:
-                if worth.objective > best_weight:
-                    best, best_weight = candidate, worth.objective
-                break
-            program.forbid(found.point)  # the solver's tolerance is wider than ours, and let the budget slip
-        if bound >= cutoff():
-            open_bounds.append(math.floor(bound / grain + _SOLVER_SLACK) * grain if grain else bound)
+            if found.point is not None:
+                worth = score(instance, candidate := DeploymentSolution(parent=program.parents(found.point)))
+                if worth.feasible and worth.objective > best_weight:
+                    best, best_weight, gain = candidate, worth.objective, _least_gain(instance, worth.objective)
+        bounds.append(bound)
+    open_bounds = [_reachable_below(instance, bound) for bound in bounds if bound >= cutoff()]
     return best.replace(proved_optimal=not open_bounds, bound=max([best_weight, *open_bounds]))
 
 

@@ -13,6 +13,7 @@ from ...core.records import TOLERANCE
 from ...envs.deployment import DeploymentInstance
 from ...envs.deployment.instance import CLOSED, FIBRE
 from ..highs import Outcome, maximise
+from ..limits import Limits
 
 WeightedVariables = Iterable[tuple[int, float]]
 
@@ -44,7 +45,6 @@ class Program:
 
         self._usable = self._reachable()
         self._opens = {site: self._variable(1, integral=True) for site in self._usable}
-        self._constrain(((self._opens[site], cost) for site, cost in self._relative_costs()), high=1 + TOLERANCE)
         for ban in bans or ():
             self._constrain([(self._opens[ban], 1)], low=1)
         self.constant = 0.0
@@ -63,10 +63,6 @@ class Program:
     def _constrain(self, terms: WeightedVariables, low: float = -math.inf, high: float = math.inf) -> None:
         self._entries += [(len(self._row_range), variable, factor) for variable, factor in terms]
         self._row_range.append((low, high))
-
-    def _relative_costs(self) -> list[tuple[int, float]]:
-        cost = self.instance.cost
-        return [(site, cost[site] / self.instance.budget) for site in self._usable if cost[site]]
 
     def _reachable(self) -> list[int]:
         """The sites that some plan can open; `self._levels` gets those that can stand at each hop."""
@@ -144,24 +140,23 @@ class Program:
         """The matrix that takes a point to each site's load less its link's limit."""
         return self._matrix(self._overload, self.instance.num_sites)
 
-    def forbid(self, point: np.ndarray) -> None:
-        """Rule out opening all of a point's sites at once."""
-        opened = [variable for variable in self._opens.values() if point[variable] > 0.5]
-        self._constrain(_each(opened), high=len(opened) - 1)
-
     def solve(
         self,
         integral: bool,
         time_limit_s: float = math.inf,
         cutoff: float = -math.inf,
         prices: np.ndarray | None = None,
+        resolution: float = math.inf,
     ) -> Outcome:
         """Maximise the covered weight, less `prices` times the overloads. Points below the cutoff are ignored."""
         gain = np.array(self._gain) - (0 if prices is None else prices @ self.overload)
-        rows = LinearConstraint(self._matrix(self._entries, len(self._row_range)), *np.transpose(self._row_range))
-        found = maximise(
-            gain, rows, np.array(self._integral, bool) & integral, self._upper, time_limit_s, cutoff - self.constant
+        rows = LinearConstraint(
+            self._matrix(self._entries, len(self._row_range)), *np.reshape(self._row_range, (-1, 2)).T
         )
+        cost, opens = self.instance.cost[self._usable], np.array(list(self._opens.values()), int)
+        budget = Limits(cost, np.zeros_like(opens), opens, np.array([self.instance.budget]), len(gain))
+        whole = np.array(self._integral, bool) & integral
+        found = maximise(gain, rows, whole, budget, self._upper, time_limit_s, cutoff - self.constant, resolution)
         return Outcome(found.point, found.bound + self.constant, found.finished)
 
     def parents(self, point: np.ndarray) -> np.ndarray:

@@ -5,17 +5,25 @@ import json
 import zlib
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
+
+from pydantic import Field
 
 from ...core.blueprint import Blueprint, make_blueprint
 from ...core.errors import SkyhaulError
 from ...core.files import MAX_FILE_BYTES, check_format, parse_json, read_bytes, write_file
 from ...core.registry import family_of
+from ...core.validation import Model, validated
 
 FORMAT = 1
 LABEL = "best known"
 # For each seed: `found_by`, and `solutions`, which holds one, or one for each step where the instance moves.
 Stored = dict[int, dict[str, Any]]
+
+
+class _Entry(Model):
+    found_by: str
+    solutions: Annotated[list[dict[str, Any]], Field(min_length=1)]
 
 
 def shipped_file(preset: str) -> Path | None:
@@ -35,12 +43,10 @@ def _parsed(content: bytes, path: Path, preset: str) -> Stored:
     if stored.get("env") != preset:
         raise SkyhaulError(f"{path} holds the solutions of {stored.get('env')}, not of {preset}.")
     try:
-        return {
-            int(seed): {"found_by": str(own["found_by"]), "solutions": [*map(dict, own["solutions"])]}
-            for seed, own in stored["seeds"].items()
-        }
-    except (KeyError, TypeError, ValueError, AttributeError):
-        raise SkyhaulError(f"{path} is damaged: each seed needs found_by and solutions.") from None
+        seeds = validated("seeds", dict[int, dict[str, Any]], stored.get("seeds"))
+        return {seed: _Entry(**entry).to_dict() for seed, entry in seeds.items()}
+    except SkyhaulError as error:
+        raise SkyhaulError(f"{path} is damaged: {error}") from None
 
 
 def read(path: Path | None, preset: str) -> Stored:

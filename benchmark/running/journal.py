@@ -4,15 +4,17 @@ import json
 import os
 import warnings
 from pathlib import Path
-from typing import Any
+from typing import Any, get_type_hints
 
 from ...core.errors import SkyhaulError
 from ...core.files import check_format, read_json, write_json
+from ...core.validation import validated
 from ...core.versions import versions
 from .episodes import Episode
 from .plan import Plan
 
 FORMAT = 1
+_KINDS = get_type_hints(Episode) | {"trajectory": list | None}
 
 
 def _differences(stored: Any, given: Any, name: str = "") -> list[str]:
@@ -62,8 +64,13 @@ class Journal:
 
     def _parse(self, line: bytes, number: int) -> Episode:
         try:
-            return Episode.from_dict(json.loads(line))
-        except (ValueError, TypeError, AttributeError):
+            episode = Episode.from_dict(
+                {key: validated(key, _KINDS[key], value) for key, value in json.loads(line).items()}
+            )
+            if episode.feasible and episode.objective is None:
+                raise ValueError
+            return episode
+        except (ValueError, TypeError, AttributeError, KeyError):
             raise SkyhaulError(f"{self.episodes_file}, line {number} is damaged. Delete it to run it again.") from None
 
     def add(self, episode: Episode) -> None:

@@ -7,11 +7,13 @@ from importlib import import_module
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
 from numba.core import event
 
 from .cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+IS_COMPILING = not numba.config.DISABLE_JIT  # type: ignore[attr-defined]  # off for debugging
 # All are spelt out, since a kernel would inherit what is not from whichever caller compiled it first.
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
@@ -24,9 +26,10 @@ _OPTIONS: dict[str, Any] = {
 
 
 def _compile(function: Function, **options: Any) -> Function:
+    if not IS_COMPILING:
+        return np.errstate(all="ignore")(function)  # compiled code wraps around and divides by zero in silence
     compiled: Any = numba.njit(**_OPTIONS | options)(function)
-    if compiled is not function:  # as it is under NUMBA_DISABLE_JIT
-        compiled._cache = KernelCache(compiled)
+    compiled._cache = KernelCache(compiled)
     return compiled
 
 
@@ -71,8 +74,7 @@ class PartialKernel:
     def __call__(self, *rest: Any) -> Any:
         if self._compiled is None:
             types = tuple(map(numba.typeof, (*self._fixed, *rest)))
-            is_compiled = hasattr(self._function, "compile")
-            self._compiled = partial(self._function.compile(types) if is_compiled else self._function, *self._fixed)
+            self._compiled = partial(self._function.compile(types) if IS_COMPILING else self._function, *self._fixed)
         return self._compiled(*rest)
 
     def __getstate__(self) -> tuple[str, str, tuple[Any, ...]]:

@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 from numba.extending import intrinsic
 
-from ...core.kernels.compiled import inlined, kernel
+from ...core.kernels.compiled import IS_COMPILING, inlined, kernel
 
 
 def _emit_popcount(typing_context: Any, word: Any) -> Any:
     return word(word), lambda context, builder, signature, arguments: builder.ctpop(arguments[0])
 
 
-popcount: Any = intrinsic(_emit_popcount)
+popcount: Any = intrinsic(_emit_popcount) if IS_COMPILING else lambda word: (int(word) % 2**64).bit_count()
 
 
 @inlined
@@ -57,8 +57,8 @@ def mark_in_range(sites_m: np.ndarray, radius_m: np.ndarray, items_m: np.ndarray
         for item in range(len(north_m)):
             south_edge_m, north_edge_m = min(south_edge_m, north_m[item]), max(north_edge_m, north_m[item])
         for site in range(len(sites_m)):
-            x_m, y_m, bits, reach_m2 = sites_m[site, 0], sites_m[site, 1], 0, radius_m[site] ** 2
+            x_m, y_m, bits, reach_m2 = sites_m[site, 0], sites_m[site, 1], np.int64(0), radius_m[site] ** 2
             if max(south_edge_m - y_m, y_m - north_edge_m, 0.0) ** 2 <= reach_m2:  # most rows of a grid are too far
                 for item in range(len(east_m)):
-                    bits |= int((east_m[item] - x_m) ** 2 + (north_m[item] - y_m) ** 2 <= reach_m2) << item
+                    bits |= np.int64((east_m[item] - x_m) ** 2 + (north_m[item] - y_m) ** 2 <= reach_m2) << item
                 cover[site, word] = bits

@@ -44,6 +44,14 @@ class DronesInstance(Parameters, Instance):
         if start_m is not None and (len(start_m) != self.num_drones or (start_m != start_m.clip(low_m, high_m)).any()):
             raise SkyhaulError(f"start_m must place all num_drones={self.num_drones} drones within the airspace.")
 
+    def to_dict(self) -> dict[str, Any]:
+        return {name: value for name, value in super().to_dict().items() if name != "num_drones" or self.states_fleet}
+
+    @property
+    def states_fleet(self) -> bool:
+        """Whether `num_drones` was given. If not, it only sizes an env's fleet, and a solution may have any number."""
+        return "num_drones" in self.model_fields_set
+
     def traits(self) -> dict[str, Any]:
         return super().traits() | {"drones": self.num_drones, "reward": self.reward}
 
@@ -76,7 +84,7 @@ class DronesInstance(Parameters, Instance):
 
 
 class DronesSolution(Solution):
-    """Each drone's x, y and height. The fleet may be of any size, or empty."""
+    """Each drone's x, y and height. The fleet may be smaller than the instance's, or empty."""
 
     family: ClassVar = "drones"
 

@@ -188,8 +188,10 @@ class Network:
         return serve(self.radio, self._antennas_m, self._users_m, drones_m, self.signals)
 
     def rate_bps(self, drones_m: np.ndarray) -> float:
-        """The α-fair equivalent rate under a placement."""
-        return 1e6 * math.exp(log_equivalent(self.serve(drones_m).log_rate, self.radio.limits.alpha))
+        """The α-fair equivalent rate under a placement: that of the served users, times the share served."""
+        service = self.serve(drones_m)
+        share_served = len(service.user) / len(service.station_of)
+        return 1e6 * math.exp(log_equivalent(service.log_rate, self.radio.limits.alpha)) * share_served
 
 
 def _is_aloft(point_m: list[float]) -> bool:

@@ -90,7 +90,11 @@ def _fairness(rate_mbps: np.ndarray, alpha: float) -> tuple[float, float]:
 
 
 def score(instance: DronesInstance, solution: DronesSolution) -> Score:
-    """The α-fair equivalent rate in bit/s, or the utility if the instance asks. Violations: `airspace` and `reach`."""
+    """The α-fair equivalent rate in bit/s, or the utility if the instance asks.
+
+    In an overloaded network the rate is that of the served users, times the share of users served.
+    Violations: `airspace`, `reach` and `fleet`.
+    """
     drones_m, num_sites = solution.drones_m, instance.num_sites
     check_size(instance, num_sites, instance.num_users, len(drones_m))
     if (drones_m[:, 2] <= 0).any():
@@ -109,6 +113,7 @@ def score(instance: DronesInstance, solution: DronesSolution) -> Score:
         members, backhaul = np.append(site, num_sites + fed), np.append(1.0, backhaul_efficiency[fed])
         allocate(limits, Cell(end[members] - load[members], end[members], backhaul, efficiency, rate_mbps))
     utility, equivalent_mbps = _fairness(rate_mbps.clip(1e-300), instance.alpha)
+    equivalent_mbps *= len(served) / instance.num_users
     user_rate_bps = np.zeros(instance.num_users)
     user_rate_bps[served] = rate_mbps * 1e6
 
@@ -118,13 +123,18 @@ def score(instance: DronesInstance, solution: DronesSolution) -> Score:
         in_reach = within(np.linalg.norm(drones_m - start_m, axis=1), instance.reach_m + _SLACK_M)
     return Score(
         objective=float(utility if instance.reward == "utility" else equivalent_mbps * 1e6),
-        violations=broken(airspace=(low_m - _SLACK_M <= drones_m) & (drones_m <= high_m + _SLACK_M), reach=in_reach),
+        violations=broken(
+            airspace=(low_m - _SLACK_M <= drones_m) & (drones_m <= high_m + _SLACK_M),
+            reach=in_reach,
+            fleet=len(drones_m) <= instance.num_drones or not instance.states_fleet,
+        ),
         metrics={
             "equivalent_bps": float(equivalent_mbps * 1e6),
             "utility": float(utility),
             "sum_bps": float(rate_mbps.sum() * 1e6),
-            "min_bps": float(rate_mbps.min() * 1e6),
-            "jain": float(rate_mbps.sum() ** 2 / (len(rate_mbps) * np.sum(rate_mbps**2))),
+            "min_bps": float(user_rate_bps.min()),
+            "jain": float(rate_mbps.sum() ** 2 / (instance.num_users * np.sum(rate_mbps**2))),
+            "unserved": instance.num_users - len(served),
             "user_station": station_of.tolist(),
             "user_rate_bps": user_rate_bps.tolist(),
             "drone_site": site_of.tolist(),

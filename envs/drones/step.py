@@ -52,6 +52,8 @@ def _measure(service: Service, alpha: float, rewards_utility: bool, metrics: np.
     """Fill the metrics, and return the placement's objective."""
     rate_mbps, log_mean = service.rate_mbps, log_equivalent(service.log_rate, alpha)
     users, total, squares, least = len(rate_mbps), 0.0, 0.0, math.inf
+    everybody = len(service.station_of)
+    unserved = everybody - users
     for user in range(users):
         total, squares = total + rate_mbps[user], squares + rate_mbps[user] ** 2
     for user in range(users):
@@ -60,8 +62,8 @@ def _measure(service: Service, alpha: float, rewards_utility: bool, metrics: np.
         metrics[0] = least
     else:
         metrics[0] = users * (log_mean if alpha == 1 else math.exp((1 - alpha) * log_mean) / (1 - alpha))
-    metrics[1], metrics[2], metrics[3] = total * 1e6, least * 1e6, total**2 / (users * squares)
-    return metrics[0] if rewards_utility else math.exp(log_mean) * 1e6
+    metrics[1], metrics[2], metrics[3] = total * 1e6, 0.0 if unserved else least * 1e6, total**2 / (everybody * squares)
+    return metrics[0] if rewards_utility else math.exp(log_mean) * 1e6 * (users / everybody)
 
 
 @kernel

@@ -1,6 +1,7 @@
 """The drone task."""
 
 import math
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from .network import Radio, make_radio
 from .scenario import Sampler, Scenario
 
 _SPARE_STEPS = 5
+_MOST_FLOAT32_ALPHA = 10  # beyond it, the utility of 100 bit/s passes 1e38
 _NO_ACTIONS = np.empty((0, 0))
 
 
@@ -32,7 +34,15 @@ def _steps_to_cross(sampler: Sampler, reach_m: float) -> int:
     return math.ceil(math.dist(*sampler.airspace_m) / reach_m)
 
 
-def _constants(config: DronesConfig, given: Parameters, sampler: Sampler) -> _Constants:
+def _constants(config: DronesConfig, given: Parameters, scenario: Scenario) -> _Constants:
+    sampler, capacity = scenario.sampler, (scenario.num_sites + scenario.num_drones) * given.max_users
+    if scenario.num_users > capacity:
+        paid = "The utility leaves them out" if given.reward == "utility" else "The rate is scaled by the share served"
+        warnings.warn(
+            f"The network is overloaded: its stations admit {capacity:,} of {scenario.num_users:,} users, and the rest "
+            f"are unserved. {paid}. To serve all, lower num_users, or raise num_sites, num_drones or max_users.",
+            stacklevel=1,
+        )
     moving, usual_steps = config.scenario == "event", _steps_to_cross(sampler, given.reach_m) + _SPARE_STEPS
     num_steps = 1 if len(sampler.start_m) and not moving else config.num_steps or min(usual_steps, MAX_STEPS)
     return _Constants(
@@ -57,7 +67,8 @@ class DronesTask(Task):
         batch, scenario, given = Batch(num_envs), Scenario(config, example), example or config
         sites, users, drones = scenario.num_sites, scenario.num_users, scenario.num_drones
         self.moving = self.hides_future = config.scenario == "event"
-        self._drawn = _constants(config, given, scenario.sampler)
+        self.overflows_float32 = given.reward == "utility" and _MOST_FLOAT32_ALPHA < given.alpha < math.inf
+        self._drawn = _constants(config, given, scenario)
         self._rows = [self._drawn] * batch.size
         self._world = scenario.empty_world(batch)
         self._state = step.State(
@@ -96,7 +107,7 @@ class DronesTask(Task):
         return {name: value for name, value in super().misfits(instance).items() if not (name == "users" and has_room)}
 
     def prepare(self, instance: DronesInstance) -> _Constants:
-        return _constants(self.config, instance, Scenario(self.config, instance).sampler)
+        return _constants(self.config, instance, Scenario(self.config, instance))
 
     def load(self, row: int, prepared: _Constants) -> None:
         self._rows[row] = prepared

@@ -5,18 +5,9 @@ import time
 
 import pytest
 import skyhaul
-from helpers import TESTS, drawn
-from skyhaul.benchmark.reporting.intervals import estimate
+from helpers import TESTS, FirstLegal, drawn, outcomes
 
 ENV = "AssociationRate-v0"
-
-
-class FirstLegal:
-    def reset(self, env):
-        self.env = env
-
-    def act(self, observation):
-        return self.env.unwrapped.action_masks().argmax()
 
 
 class Faulty(FirstLegal):
@@ -32,10 +23,6 @@ class Faulty(FirstLegal):
 def rows_of(folder):
     with (folder / "episodes.csv").open(newline="", encoding="utf-8") as file:
         return list(csv.DictReader(file))
-
-
-def outcomes(results):
-    return [(episode.key, episode.objective, episode.reference) for episode in results.episodes]
 
 
 def test_command_writes_what_solve_and_score_give(cli, tmp_path):
@@ -67,12 +54,6 @@ def test_command_writes_what_solve_and_score_give(cli, tmp_path):
         gaps.count(0),
         sum(gap < 0 for gap in gaps),
     ]
-
-
-def test_interval_is_near_the_normal_one():
-    found = estimate([0.0, 1.0] * 200)
-    assert (found.low, found.mean, found.high) == pytest.approx((0.5 - 0.049, 0.5, 0.5 + 0.049), abs=0.006)
-    assert estimate([3.0]).low is None
 
 
 def test_an_unproved_reference_is_called_a_bound():

@@ -55,7 +55,9 @@ def test_the_observed_demand_equals_a_recount_at_every_step(seed):
     top_weight = max(subareas.sum(axis=1).max(), instance.machine_weight * machines.sum(axis=1).max())
     fed = linked[:, :parents] @ subareas > 0
     while not ended:
-        left = np.unpackbits(env.task._plans.served[0, sites:].view(np.uint8), axis=1, bitorder="little").astype(float)
+        left = np.unpackbits(env.task._forests.served[0, sites:].view(np.uint8), axis=1, bitorder="little").astype(
+            float
+        )
         left_subareas, left_machines = (
             left[0, : subareas.shape[1]],
             instance.machine_weight * left[1, : machines.shape[1]],

@@ -245,3 +245,36 @@ def test_pettingzoo_view(name):
     observation, reward, *_ = env.step(action)
     assert set(rewards.values()) == {reward}
     assert np.array_equal(observations["drone_2"]["drones"][0], observation["drones"][2])
+
+
+@pytest.mark.parametrize("alpha", [0, 1, "inf"])
+def test_an_overloaded_network_gains_nothing_by_turning_users_away(alpha):
+    with pytest.warns(UserWarning, match="overloaded: its stations admit 1,500 of 6,000"):
+        env = make("DronesPpp-v0", num_users=6000, alpha=alpha)
+    info = env.reset(seed=0)[1]
+    worth = skyhaul.score(env.instance, env.solution)
+    rate_bps = np.array(worth.metrics["user_rate_bps"])
+    served_bps = rate_bps[rate_bps > 0]
+    equivalent_bps = {0: served_bps.mean(), 1: np.exp(np.log(served_bps).mean()), "inf": served_bps.min()}[alpha]
+    assert worth.objective == pytest.approx(equivalent_bps / 4)
+    assert [worth.metrics["unserved"], worth.metrics["min_bps"], info["min_bps"]] == [4500, 0, 0]
+    assert [info["jain"], worth.metrics["jain"]] == pytest.approx([rate_bps.mean() ** 2 / np.mean(rate_bps**2)] * 2)
+    assert [info["objective"], Network(env.instance).rate_bps(env.solution.drones_m)] == pytest.approx(
+        [worth.objective] * 2
+    )
+
+
+def test_the_ground_network_does_worse_with_six_times_the_users():
+    with pytest.warns(UserWarning, match="overloaded"):
+        few, many = (skyhaul.score(drawn("DronesPpp-v0", num_users=count), {"drones_m": []}) for count in (1000, 6000))
+    assert many.objective < few.objective
+
+
+def test_more_drones_than_an_instance_states_is_a_violation():
+    instance, fleet = drawn("DronesPpp-v0"), {"drones_m": [[200 * drone, 900, 100] for drone in range(15)]}
+    assert skyhaul.score(instance, fleet).violations == ["fleet"]
+    unstated = skyhaul.load_instance(
+        {name: value for name, value in instance.to_dict().items() if name != "num_drones"}
+    )
+    for again in (unstated, unstated.replace(alpha=2), unstated.to_dict()):
+        assert skyhaul.score(again, fleet).feasible

@@ -18,19 +18,6 @@ class Buggy:
         return {}["missing"]
 
 
-@pytest.fixture
-def own_id(monkeypatch):
-    """Registers an id for the length of one test."""
-
-    def register(name, base=RATE, **settings):
-        monkeypatch.setitem(gym.registry, name, None)
-        del gym.registry[name]
-        skyhaul.register(name, base, **settings)
-        return name
-
-    return register
-
-
 def test_a_registered_ids_settings_are_defaults_like_a_shipped_ones(own_id, tmp_path):
     (tmp_path / "sites.csv").write_text("x_m,y_m\n0,0\n3000,0\n0,3000\n")
     mine = own_id("mine/Second-v0", own_id("mine/First-v0", num_cells=40, side_m=5000), max_links=2)

@@ -10,12 +10,11 @@ import time
 import pytest
 import skyhaul
 import torch
-from helpers import ROOT, TESTS, make, play
+from helpers import ROOT, SMALL, TESTS, make, play
 from safetensors.torch import load_file
 from skyhaul.agents.run_folder import RunFolder
 
 ENV = "AssociationRate-v0"
-SMALL = {"num_envs": 8, "rollout_steps": 16, "batch_size": 64, "validation_episodes": 2, "checkpoint_steps": 256}
 FLAGS = [word for key, value in SMALL.items() for word in ("--hyper", f"{key}={value}")]
 
 

@@ -1,0 +1,80 @@
+"""Sweeps, metrics and kept solutions."""
+
+import csv
+
+import numpy as np
+import pytest
+import skyhaul
+from helpers import RATE, drawn
+from PIL import Image
+from skyhaul import SkyhaulError
+
+
+def test_a_sweep_is_one_table_of_the_separate_evaluations(cli, tmp_path):
+    flags = ["--policies", "cmca,mdm2s", "--episodes", 3, "--sweep", "num_cells=20,10", "--metric", "cells"]
+    status, output = cli("evaluate", "--env", RATE, *flags, "--out", tmp_path)
+    assert (status, output.count("share of optimum")) == (0, 1)
+    with (tmp_path / "sweep.csv").open() as file:
+        points = {(row["y_axis"], row["series"], row["x"]): float(row["mean"]) for row in csv.DictReader(file)}
+    for cells in (10, 20):
+        row = skyhaul.evaluate(RATE, "cmca", 3, num_cells=cells).summary[0]
+        assert points["objective (Gbit/s)", "cmca", str(cells)] == pytest.approx(row.objective.mean / 1e9)
+        assert points["cells", "cmca", str(cells)] == pytest.approx(row.metrics["cells"])
+    assert Image.open(tmp_path / "sweep.png").width > 500
+    assert cli("evaluate", "--env", RATE, *flags, "--out", tmp_path, "--resume")[0] == 0
+
+
+def test_settings_that_are_no_numbers_and_settings_that_vary_together(tmp_path):
+    sweep = {"alpha": [0, "inf"], "num_drones": [1, 2]}
+    results = skyhaul.evaluate("DronesPpp-v0", "random", 1, sweep=sweep, reference=False, num_users=40, out=tmp_path)
+    instance = drawn("DronesPpp-v0", alpha="inf", num_drones=2, num_users=40)
+    assert (
+        results.row("random", at="inf").objective.mean
+        == skyhaul.score(instance, skyhaul.solve(instance, "random")).objective
+    )
+    assert "alpha=inf, num_drones=2" in (tmp_path / "episodes.csv").read_text()
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        (["--set", "num_cells=5", "--set", "num_cells=6"], "given twice"),
+        (["--sweep", "num_cells=5,6", "--set", "num_cells=6"], "both set and swept"),
+        (["--sweep", "num_cells=5,5"], "twice"),
+        (["--sweep", "num_cells=5,,6"], "blank"),
+        (["--sweep", "num_cells=5,-6"], "num_cells=-6"),
+        (["--sweep", "num_cell=5,6"], "Did you mean 'num_cells'"),
+        (["--sweep", "num_cells=5,6", "--sweep", "max_links=1"], "vary together"),
+        (["--sweep", "objective=cells,rate"], "unit"),
+        (["--metric", "share=math:sqrt"], "cannot name a metric"),
+    ],
+)
+def test_a_mistake_is_named_and_writes_nothing(cli, tmp_path, flags, cause):
+    status, output = cli("evaluate", "--env", RATE, "--policies", "cmca", *flags, "--out", tmp_path / "out")
+    assert (status, cause in output, (tmp_path / "out").exists()) == (2, True, False)
+
+
+def test_metrics_are_columns_and_solutions_are_kept_through_a_resume(tmp_path):
+    options = {"metrics": {"idle": lambda _, solution: np.sum(solution.platform < 0)}, "keep_solutions": True}
+    skyhaul.evaluate(RATE, "cmca", 4, out=tmp_path, **options)
+    results = skyhaul.evaluate(RATE, "cmca", 4, out=tmp_path, resume=True, **options)
+    solutions = [skyhaul.solve(drawn(RATE, seed), "cmca") for seed in range(4)]
+    assert [episode.solution for episode in results.episodes] == solutions
+    idle, column = [solution.platform.tolist().count(-1) for solution in solutions], results.summary[0].columns["idle"]
+    assert column.low < column.mean == np.mean(idle) < column.high
+    assert "| idle |" in str(results)
+    with (tmp_path / "episodes.csv").open() as file:
+        assert [float(row["idle"]) for row in csv.DictReader(file)] == idle
+
+
+@pytest.mark.parametrize(
+    ("metric", "cause"),
+    [
+        (lambda *_: 1 / 0, "ZeroDivisionError"),
+        (lambda *_: [1, 2], "one finite number"),
+        ("cell", "Did you mean 'cells'"),
+    ],
+)
+def test_a_faulty_metric_is_not_blamed_on_the_policy(metric, cause):
+    with pytest.raises(SkyhaulError, match=cause):
+        skyhaul.evaluate(RATE, "cmca", 1, metrics={"mine": metric})

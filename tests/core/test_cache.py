@@ -1,0 +1,89 @@
+"""The kernel cache never serves stale code, and mends itself."""
+
+import os
+
+import pytest
+from helpers import python
+from skyhaul.core.kernels import cache
+
+CALLER = """
+import parts
+from parts import SHIFT, Pair, twice
+from skyhaul.core.kernels.compiled import kernel
+
+@kernel
+def total(pair):
+    return twice(pair.left) + SHIFT + parts.MORE
+
+print(total(Pair(1, 2)), "loaded" if total.stats.cache_hits else "compiled")
+"""
+PARTS = """
+from typing import NamedTuple
+from skyhaul.core.kernels.compiled import inlined
+
+SHIFT, MORE, FACTOR = 10, 100, 2
+
+class Pair(NamedTuple):
+    left: int
+    right: int
+
+@inlined
+def twice(value):
+    return FACTOR * value
+"""
+# Steps are slow without the compiler, so all are small.
+WITHOUT_JIT = """
+import gymnasium as gym, skyhaul
+for name, settings in (
+    ("AssociationRate-v0", {"num_cells": 4}),
+    ("CranTight-v0", {"num_subchannels": 3}),
+    ("DronesEvent-v0", {"num_users": 20, "num_steps": 2}),
+    ("DeploymentSmall-v0", {"num_machines": 70, "subarea_side_m": 30}),
+):
+    env, ended = gym.make("skyhaul/" + name, **settings).unwrapped, False
+    env.reset(seed=0)
+    env.reset()
+    policy = skyhaul.make_policy("random")
+    policy.reset(env)
+    while not ended:
+        _, _, ended, _, info = env.step(policy.act(None))
+    print(f"{info['objective']:.6g}")
+"""
+
+
+def test_any_change_that_a_kernel_can_see_compiles_it_again(tmp_path):
+    def run(*changes):
+        source = PARTS
+        for old, new in changes:
+            source = source.replace(old, new)
+        (tmp_path / "parts.py").write_text(source)
+        return python("-B", "caller.py", cwd=tmp_path, NUMBA_CACHE_DIR=str(tmp_path / "cache")).strip()
+
+    (tmp_path / "caller.py").write_text(CALLER)
+    assert [run(), run(("SHIFT,", "# A comment changes nothing.\nSHIFT,"))] == ["112 compiled", "112 loaded"]
+    assert run(("10, 100, 2", "20, 100, 2")) == "122 compiled"
+    assert run(("10, 100, 2", "10, 200, 2")) == "212 compiled"
+    assert run(("10, 100, 2", "10, 100, 3")) == "113 compiled"
+    assert run(("left: int\n    right: int", "right: int\n    left: int")) == "114 compiled"
+    for pattern in ("*.nbi", "*.nbc"):
+        for file in (tmp_path / "cache").rglob(pattern):
+            file.write_bytes(b"")
+        assert [run(), run()] == ["112 compiled", "112 loaded"]
+
+
+@pytest.mark.parametrize("fault", ["another user's", "a file"])
+def test_a_folder_that_cannot_be_used_is_passed_over(tmp_path, monkeypatch, fault):
+    monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path))
+    chosen = next(cache._folders())
+    assert chosen.parent == tmp_path
+    if fault == "a file":
+        chosen.rmdir()
+        chosen.touch()
+    else:
+        monkeypatch.setattr(os, "geteuid", lambda: chosen.stat().st_uid + 1, raising=False)
+    assert next(cache._folders()).parent != tmp_path
+
+
+def test_every_family_plays_the_same_without_the_compiler(tmp_path, capsys):
+    exec(WITHOUT_JIT, {})
+    assert python("-c", WITHOUT_JIT, cwd=tmp_path, NUMBA_DISABLE_JIT="1").split() == capsys.readouterr().out.split()

@@ -1,0 +1,90 @@
+"""The examples, as a user runs them."""
+
+import runpy
+import shutil
+
+import gymnasium as gym
+import pytest
+from helpers import ROOT, python
+
+SCRIPTS = {
+    "plain_sb3": "Mean sum rate",
+    "own_policy": "| RateFirst |",
+    "own_preset": "16 copies",
+    "own_solver": "| ours |",
+    "own_instances": "seeds 0 to 19",
+    "own_reward": "power (W)",
+    "own_network": "| runs/links |",
+    "several_seeds": "IQM of share",
+    "masks": "Legal actions in each copy",
+    "sweep": "num\\_cells=40",
+}
+POWER = "power_control:example/PowerControl-v0"
+SKYHAUL = ("-c", "from skyhaul.cli.app import main; main()")
+
+
+def test_every_script_is_run_here():
+    assert {path.stem for path in (ROOT / "examples").glob("*.py")} == SCRIPTS.keys()
+
+
+@pytest.mark.parametrize("name", SCRIPTS)
+def test_a_script_runs(tmp_path, monkeypatch, capsys, name):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("gymnasium.envs.registration.registry", registry := dict(gym.registry))
+    monkeypatch.setattr(gym, "registry", registry)
+    runpy.run_path(str(ROOT / "examples" / f"{name}.py"), run_name="__main__")
+    output = capsys.readouterr().out
+    assert SCRIPTS[name] in output
+    assert "failed" not in output
+
+
+def test_the_command_takes_the_examples_id_policy_and_solver(tmp_path):
+    policies = "examples.own_policy:RateFirst,examples.own_solver:largest_first@spare_share=0.1"
+    flags = ["--env", "examples.own_preset:campus/Association-v0", "--policies", policies]
+    output = python("evaluate.py", *flags, "--episodes", "2", "--jobs", "2", "--out", tmp_path, cwd=ROOT)
+    assert "campus/Association-v0" in output
+    assert "failed" not in output
+
+
+def test_the_example_family_installs_trains_and_is_evaluated_by_workers(tmp_path):
+    shutil.copytree(ROOT / "examples" / "own_family", tmp_path / "source")
+    site = tmp_path / "site-packages"
+    python(
+        "-m",
+        "pip",
+        "install",
+        "--no-deps",
+        "--no-build-isolation",
+        "--no-index",
+        "--target",
+        site,
+        "./source",
+        cwd=tmp_path,
+    )
+
+    def skyhaul(*arguments):
+        return python(*SKYHAUL, *arguments, "--env", POWER, cwd=tmp_path, PYTHONPATH=str(site))
+
+    assert "× wmmse" in skyhaul("train", "--steps", 1000, "--out", "run")
+    output = skyhaul("evaluate", "--policies", "paper,random,run", "--jobs", 2, "--episodes", 4, "--out", "out")
+    assert "share of wmmse" in output
+    assert "failed" not in output
+    assert (tmp_path / "out" / "report.html").read_text().count("The solution of") == 3
+
+
+def test_a_family_defined_in_a_script_passes_the_contract_and_reaches_workers(tmp_path):
+    source = (ROOT / "examples" / "own_family" / "power_control" / "__init__.py").read_text()
+    (tmp_path / "study.py").write_text(
+        source
+        + """
+skyhaul.testing.check_family("power-control")
+# By hand: alone, a link sends at full power; two that drown each other do best with one silent.
+assert wmmse(PowerInstance(gain=[[2.0]], max_power_w=3, noise_w=1)).power_w.round(9) == [3]
+rivals = PowerInstance(gain=[[15.0, 50], [50, 1]], max_power_w=1, noise_w=1)
+assert abs(score(rivals, wmmse(rivals)).objective - 4) < 1e-6
+runs = [skyhaul.evaluate("example/PowerControl-v0", episodes=4, keep_solutions=True, jobs=jobs) for jobs in (1, 2)]
+assert [e.solution for e in runs[0].episodes] == [e.solution for e in runs[1].episodes]
+print(runs[1])
+"""
+    )
+    assert "failed" not in python("study.py", cwd=tmp_path)
