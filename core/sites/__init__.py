@@ -1,4 +1,4 @@
-"""Users' site files: CSV, TSV, xlsx or GeoJSON, in degrees or metres."""
+"""Users' site files: tables, workbooks and GIS files, in degrees, metres or any map projection."""
 
 from .options import SiteOptions
 from .region import Region, Sites, read_region, read_sites

@@ -1,164 +1,207 @@
-"""From a table's cells to checked coordinates and quantities."""
+"""From a table's cells to numbers east and north, and what those numbers are."""
 
 import re
-import warnings
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..errors import SkyhaulError
-from .headers import find_quantity, words
-from .numbers import evident_mark, reads_either_way, tidy, to_degrees, to_number
+from .geometries import cell_point, halves
+from .headers import UNSTATED_ORDER
+from .numbers import evident_mark, tidy, to_array, to_degrees, to_number
 from .options import SiteOptions
+from .projections import crs_label, parse_crs
 from .tables import Table
+from .vocabulary import FEET, METRES, latin_words
 
-_LIMITS = {"degrees": (180.0, 90.0), "metres": (1e8, 1e8)}
-_WKT_POINT = re.compile(r"POINT\s*Z?\s*\(\s*(\S+)\s+([^\s)]+)[^)]*\)", re.IGNORECASE)
-_OTHER_UNITS = {"km", "kilometres", "kilometers", "ft", "feet", "mi", "miles", "rad", "radians"}
-_SMALLEST_BARE_DEMAND_BPS = 10_000
+if TYPE_CHECKING:
+    from pyproj import CRS
+
+DEGREE_LIMITS = (180.0, 90.0)
+_HEMISPHERES = ("EW", "NS")
+_SIDE = re.compile(r"(?P<E>e|east|est|este)|(?P<W>w|west|ouest|oeste)|(?P<N>n|north|nord|norte)|(?P<S>s|south|su[dlr])")
+_UNITS_M = (
+    dict.fromkeys(METRES, 1.0)
+    | dict.fromkeys(FEET, 0.3048)
+    | dict.fromkeys(("km", "kilometres", "kilometers"), 1000.0)
+    | dict.fromkeys(("mi", "miles"), 1609.344)
+    | dict.fromkeys(("rad", "radians"), np.nan)
+)
+_NARROW = 3.0  # half of a region's sites lie within this many degrees of its middle, but not within as many metres
 
 
-def _decimal_mark(table: Table, columns: list[int], options: SiteOptions) -> str:
-    nearby = (cell for column in {*columns, table.columns.x, table.columns.y} for cell in table.cells(column))
-    mark = options.decimal_mark or evident_mark(cell for column in columns for cell in table.cells(column))
-    if mark := mark or evident_mark(nearby):
-        return mark
-    for column in columns:
-        for index, cell in enumerate(table.cells(column)):
-            if reads_either_way(cell) and ("," in cell or table.separator == ";"):
+@dataclass(frozen=True)
+class Coordinates:
+    """A table's x and y [rows][2] as written, with NaN where a cell cannot be read."""
+
+    points: np.ndarray
+    are_angles: bool
+    crs: "CRS | None"  # None for WGS 84 degrees, and for plain metres
+
+
+def _angles(xs: list[Any], ys: list[Any]) -> np.ndarray:
+    axes = zip((xs, ys), _HEMISPHERES, strict=True)
+    return np.column_stack([to_array(cells, partial(to_degrees, hemispheres=sides)) for cells, sides in axes])
+
+
+def mostly_degrees(points: np.ndarray) -> bool:
+    """Whether most of the readable rows fit longitude and latitude. Rows of zeros say nothing."""
+    telling = points[~np.isnan(points).any(axis=1) & points.any(axis=1)]
+    return 2 * int((np.abs(telling) <= DEGREE_LIMITS).all(axis=1).sum()) > len(telling)
+
+
+def _split_pairs(table: Table, options: SiteOptions) -> tuple[list[Any], list[Any], str | None]:
+    """The x and y cells of a column that holds both, and the projection that it states."""
+    column = table.columns.x
+    cells = table.cells(column)
+    points = [cell_point(cell) for cell in cells]
+    if any(points):
+        stated = {point[2] for point in points if point}
+        if len(stated) > 1:
+            raise SkyhaulError(f"{table.path}: the column {table.name(column)} mixes projections. Export it in one.")
+        return [point and point[0] for point in points], [point and point[1] for point in points], stated.pop()
+    first, second = (list(half) for half in zip(*map(halves, cells), strict=True))
+    order = options.coordinate_order or table.columns.order
+    # Latitude comes first (ISO 6709), but not in JSON's lists or in a projection.
+    if order == UNSTATED_ORDER or (order is None and (tidy(cells[0]).startswith("[") or options.crs is not None)):
+        latitude_first, longitude_first = _angles(second, first), _angles(first, second)
+        fits = [(np.abs(tried) <= DEGREE_LIMITS).all(axis=1).sum() for tried in (latitude_first, longitude_first)]
+        if fits[0] <= fits[1] and 2 * fits[0] >= fits[1]:
+            raise SkyhaulError(
+                f"{table.place(0, column)}: {table.text(0, column)!r} could be in either order. Set coordinate_order "
+                "to 'lat,lon' if north comes first, or to 'lon,lat' if east does."
+            )
+        order = "lat,lon" if fits[0] > fits[1] else "lon,lat"
+    return (first, second, None) if order == "lon,lat" else (second, first, None)
+
+
+def _completed(degrees: np.ndarray, table: Table, parts: dict[str, int], hemispheres: str) -> np.ndarray:
+    """Angles with the minutes, seconds and hemisphere from their own columns."""
+    size, negative = np.abs(degrees), np.signbit(degrees)
+    for part, per_degree in (("min", 60), ("sec", 3600)):
+        if part in parts:
+            cells = [
+                tidy(cell).rstrip("'′’\"″”") or ("0" if part == "sec" else "") for cell in table.cells(parts[part])
+            ]
+            values = to_array(cells, lambda cell: to_number(cell, ",") if "," in cell else to_number(cell, "."))
+            # Between -1 and 0 degrees, the sign can only stand on a later part.
+            signed = (values < 0) & ~negative & (size > 0)
+            wrong = (np.abs(values) > 60) | signed | ((degrees % 1 != 0) & (values != 0))
+            size, negative = np.where(wrong, np.nan, size + np.abs(values) / per_degree), negative | (values < 0)
+    if "side" in parts:
+        cells = [tidy(cell).lower().rstrip(".") for cell in table.cells(parts["side"])]
+        named = {text: side.lastgroup if (side := _SIDE.fullmatch(text)) else "" for text in set(cells)}
+        sides = np.array([named[text] for text in cells])
+        plus, minus = sides == hemispheres[0], sides == hemispheres[1]
+        if (plus | minus).any():
+            unclear = np.where(negative, plus, ~plus & ~minus & ~negative.any())
+            size, negative = np.where(unclear, np.nan, size), negative | minus
+    return np.where(negative, -size, size)
+
+
+def _could_be_degrees(degrees: np.ndarray, xs: list[Any], ys: list[Any]) -> bool:
+    """Whether most of the readable rows fit latitude and longitude, in either order."""
+    points = degrees.copy()
+    for row, axis in np.argwhere(np.isnan(degrees)).tolist():  # 1.234,5 is no angle, and so speaks for metres
+        cell = (xs, ys)[axis][row]
+        points[row, axis] = to_number(cell, evident_mark([cell]) or ".")
+    return mostly_degrees(np.sort(np.abs(points), axis=1)[:, ::-1])
+
+
+def _absurd_as_metres(degrees: np.ndarray) -> bool:
+    """Whether the sites would stand within arm's reach of each other, if their numbers were metres."""
+    points = degrees[np.isfinite(degrees).all(axis=1)]
+    return bool((points % 1).any()) and np.median(np.abs(points - np.median(points, axis=0))) < _NARROW
+
+
+def _stated_crs(stated: str | None, table: Table, options: SiteOptions) -> "CRS | None":
+    crs = None if stated in (None, "0") else parse_crs(str(stated))
+    if crs is None and stated not in (None, "0") and options.crs is None:
+        raise SkyhaulError(
+            f"{table.path}: its crs, {str(stated)[:60]!r}, is not one that we know, or it refers to other files. "
+            "Set crs to its code, or export it in WGS 84 (EPSG:4326)."
+        )
+    return crs
+
+
+def _system(
+    table: Table, degrees: np.ndarray, could_be_degrees: bool, stated: "CRS | None", options: SiteOptions
+) -> tuple[bool, "CRS | None"]:
+    """Whether the coordinates are angles, and their system. The file's word counts first, if its numbers agree."""
+    given = None if options.crs is None else parse_crs(str(options.crs))
+    projected = next((crs for crs in (stated, given) if crs is not None and crs.is_projected), None)
+    geographic = next((crs for crs in (stated, given) if crs is not None and crs.is_geographic), None)
+    labelled = "metres" if stated is not None and stated.is_projected else table.columns.units
+    labelled = "degrees" if stated is not None and stated.is_geographic else labelled
+    units = options.site_units or labelled or (None if geographic is None else "degrees")
+    if not could_be_degrees:
+        return (False, projected) if projected is not None or units != "degrees" else (True, geographic)
+    if units == "degrees":
+        return True, geographic
+    place, absurd = table.place(0, table.columns.x), _absurd_as_metres(degrees)
+    if absurd and options.site_units and labelled == "degrees":
+        raise SkyhaulError(f"{place}: these coordinates are degrees, but site_units is 'metres'. Leave it out.")
+    if absurd and projected is not None:
+        raise SkyhaulError(
+            f"{place}: these coordinates look like degrees, not like {crs_label(projected)}. "
+            "Set site_units to 'degrees' if x is the longitude and y the latitude."
+        )
+    if units is None or (absurd and not options.site_units and not _header_units(table) & METRES):
+        hint = " As metres, the sites would all but touch." if absurd else ""
+        raise SkyhaulError(
+            f"{place}: these coordinates could be degrees or metres.{hint} Set site_units to 'degrees' if "
+            f"{table.name(table.columns.x)} is the longitude, or to 'metres'."
+        )
+    return False, projected
+
+
+def _header_units(table: Table) -> set[str]:
+    return {word for axis in (table.columns.x, table.columns.y) for word in latin_words(table.header[axis])} & {
+        *_UNITS_M
+    }
+
+
+def states_metres(table: Table, options: SiteOptions) -> bool:
+    """Whether the header or a setting says in so many words that the coordinates are metres."""
+    found = {word for axis in (table.columns.x, table.columns.y) for word in latin_words(table.header[axis])}
+    return options.site_units == "metres" or bool(found & {*METRES, "utm"})
+
+
+def _check_unit(table: Table, are_angles: bool, crs: "CRS | None") -> None:
+    unit_m = 1.0 if are_angles or crs is None else crs.axis_info[0].unit_conversion_factor
+    for unit in sorted(_header_units(table)):
+        if not abs(_UNITS_M[unit] / unit_m - 1) < 1e-4:
+            place = table.place(0, table.columns.x)
+            if crs is not None and not are_angles:
                 raise SkyhaulError(
-                    f"{table.place(index, column)}: {tidy(cell)!r} could be a decimal or thousands. "
-                    "Set decimal_mark to '.' or ','."
+                    f"{place}: the header says {unit}, but crs is {crs_label(crs)}. Correct one of them."
                 )
-    return "."
+            way_out = "decimal degrees" if unit.startswith("rad") else "metres, or set crs to their projection"
+            raise SkyhaulError(f"{place}: coordinates in {unit} are not read as they are. Convert them to {way_out}.")
 
 
 def _without_unit(cell: Any) -> Any:
     return cell.rstrip().removesuffix("m") if isinstance(cell, str) else cell
 
 
-def _ends_in_total(table: Table) -> bool:
-    """Whether the last row is labelled as a spreadsheet's summary. Sums of metres would pass for coordinates."""
-    return tidy(table.rows[-1][1][0]).lower().rstrip(":") in (
-        "total",
-        "totals",
-        "sum",
-        "summe",
-        "gesamt",
-        "average",
-        "mean",
-    )
-
-
-def _halves(cell: Any) -> list[str]:
-    text = tidy(cell).strip("()[] ")
-    for separator in (r"\s*[;/]\s*", r",\s+", r"\s*,\s*", r"(?<=[NSEW])\s+", r"\s+"):
-        if len(halves := re.split(separator, text[:200])) == 2:
-            return halves
-    return [text, text] if not text else ["?", "?"]
-
-
-def _split_pairs(table: Table, options: SiteOptions) -> tuple[list[Any], list[Any]]:
-    """The x and y cells of a column that holds both. Latitude comes first (ISO 6709) unless something says not."""
-    cells = table.cells(table.columns.x)
-    points = [_WKT_POINT.fullmatch(tidy(cell)[:200]) for cell in cells]
-    if any(points):
-        return [point and point[1] for point in points], [point and point[2] for point in points]
-    first, second = (list(half) for half in zip(*map(_halves, cells), strict=True))
-    order = options.coordinate_order or table.columns.order
-    if order is None and tidy(cells[0]).startswith("[") and not any(abs(to_degrees(x, "EW")) > 90 for x in second):
-        raise SkyhaulError(
-            f"{table.place(0, table.columns.x)}: {tidy(cells[0])!r} could be in either order. "
-            "Set coordinate_order to 'lat,lon' or 'lon,lat'."
-        )
-    return (first, second) if order == "lon,lat" else (second, first)
-
-
-def _could_be_degrees(degrees: np.ndarray, xs: list[Any], ys: list[Any]) -> bool:
-    """Whether most of the readable rows fit latitude and longitude, in either order."""
-    points = degrees.copy()
-    for row, axis in np.argwhere(np.isnan(degrees)):  # 1.234,5 is no angle, and so speaks for metres
-        cell = (xs, ys)[axis][row]
-        points[row, axis] = to_number(cell, evident_mark([cell]) or ".")
-    sizes = np.sort(np.abs(points[~np.isnan(points).any(axis=1)]), axis=1)
-    return 2 * int(np.sum((sizes <= (90, 180)).all(axis=1))) > len(sizes)
-
-
-def _problem(table: Table, index: int, points: np.ndarray, units: str) -> str:
-    number, cells = table.rows[index]
-    if index == len(table.rows) - 1 and _ends_in_total(table):
-        return f"{table.path}, row {number} looks like a total, not a site. Delete or rename it"
-    for axis, column in enumerate((table.columns.x, table.columns.y)):
-        text, limit = tidy(cells[column])[:60] if column < len(cells) else "", _LIMITS[units][axis]
-        if np.isnan(points[index, axis]):
-            cause = f"{text!r} is not a coordinate" if text else "the coordinate is missing"
-            return f"{table.place(index, column)}: {cause}. Correct it"
-        if abs(points[index, axis]) > limit:
-            both = table.columns.x == table.columns.y
-            swap = "coordinate_order" if both else "x_column and y_column"
-            return (
-                f"{table.place(index, column)}: {text!r} is outside ±{limit:g} {units}. Set {swap} if the two "
-                "are swapped or site_units if the units are wrong; else correct it"
-            )
-    return (
-        f"{table.path}, row {number} has {len(cells)} cells under {len(table.header)} headers. "
-        f"Quote cells that hold {table.separator!r}"
-    )
-
-
-def read_points(table: Table, options: SiteOptions) -> tuple[Table, np.ndarray, str]:
-    """The table's good rows, their x and y [rows][2], and the units of those."""
-    if not table.rows:
-        raise SkyhaulError(f"{table.path} holds no sites.")
+def read_coordinates(table: Table, options: SiteOptions) -> Coordinates:
+    """The coordinates of every row."""
     x, y = table.columns.x, table.columns.y
-    if other := {*words(table.header[x]), *words(table.header[y])} & _OTHER_UNITS:
-        raise SkyhaulError(f"{table.place(0, x)}: coordinates in {other.pop()} are not read. Convert them to metres.")
-    xs, ys = _split_pairs(table, options) if x == y else (table.cells(x), table.cells(y))
-    units = options.site_units or table.columns.units
-    if units != "metres":
-        points = np.array([[to_degrees(cell, "EW") for cell in xs], [to_degrees(cell, "NS") for cell in ys]]).T
-        if units is None and _could_be_degrees(points, xs, ys):
-            raise SkyhaulError(
-                f"{table.place(0, x)}: these coordinates could be degrees or metres. "
-                "Set site_units to 'degrees' or 'metres'."
-            )
-    if units != "degrees":
-        units, mark = "metres", _decimal_mark(table, [x, y], options)
-        points = np.array([[to_number(_without_unit(cell), mark) for cell in cells] for cells in (xs, ys)]).T
-    # Cells beyond the header mean that a separator inside a cell has shifted the columns.
-    shifted = [bool(table.separator) and any(map(tidy, cells[len(table.header) :])) for _, cells in table.rows]
-    good = (np.abs(points) <= _LIMITS[units]).all(axis=1) & ~np.array(shifted)
-    good[-1] &= not _ends_in_total(table)
-    if not good.all():
-        problem = _problem(table, int(good.argmin()), points, units)
-        if not options.skip_bad_rows or not good.any():
-            raise SkyhaulError(problem + (", or set skip_bad_rows=true to leave such rows out." if good.any() else "."))
-        warnings.warn(f"Left out {np.sum(~good)} of {len(good)} rows. The first: {problem}.", stacklevel=2)
-    return keep_rows(table, good), points[good], units
-
-
-def keep_rows(table: Table, kept: np.ndarray) -> Table:
-    """The table with only the rows marked."""
-    return replace(table, rows=[table.rows[index] for index in np.flatnonzero(kept)])
-
-
-def read_quantity(table: Table, quantity: str, options: SiteOptions, low: float, high: float) -> np.ndarray:
-    """An optional column in its base unit, with NaN where it is blank or absent."""
-    found = find_quantity(table.header, quantity, table.path)
-    if found is None:
-        return np.full(len(table.rows), np.nan)
-    column, factor = found
-    cells, mark = table.cells(column), _decimal_mark(table, [column], options)
-    values = np.array([factor * to_number(cell, mark) for cell in cells])
-    for index in np.flatnonzero(~((values >= low) & (values <= high))).tolist():
-        if text := tidy(cells[index]):
-            raise SkyhaulError(
-                f"{table.place(index, column)}: {text[:60]!r} is not a {quantity} from {low / factor:g} to "
-                f"{high / factor:g}. Correct it, or leave it blank for the default."
-            )
-    if words(table.header[column]) == ["demand"] and 0 < np.nanmax(values, initial=0) < _SMALLEST_BARE_DEMAND_BPS:
-        raise SkyhaulError(
-            f"{table.place(0, column)}: the unit is not clear. Head the column demand_bps, demand_kbps or demand_mbps."
-        )
-    return values
+    xs, ys, stated = _split_pairs(table, options) if x == y else (table.cells(x), table.cells(y), None)
+    degrees = _angles(xs, ys)
+    stated_crs = _stated_crs(stated or table.crs, table, options)
+    are_angles, crs = _system(table, degrees, _could_be_degrees(degrees, xs, ys), stated_crs, options)
+    _check_unit(table, are_angles, crs)
+    if are_angles:
+        with np.errstate(invalid="ignore"):
+            for axis, parts in enumerate(table.columns.parts):
+                if parts:
+                    degrees[:, axis] = _completed(degrees[:, axis], table, parts, _HEMISPHERES[axis])
+        return Coordinates(degrees, True, crs)
+    # In features and in WKT, a point is always the decimal mark.
+    is_geometry = table.is_geometry or (x == y and any(map(cell_point, table.cells(x))))
+    mark = "." if is_geometry else table.decimal_mark({x: xs, y: ys} if x != y else {x: xs}, options)
+    points = [to_array(cells, lambda cell: to_number(_without_unit(cell), mark), mark) for cells in (xs, ys)]
+    return Coordinates(np.column_stack(points), False, crs)

@@ -1,41 +1,26 @@
-"""What the headers of a site table mean."""
+"""Which columns of a table hold the coordinates."""
 
 import re
-import unicodedata
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-from ..errors import SkyhaulError
+from . import vocabulary as known
+from .geometries import cell_point, holds_position
+from .numbers import tidy
 from .options import SiteOptions
+from .vocabulary import latin_words, terms, words
 
-_LONGITUDE = {"lon", "long", "lng", "longitude", "longitud", "longitudine", "langengrad", "laengengrad", "londec"}
-_LATITUDE = {"lat", "latitude", "latitud", "latitudine", "breitengrad", "latdec"}
-_EAST, _NORTH = {"x", "east", "easting", "eastings"}, {"y", "north", "northing", "northings"}
-_METRES = {"m", "metre", "metres", "meter", "meters"}
-_DEGREES = {"deg", "degree", "degrees", "dd", "wgs", "wgs84", "84"}
-_FILLER = {"site", "cell", "gps", "coord", "coordinate", "point", "pos", "position", "decimal", "in", "utm"}
-_LATITUDE_FIRST = {"latlon", "latlng", "latlong", "geopoint2d", "geopoint"}
-_LONGITUDE_FIRST = {"lonlat", "lnglat", "longlat"}
-_PAIRS = {"coordinates", "coords", "coordonnees", "location", "position", "gps", "geolocation", "wkt", "geometry"}
-
-# Each optional quantity's headers, and the factor that takes each to the base unit.
-_QUANTITIES: dict[str, dict[str, float]] = {
-    "demand": {
-        name + unit: factor
-        for name in ("demand", "rate", "datarate")
-        for prefix, factor in (("", 1.0), ("k", 1e3), ("m", 1e6), ("g", 1e9))
-        for unit in (f"{prefix}bps", f"{prefix}bits")
-    }
-    | {"demand": 1.0},
-    "height": {
-        name + unit: factor
-        for name in ("height", "antennaheight", "altitude")
-        for unit, factor in (("", 1.0), ("ft", 0.3048), *((metres, 1.0) for metres in _METRES))
-    },
-    "cost": {"cost": 1.0, "sitecost": 1.0},
-    "weight": {"weight": 1.0, "userweight": 1.0},
-}
+Cells = Sequence[Any]
+UNSTATED_ORDER = "unstated"
+MAX_COLUMNS = 2_000
+_PARTS = frozenset({"deg", "min", "sec", "side"})
+# What may stand beside x or y in a coordinate's header. Anything else, as in speed_x, makes it some other quantity.
+_BESIDE_AXIS = re.compile(
+    "|".join([*known.FILLER, *known.METRES, *known.FEET, *known.DEGREES])
+    + r"|min|km|map|geo|grid|sp|stateplane|state|plane|rd|bng|gk|tm|ch|[a-z]?\d+[a-z]?"
+    r"|(epsg|utm|lambert|lamb|etrs|nad|lv|twd|osgb|mga|svy)\d*"
+)
 
 
 @dataclass(frozen=True)
@@ -46,66 +31,131 @@ class Columns:
     y: int
     units: str | None
     order: str | None = None
+    # For x and for y, the columns that complete an angle, under "min", "sec" and "side".
+    parts: tuple[dict[str, int], ...] = field(default_factory=lambda: ({}, {}))
 
 
-def words(header: Any) -> list[str]:
-    """A header's words, without case, accents or punctuation."""
-    text = unicodedata.normalize("NFKD", "" if header is None else str(header)[:200])
-    return re.findall("[a-z0-9]+", "".join(char for char in text if not unicodedata.combining(char)).casefold())
+def cell_at(cells: Cells, column: int) -> Any:
+    """A row's cell, or None if the row ends early."""
+    return cells[column] if column < len(cells) else None
 
 
-def _chosen(headers: list[list[str]], choice: str | int | None) -> list[int]:
-    if isinstance(choice, int):
-        return [choice - 1] if 1 <= choice <= len(headers) else []
-    return [place for place, header in enumerate(headers) if header and header == words(choice)]
+def chosen(header: Cells, choice: str | int | None) -> list[int]:
+    """The columns that a setting picks, by name or by position from 1."""
+    if choice is None or isinstance(choice, int):
+        return [choice - 1] if choice is not None and 1 <= choice <= len(header) else []
+    exact = [place for place, cell in enumerate(header) if tidy(cell) == choice.strip() != ""]
+    return exact or [place for place, cell in enumerate(header) if words(cell) == words(choice) != ()]
 
 
-def _units(*headers: list[str]) -> str | None:
-    found = set().union(*headers)
-    if found & (_LATITUDE | _LONGITUDE | _DEGREES):
+def _units(*headers: Any) -> str | None:
+    found = {word for header in headers for word in latin_words(header)}
+    if found & known.DEGREES or any(terms(header) & {"lat", "lon"} for header in headers):
         return "degrees"
-    return "metres" if found & (_METRES | {"easting", "eastings", "utm"}) else None
+    return "metres" if found & (known.METRES | {"easting", "eastings", "utm"}) else None
 
 
-def _pair(header: list[str], place: int) -> Columns | None:
-    name = "".join(header)
-    axes = ["lat" if word in _LATITUDE else "lon" for word in header if word in _LATITUDE | _LONGITUDE]
-    if axes == ["lat", "lon"] or name in _LATITUDE_FIRST:
+def _pair(header: Any, place: int) -> Columns | None:
+    found = latin_words(header)
+    name = "".join(found)
+    axes = ["lat" if word in known.LATITUDE else "lon" for word in found if word in known.LATITUDE | known.LONGITUDE]
+    if axes == ["lat", "lon"] or name in known.LATITUDE_FIRST:
         return Columns(place, place, "degrees", "lat,lon")
-    if axes == ["lon", "lat"] or name in _LONGITUDE_FIRST:
+    if axes == ["lon", "lat"] or name in known.LONGITUDE_FIRST:
         return Columns(place, place, "degrees", "lon,lat")
-    return Columns(place, place, "degrees") if name.removeprefix("gps") in _PAIRS or name in _PAIRS else None
+    return Columns(place, place, "degrees") if {name, name.removeprefix("gps")} & known.PAIRS else None
 
 
-def find_columns(row: Sequence[Any], options: SiteOptions) -> list[Columns]:
-    """The ways to read coordinates under this row as the header: none, one, or several if it is ambiguous."""
-    headers = [words(cell) for cell in row]
-    cores = [set(header) - _METRES - _DEGREES - _FILLER for header in headers]
-
-    def named(names: set[str]) -> list[int]:
-        return [place for place, core in enumerate(cores) if len(core) == 1 and core <= names]
-
-    def mentioning(names: set[str], but_not: set[str]) -> list[int]:
-        return [place for place, core in enumerate(cores) if core & names and not core & but_not and len(core) <= 3]
-
-    for xs, ys in (
-        (_chosen(headers, options.x_column), _chosen(headers, options.y_column)),
-        (named(_LONGITUDE), named(_LATITUDE)),
-        (mentioning(_LONGITUDE, _LATITUDE), mentioning(_LATITUDE, _LONGITUDE)),
-        (named(_EAST), named(_NORTH)),
-    ):
-        if xs and ys:
-            found = [Columns(x, y, _units(headers[x], headers[y])) for x in xs[:3] for y in ys[:3]]
-            return [_pair(headers[one.x], one.x) or one if one.x == one.y else one for one in found]
-    pairs = [pair for place, header in enumerate(headers) if (pair := _pair(header, place))]
-    return [pair for pair in pairs if pair.order] or pairs
+def _parts(meanings: list[frozenset[str]], place: int, below: Sequence[Cells]) -> dict[str, int]:
+    """The columns of minutes, seconds and hemisphere that are named like a column of degrees, or follow it."""
+    own = meanings[place]
+    if not own & {"lat", "lon", "deg"} or own & _PARTS - {"deg"}:
+        return {}
+    stem, found = own - _PARTS, {}
+    for other in range(place + 1, len(meanings)):
+        if len(meanings[other]) != 1 or not meanings[other] <= _PARTS - {"deg", *found}:
+            break
+        found[min(meanings[other])] = other
+    for other, meaning in enumerate(meanings):
+        if stem and meaning - _PARTS == stem and len(part := meaning & _PARTS) == 1 and "deg" not in part:
+            found.setdefault(min(part), other)
+    filled = [text for cells in below if (text := tidy(cell_at(cells, place)))]
+    fractions = sum(re.search(r"[.,]\d*[1-9]", text) is not None for text in filled)
+    if 2 * fractions > len(filled) or "min" not in found:  # beside decimal degrees, lat_min is a minimum
+        return {"side": found["side"]} if "side" in found else {}
+    return found
 
 
-def find_quantity(header: Sequence[Any], quantity: str, path: str) -> tuple[int, float] | None:
-    """The column of an optional quantity, and the factor to its base unit."""
-    factors = _QUANTITIES[quantity]
-    found = [(place, factors[name]) for place, cell in enumerate(header) if (name := "".join(words(cell))) in factors]
-    if len(found) > 1:
-        names = " and ".join(repr(header[place]) for place, _ in found)
-        raise SkyhaulError(f"{path}: the columns {names} both give {quantity}. Rename all but one.")
-    return found[0] if found else None
+def _with_parts(columns: Columns, meanings: list[frozenset[str]], below: Sequence[Cells]) -> Columns:
+    parts = tuple(_parts(meanings, place, below) for place in (columns.x, columns.y))
+    for own, other in (parts, parts[::-1]):
+        if "side" in own and "side" not in other and meanings[own["side"]] == {"side"}:
+            del own["side"]  # a lone "direction" is the way an antenna points
+    return replace(columns, parts=parts)
+
+
+def _readings(header: Cells, below: Sequence[Cells], options: SiteOptions) -> Iterator[list[Columns]]:
+    """The columns that each rule finds, the surest rule first."""
+    meanings = [terms(cell) for cell in header]
+    angles = {
+        place: _parts(meanings, place, below) for place, meaning in enumerate(meanings) if meaning & {"lat", "lon"}
+    }
+    split = {place for place, parts in angles.items() if "min" in parts}
+    pieces = split | {piece for parts in angles.values() for piece in parts.values()}
+    cores = {
+        place: set(latin_words(cell)) - known.METRES - known.DEGREES - known.FILLER
+        for place, cell in enumerate(header)
+        if place not in pieces
+    }
+
+    def crossed(xs: list[int], ys: list[int]) -> list[Columns]:
+        found = [Columns(x, y, _units(header[x], header[y])) for x in xs[:3] for y in ys[:3]]
+        return [
+            _pair(header[one.x], one.x) or one if one.x == one.y else _with_parts(one, meanings, below) for one in found
+        ]
+
+    def named(names: frozenset[str]) -> list[int]:
+        return [place for place, core in cores.items() if len(core) == 1 and core <= names]
+
+    def mentioning(names: frozenset[str], but_not: frozenset[str]) -> list[int]:
+        return [place for place, core in cores.items() if core & names and not core & but_not and len(core) <= 3]
+
+    def meaning(axis: str, among: Any, most_terms: int = 6) -> list[int]:
+        alone = [place for place in sorted(among) if meanings[place] & {"lat", "lon"} == {axis}]
+        return [place for place in alone if len(meanings[place] - known.FILLER - known.DEGREES) <= most_terms]
+
+    def on_axis(axis: str) -> list[int]:
+        found = [place for place in cores if axis in meanings[place] and "min" not in words(header[place])]
+        return [place for place in found if all(map(_BESIDE_AXIS.fullmatch, meanings[place] - {axis}))]
+
+    def holding(place: int, test: Any) -> bool:
+        return any(test(cell_at(cells, place)) for cells in below)
+
+    yield crossed(chosen(header, options.x_column), chosen(header, options.y_column))
+    yield crossed(named(known.LONGITUDE), named(known.LATITUDE))
+    yield crossed(mentioning(known.LONGITUDE, known.LATITUDE), mentioning(known.LATITUDE, known.LONGITUDE))
+    yield crossed(meaning("lon", split), meaning("lat", split))
+    yield crossed(named(known.EAST), named(known.NORTH))
+    pairs = [pair for place, cell in enumerate(header) if (pair := _pair(cell, place))]
+    filled = [pair for pair in pairs if holding(pair.x, holds_position)]
+    yield [pair for pair in filled if pair.order] or filled
+    whole = [place for place in cores if not meanings[place] & _PARTS - {"deg"}]
+    yield crossed(meaning("lon", whole, 1), meaning("lat", whole, 1))
+    yield crossed(meaning("lon", whole), meaning("lat", whole))
+    labelled = [
+        place for place in cores if re.search(r"[^\W\d]", tidy(header[place])) and not cell_point(header[place])
+    ]
+    yield [Columns(place, place, "degrees") for place in labelled if holding(place, cell_point)]
+    yield crossed(on_axis("x"), on_axis("y"))
+    places = [place for place in labelled if "coord" in meanings[place] and not meanings[place] & {"x", "y"}]
+    yield [Columns(place, place, "degrees", UNSTATED_ORDER) for place in places if holding(place, _is_decimal_pair)]
+    yield [pair for pair in pairs if pair.order] or pairs
+
+
+def _is_decimal_pair(cell: Any) -> bool:
+    return holds_position(cell) and not re.fullmatch(r"[-+\d\s,/]*", tidy(cell))  # 48,137 is one number
+
+
+def find_columns(header: Cells, below: Sequence[Cells], options: SiteOptions) -> list[Columns]:
+    """The ways to read coordinates under a header, given the next rows: none, one, or several if it is ambiguous."""
+    return next(filter(None, _readings(header[:MAX_COLUMNS], below, options)), [])

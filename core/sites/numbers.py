@@ -2,8 +2,10 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
+
+import numpy as np
 
 _CLEAN = str.maketrans({"−": "-", "–": "-", "\u200b": None, "\u200e": None, "\ufeff": None})
 _CLEAN |= {code + 0xFEE0: chr(code) for code in range(ord("!"), ord("~"))}  # full-width forms
@@ -11,12 +13,22 @@ _SPACED_THOUSANDS = re.compile(r"[+-]?\d{1,3}([\s'’]\d{3})+([.,]\d+)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*(?!\1)([.,]\d+)?")
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _DECIMAL = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
-_ANGLE = re.compile(
-    r"(?P<before>[NSEW])?\s*(?P<sign>[+-])?(?P<degrees>\d+(?:\.\d+)?)\s*"
-    r"(?:[°º]\s*(?:(?P<minutes>[0-5]?\d(?:\.\d+)?)\s*['′’]\s*(?:(?P<seconds>[0-5]?\d(?:\.\d+)?)\s*(?:[\"″”]|''))?)?)?"
-    r"\s*(?P<after>[NSEW])?",
-    re.ASCII | re.IGNORECASE,
+_DEGREES, _MINUTES, _SECONDS = (
+    r"(?P<degrees>\d+(?:\.\d+)?)",
+    r"(?P<minutes>[0-5]?\d(?:\.\d+)?)",
+    r"(?P<seconds>[0-5]?\d(?:\.\d+)?)",
 )
+_SECOND_MARK = r"(?:[\"″”]|''|’’|′′)"
+_ANGLES = [
+    re.compile(rf"(?P<before>[NSEW])? ?(?P<sign>[+-])?{form} ?(?P<after>[NSEW])?", re.ASCII | re.IGNORECASE)
+    for form in (
+        r"(?P<degrees>\d{2,3})(?P<minutes>[0-5]\d)(?P<seconds>[0-5]\d(?:\.\d+)?)(?= ?[NSEW])",  # 374854S
+        rf"{_DEGREES} ?(?:[°º˚] ?(?:{_MINUTES} ?['′’] ?(?:{_SECONDS} ?{_SECOND_MARK}?)?)?)?",  # 37°48'54"S
+        rf"{_DEGREES}[ :]{_MINUTES}[ :]{_SECONDS}",  # 37 48 54 S
+        rf"{_DEGREES}[ :-]{_MINUTES}(?:-{_SECONDS})?(?= ?[NSEW])",  # 37-48-54S; without the letter it may be a date
+        rf"{_DEGREES}(?P<within>[NSEW]){_MINUTES}['′’]{_SECONDS}{_SECOND_MARK}?",  # 37S48'54"
+    )
+]
 _LONGEST = 64
 
 
@@ -63,11 +75,28 @@ def to_degrees(cell: Any, hemispheres: str) -> float:
         return math.nan
     if _DECIMAL.fullmatch(text):
         return float(text)
-    angle = _ANGLE.fullmatch(" ".join(text.split()))
+    text = " ".join(text.split())
+    angle = next((match.groupdict() for form in _ANGLES if (match := form.fullmatch(text))), None)
     if angle is None:
         return math.nan
-    side = ((angle["before"] or "") + (angle["after"] or "")).upper()
+    side = "".join(angle.get(place) or "" for place in ("before", "within", "after")).upper()
     if side and (side not in list(hemispheres) or angle["sign"]):
         return math.nan
     size = float(angle["degrees"]) + float(angle["minutes"] or 0) / 60 + float(angle["seconds"] or 0) / 3600
     return -size if angle["sign"] == "-" or side == hemispheres[1] else size
+
+
+def is_coordinate(cell: Any) -> bool:
+    """Whether a cell reads as a number or an angle."""
+    return not all(map(math.isnan, (to_number(cell, "."), to_degrees(cell, "EW"), to_degrees(cell, "NS"))))
+
+
+def to_array(cells: Sequence[Any], convert: Callable[[Any], float], decimal_mark: str = ".") -> np.ndarray:
+    """`convert` of every cell. A column of plain decimals, the usual case, takes a much quicker way."""
+    try:
+        if decimal_mark == "." and "_" not in "".join(cells):  # float() reads 1_0 as 10
+            values = np.fromiter(map(float, cells), float, len(cells))
+            return np.where(np.isfinite(values), values, np.nan)
+    except (TypeError, ValueError):
+        pass
+    return np.fromiter(map(convert, cells), float, len(cells))

@@ -1,0 +1,81 @@
+"""Unpacking in memory, within the size limit."""
+
+import bz2
+import gzip
+import io
+import lzma
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from ..errors import SkyhaulError
+from ..files import MAX_FILE_BYTES
+
+ZIP_STARTS = (b"PK\x03\x04", b"PK\x05\x06")
+_STREAMS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ\0": lzma.open}
+_STREAMS |= {b"BZh%d1AY&SY" % level: bz2.open for level in range(1, 10)}
+STREAM_STARTS = tuple(_STREAMS)
+_MOST_ARCHIVES = 100
+_MOST_MEMBERS = 10_000
+
+
+@contextmanager
+def damage_reported(path: str, kind: str, way_out: str) -> Iterator[None]:
+    """Turn a library's failure into advice. A damaged file fails in as many ways as it has parts."""
+    try:
+        yield
+    except SkyhaulError:
+        raise
+    except Exception as error:
+        raise SkyhaulError(f"{path} is not a readable {kind} ({str(error)[:200]!r}). {way_out}") from None
+
+
+class Unpacker:
+    """Unpacks one user's file. Archives inside it draw on the same allowance, so nesting gains nothing."""
+
+    def __init__(self, path: str) -> None:
+        self._path, self._bytes_left, self._archives_left = path, MAX_FILE_BYTES, _MOST_ARCHIVES
+
+    def spend(self, size_bytes: int) -> None:
+        """Count bytes against the limit."""
+        self._bytes_left -= size_bytes
+        if self._bytes_left < 0:
+            raise SkyhaulError(
+                f"{self._path} unpacks to over {MAX_FILE_BYTES // 2**20} MiB, the limit. Use an extract of it."
+            )
+
+    def _enter(self) -> None:
+        self._archives_left -= 1
+        if self._archives_left < 0:
+            raise SkyhaulError(f"{self._path} holds too many archives within archives. Unpack the file that you need.")
+
+    def stream(self, data: bytes) -> bytes:
+        """The content of gzip, bzip2 or xz data."""
+        self._enter()
+        opener = next(opener for start, opener in _STREAMS.items() if data.startswith(start))
+        content = io.BytesIO()
+        with damage_reported(self._path, "archive", "Download or pack it again."), opener(io.BytesIO(data)) as file:
+            while block := file.read(2**20):
+                self.spend(content.write(block))
+        return content.getvalue()
+
+    def zip(self, data: bytes) -> zipfile.ZipFile:
+        """A zip, opened."""
+        self._enter()
+        with damage_reported(self._path, "zip, xlsx or KMZ file", "Download or save it again."):
+            archive = zipfile.ZipFile(io.BytesIO(data))
+        if len(archive.infolist()) > _MOST_MEMBERS:
+            raise SkyhaulError(f"{self._path} holds over {_MOST_MEMBERS:,} files. Unpack the one that you need.")
+        return archive
+
+    def member(self, archive: zipfile.ZipFile, name: str) -> bytes:
+        """The content of one file in a zip."""
+        entry = archive.getinfo(name)
+        if entry.flag_bits & 1:
+            raise SkyhaulError(f"{self._path} is locked with a password. Unpack it first.")
+        if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):  # zipfile cannot bound the others
+            raise SkyhaulError(f"{self._path} is packed by an unusual method. Unpack it first.")
+        self.spend(entry.file_size)
+        with damage_reported(self._path, "archive", "Download or save it again."), archive.open(entry) as file:
+            return file.read(entry.file_size + 1)  # a plain read() unpacks it all first, whatever size is declared

@@ -1,0 +1,106 @@
+"""Tables in text, split by commas, semicolons, tabs, bars or spaces."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+from itertools import islice
+
+from ..errors import SkyhaulError
+from ..files import decode
+from .headers import chosen
+from .options import SiteOptions
+from .tables import (
+    HEADER_SEARCH_ROWS,
+    Row,
+    Table,
+    filled,
+    find_header,
+    has_position,
+    require_few,
+    tabulate,
+    with_header,
+)
+
+_TOP_CHARACTERS = 2**20
+# Korean, Chinese (two), Japanese, Cyrillic, Central European, Greek, Turkish, Arabic, Hebrew, Thai, DOS and Mac.
+_CODE_PAGES = (
+    *("cp949", "gb18030", "cp950", "cp932", "cp1251", "cp1250", "cp1253"),
+    *("cp1254", "cp1256", "cp1255", "cp874", "cp850", "mac-roman"),
+)
+
+
+def _split(text: str, separator: str, strict: bool) -> Iterator[Row]:
+    if separator == " ":  # columns are lined up with any blanks, and NumPy puts # before its header
+        text = re.sub(r"\A\s*#| +(?=[\r\n]|\Z)", "", re.sub(r"[ \t\xa0]+", " ", text), flags=re.ASCII)
+    lines = io.TextIOWrapper(io.BytesIO(text.encode()), "utf-8", newline="")  # StringIO takes 4 bytes a character
+    return filled(csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict))
+
+
+def _top(text: str, separator: str) -> list[Row]:
+    try:
+        return with_header(list(islice(_split(text[:_TOP_CHARACTERS], separator, strict=False), HEADER_SEARCH_ROWS)))
+    except csv.Error:
+        return []
+
+
+def _merit(text: str, separator: str, options: SiteOptions) -> tuple[bool, bool, bool, int, int]:
+    """How well a separator splits the top of a text: the greater the better."""
+    top = _top(text, separator)
+    header = find_header(top, options)
+    if header is None:
+        return False, False, False, 0, max((len(cells) for _, cells in top[:5]), default=0)
+    names = top[header.rank][1]
+    settings = (options.x_column, options.y_column, options.height_column)
+    named = sum(bool(chosen(names, choice)) for choice in settings if isinstance(choice, str))
+    return True, len(names) > 1, header.above_numbers, named, len(names)
+
+
+def _separator(text: str, options: SiteOptions) -> tuple[tuple[bool, bool, bool, int, int], str]:
+    # Commas come last among equals, because they also turn up inside cells.
+    best = max(((_merit(text, mark, options), mark) for mark in "\t;|,"), key=lambda tried: tried[0])
+    (found, has_columns, above_numbers, _, width), _ = best
+    if has_columns and above_numbers:
+        return best
+    # Spaces turn up in any text, so they count only if coordinates then appear, or if nothing else splits the rows.
+    top = _top(text, " ")
+    header = find_header(top, options)
+    spaced = header and any(has_position(cells, header.readings[0]) for _, cells in top[header.rank :])
+    return (_merit(text, " ", options), " ") if spaced or (not found and width == 1) else best
+
+
+def _in_code_page(data: bytes, text: str, options: SiteOptions) -> str:
+    """The text in the code page under which its header makes most sense. No file says which one it uses."""
+    if text.isascii() or b"\0" in data[:200] or data.startswith((b"\xff\xfe", b"\xfe\xff")):
+        return text
+    try:
+        data.decode()
+    except UnicodeDecodeError:
+        top = b"".join(data[:_TOP_CHARACTERS].splitlines(keepends=True)[:HEADER_SEARCH_ROWS])
+
+        def merit(page: str) -> tuple[int, ...]:
+            return _separator(top.decode(page, "replace"), options)[0][:-1]
+
+        return data.decode(max(("cp1252", *_CODE_PAGES), key=merit), "backslashreplace").removeprefix("ï»¿")
+    return text
+
+
+def read_delimited(data: bytes, path: str, options: SiteOptions) -> Table:
+    """The table in a text file."""
+    text = decode(data, path)
+    require_few(max(text.count("\n"), text.count("\r")), path)
+    text = _in_code_page(data, text, options)
+    _, separator = _separator(text, options)
+    rows: list[Row] = []
+    try:
+        try:
+            rows.extend(_split(text, separator, strict=True))
+        except csv.Error:
+            lenient = list(_split(text, separator, strict=False))
+            if any("\n" in cell or "\r" in cell for _, cells in lenient[len(rows) :] for cell in cells):
+                raise  # a stray quotation mark may have swallowed rows
+            rows = lenient
+    except csv.Error as error:
+        number = rows[-1][0] + 1 if rows else 1
+        raise SkyhaulError(f"{path}, row {number}: {error}. Look for a quotation mark that is not closed.") from None
+    return tabulate(rows, path, options, separator)

@@ -1,0 +1,33 @@
+"""From map features, each with positions and named properties, to a table."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from .geometries import Position
+from .headers import Columns, chosen
+from .options import SiteOptions
+from .quantities import names_a_quantity
+from .tables import Row, Table, require_few
+
+Feature = tuple[Sequence[Position], Mapping[str, Any]]
+_MOST_PROPERTIES = 200
+
+
+def property_names(properties: Iterable[Mapping[str, Any]], options: SiteOptions) -> list[str]:
+    """The columns for records that each have their own names. Past a limit, only those that we read are kept."""
+    names = list(dict.fromkeys(name for found in properties for name in found))
+    rest = names[_MOST_PROPERTIES:]
+    wanted = [name for name in rest if names_a_quantity(name) or chosen([name], str(options.height_column))]
+    return names[:_MOST_PROPERTIES] + wanted[:_MOST_PROPERTIES]
+
+
+def feature_table(features: Sequence[Feature], path: str, options: SiteOptions, crs: str | None, noun: str) -> Table:
+    """A row for each position, with its feature's properties."""
+    require_few(sum(len(points) for points, _ in features), path)
+    names = property_names((properties for _, properties in features), options)
+    rows: list[Row] = [
+        (number, [*point, *map(properties.get, names)])
+        for number, (points, properties) in enumerate(features, 1)
+        for point in points
+    ]
+    return Table(path, ["geometry x", "geometry y", *names], Columns(0, 1, "degrees"), rows, row_noun=noun, crs=crs)

@@ -1,0 +1,113 @@
+"""The optional columns: demand, height, cost and weight."""
+
+import re
+import warnings
+from typing import Any
+
+import numpy as np
+
+from ..errors import SkyhaulError
+from .headers import chosen
+from .numbers import tidy, to_array, to_number
+from .options import SiteOptions
+from .tables import Table
+from .vocabulary import FEET, METRES, latin_words
+
+_FOOT_M = 0.3048
+_LENGTHS_M = dict.fromkeys(METRES, 1.0) | dict.fromkeys(FEET, _FOOT_M) | {"cm": 0.01, "mm": 0.001, "km": 1000.0}
+_WITH_UNIT = re.compile(r"(.*\d)\s*([a-z]+|['′])\.?", re.IGNORECASE)
+_SMALLEST_BARE_DEMAND_BPS = 10_000
+
+
+def _lengths(*names: str) -> dict[str, float]:
+    return {name + unit: _LENGTHS_M.get(unit, 1.0) for name in names for unit in ("", *METRES, *FEET)}
+
+
+# Each quantity's headers, and the factor that takes each to the base unit.
+_HEADERS: dict[str, dict[str, float]] = {
+    "demand": {
+        name + unit: factor
+        for name in ("demand", "rate", "datarate")
+        for prefix, factor in (("", 1.0), ("k", 1e3), ("m", 1e6), ("g", 1e9))
+        for unit in (f"{prefix}bps", f"{prefix}bits")
+    }
+    | {"demand": 1.0},
+    "height": _lengths("height", "antennaheight"),
+    # The height of something that flies. For a mast, the same header means the ground's height above the sea.
+    "altitude": _lengths("altitude"),
+    "cost": {"cost": 1.0, "sitecost": 1.0},
+    "weight": {"weight": 1.0, "userweight": 1.0},
+}
+_HEIGHTS = ("height", "altitude")
+
+
+def _key(header: Any) -> str:
+    return "".join(latin_words(header))
+
+
+def names_a_quantity(header: Any) -> bool:
+    """Whether a header is that of an optional column."""
+    return any(_key(header) in factors for factors in _HEADERS.values())
+
+
+def _headed(table: Table, quantity: str) -> list[tuple[int, float]]:
+    factors = _HEADERS[quantity]
+    return [(place, factors[name]) for place, cell in enumerate(table.header) if (name := _key(cell)) in factors]
+
+
+def _length_unit_m(header: Any) -> float:
+    found = latin_words(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", tidy(header)))
+    glued_feet = bool(found) and re.search(r"(feet|(height|hgt|ht|agl)ft)$", found[-1]) is not None
+    return next((_LENGTHS_M[word] for word in reversed(found) if word in _LENGTHS_M), _FOOT_M if glued_feet else 1.0)
+
+
+def find_quantity(table: Table, quantity: str, options: SiteOptions) -> tuple[int, float] | None:
+    """The column of an optional quantity, and the factor to its base unit."""
+    found = _headed(table, quantity)
+    if quantity in _HEIGHTS:
+        picked = [(place, _length_unit_m(table.header[place])) for place in chosen(table.header, options.height_column)]
+        found = picked or _headed(table, "height") or found
+    if len(found) > 1:
+        names = " and ".join(table.name(place) for place, _ in found)
+        way_out = "Set height_column to one, by its position" if quantity in _HEIGHTS else "Rename all but one"
+        raise SkyhaulError(f"{table.path}: the columns {names} both give {quantity}. {way_out}.")
+    return found[0] if found else None
+
+
+def _split_length(cell: Any, factor: float) -> tuple[Any, float]:
+    """A length's number and its unit in metres. A unit in the cell overrules the header's."""
+    written = _WITH_UNIT.fullmatch(tidy(cell)[:64]) if isinstance(cell, str) else None
+    unit_m = written and (_FOOT_M if written[2] in "'′" else _LENGTHS_M.get(written[2].lower()))
+    return (written[1], unit_m) if written and unit_m else (cell, factor)
+
+
+def read_quantity(table: Table, quantity: str, options: SiteOptions, low: float, high: float) -> np.ndarray:
+    """An optional column in its base unit, with NaN where it is blank or absent."""
+    found = find_quantity(table, quantity, options)
+    if found is None:
+        if quantity == "height" and (altitudes := _headed(table, "altitude")):
+            warnings.warn(
+                f"{table.path}: the column {table.name(altitudes[0][0])} is taken for the ground's height above the "
+                "sea, so sites have the default height. Set height_column only to a height above the ground.",
+                stacklevel=2,
+            )
+        return np.full(len(table.rows), np.nan)
+    column, factor = found
+    cells = table.cells(column)
+    factors: Any = factor
+    if quantity in _HEIGHTS:
+        cells, factors = map(list, zip(*(_split_length(cell, factor) for cell in cells), strict=True))
+    mark = table.decimal_mark({column: cells}, options)
+    with np.errstate(over="ignore"):
+        values = to_array(cells, lambda cell: to_number(cell, mark), mark) * factors
+    for index in np.flatnonzero(~((values >= low) & (values <= high))).tolist():
+        if text := table.text(index, column):
+            raise SkyhaulError(
+                f"{table.place(index, column)}: {text!r} is not a {quantity.replace('altitude', 'height')} from "
+                f"{low / factor:g} to {high / factor:g}. Correct it, or leave it blank for the default."
+            )
+    if _key(table.header[column]) == "demand" and 0 < np.nanmax(values, initial=0) < _SMALLEST_BARE_DEMAND_BPS:
+        raise SkyhaulError(
+            f"{table.place(0, column)}: the unit is not clear. Head the column demand_bps, demand_kbps or demand_mbps."
+        )
+    return values

@@ -1,0 +1,129 @@
+"""One file, read: its good rows within `bbox`, in WGS 84 degrees or in plain metres."""
+
+import os
+import warnings
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..errors import SkyhaulError
+from ..files import PathLike
+from .bad_rows import explain, placeholders, readable_rows, refuse_or_warn
+from .coordinates import DEGREE_LIMITS, Coordinates, mostly_degrees, read_coordinates, states_metres
+from .formats import read_table
+from .options import SiteOptions
+from .projections import crs_label, is_meant_for, parse_crs, transform
+from .tables import Table
+from .vocabulary import terms
+
+if TYPE_CHECKING:
+    from pyproj import CRS
+
+# No local grid reaches this far from its origin, and no UTM easting this far from its own.
+_FARTHEST_LOCAL_M, _FARTHEST_EASTING_M = 100_000.0, 1_000_000.0
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The rows that a file gives, and what became of the others."""
+
+    table: Table
+    points: np.ndarray  # [rows][2]
+    units: str  # of `points`: "degrees" or "metres"
+    crs: "CRS | None"  # that the points were converted from
+    bad_rows: int
+    cropped_rows: int
+
+    def keeping(self, good: np.ndarray) -> "Reading":
+        """The reading without further bad rows."""
+        bad_rows = self.bad_rows + int(np.sum(~good))
+        return replace(self, table=self.table.keeping(good), points=self.points[good], bad_rows=bad_rows)
+
+
+def span(points: np.ndarray) -> str:
+    """The box around some points, as `bbox` takes it."""
+    return ", ".join(f"{edge:.10g}" for edge in (*points.min(axis=0), *points.max(axis=0)))
+
+
+def _within_bbox(
+    table: Table, written: Coordinates, points: np.ndarray, readable: np.ndarray, options: SiteOptions
+) -> np.ndarray:
+    """The rows in `bbox`. With a projection in play, a box too large for degrees is in that projection's units."""
+    if options.bbox is None or not readable.any():
+        return np.ones_like(readable)
+    west, south, east, north = options.bbox
+    units = "degrees" if written.are_angles or written.crs is not None else "metres"
+    if units == "degrees" and (np.abs(options.bbox) > DEGREE_LIMITS * 2).any():
+        given = None if options.crs is None else parse_crs(str(options.crs))
+        if not written.are_angles:
+            points, units = written.points, "its own units"
+        elif given is not None and given.is_projected:
+            points, units = transform(points, given, from_degrees=True), "the units of crs"
+    x, y = points.T
+    wraps = units == "degrees" and west > 0 > east  # across the 180th meridian
+    inside = ((x >= west) | (x <= east) if wraps else (x >= west) & (x <= east)) & (y >= south) & (y <= north)
+    if not (inside & readable).any():
+        raise SkyhaulError(
+            f"bbox leaves no site of {table.path}, which spans {span(points[readable])} "
+            f"(west, south, east, north in {units})."
+        )
+    return inside
+
+
+def _doubt(reading: Reading, written: Coordinates, options: SiteOptions) -> str | None:
+    """What suggests that readable numbers do not mean what they were taken for."""
+    table, points = reading.table, reading.points
+    x, y = table.columns.x, table.columns.y
+    middle = np.median(points, axis=0)
+    if reading.units == "metres":
+        far = abs(middle[0]) > _FARTHEST_EASTING_M
+        if far or (np.abs(middle).max() > _FARTHEST_LOCAL_M and not states_metres(table, options)):
+            return (
+                f"values such as {points[0, 0]:.0f}, {points[0, 1]:.0f} are no local metres, but a map projection's. "
+                "They are read as metres, which is far out for feet or for Web Mercator. Set crs to the code that "
+                "the file's publisher gives."
+            )
+    elif reading.crs is not None and not is_meant_for(reading.crs, *middle):
+        return (
+            f"in {crs_label(reading.crs)} the sites lie at longitude {middle[0]:.1f}, latitude {middle[1]:.1f}, "
+            "outside the area that it is made for. Check crs, and that x_column runs east and y_column north."
+        )
+    elif written.are_angles and not (points % 1).any() and len(points) > 2:
+        return "every coordinate is a whole degree, which is up to 111 km. Are the minutes in other columns?"
+    elif x != y and "lat" in terms(table.header[x]) - terms(table.header[y]) and mostly_degrees(points[:, ::-1]):
+        return f"{table.name(x)} is read as the longitude, since x_column names it. Are the two settings swapped?"
+    return None
+
+
+def read_file(path: PathLike, options: SiteOptions) -> Reading:
+    """A file's good rows within `bbox`."""
+    if not isinstance(path, str | os.PathLike):
+        raise SkyhaulError(f"A site file is given by its path, not a {type(path).__name__}.")
+    table = read_table(os.fspath(path), options)
+    if not table.rows:
+        raise SkyhaulError(f"{table.path} holds no sites.")
+    written = read_coordinates(table, options)
+    readable, points = readable_rows(table, written), written.points
+    unknown = placeholders(written, readable)
+    if written.crs is not None:
+        points = transform(np.where(readable[:, None], points, np.nan), written.crs)
+        if (lost := readable & ~unknown & ~(np.abs(points) <= DEGREE_LIMITS).all(axis=1)).any():
+            raise SkyhaulError(
+                f"{table.row(int(lost.argmax()))} is no place on Earth in {crs_label(written.crs)}. Check crs, and "
+                "that x_column runs east and y_column north; else correct the row."
+            )
+    if written.are_angles and (beyond := (np.abs(written.points) > DEGREE_LIMITS).any(axis=1)).any():
+        explain(table, int(beyond.argmax()), written)  # a fault of the whole file comes before those of single rows
+    inside = _within_bbox(table, written, points, readable, options)
+    good = readable & ~(unknown & inside)
+    if not good.all():
+        refuse_or_warn(good, explain(table, int(good.argmin()), written), options)
+    if not (kept := good & inside).any():
+        raise SkyhaulError(f"bbox leaves only placeholders of {table.path}, whose sites span {span(points[good])}.")
+    units = "degrees" if written.are_angles or written.crs is not None else "metres"
+    counts = int(np.sum(~good)), int(np.sum(good & ~inside))
+    reading = Reading(table.keeping(kept), points[kept], units, written.crs, *counts)
+    if doubt := _doubt(reading, written, options):
+        warnings.warn(f"{table.path}: {doubt}", stacklevel=2)
+    return reading

@@ -1,0 +1,162 @@
+"""Tables of time, user and position."""
+
+import math
+import re
+import warnings
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, time, timedelta
+from typing import Any
+
+import numpy as np
+
+from ..errors import SkyhaulError
+from .bad_rows import refuse_or_warn
+from .numbers import tidy, to_number
+from .options import SiteOptions
+from .readings import Reading
+from .tables import Table
+from .vocabulary import words
+
+MAX_POSITIONS = 20_000_000  # times × users
+# Headers without their spaces and marks. A later pattern counts only if no earlier one fits.
+_TIME = (
+    r"(t|time|timestamp|datetime|unixtime|timestep)(in)?(s|sec|secs|seconds|ms|us|ns|min|minutes|h|hours|utc|iso)?",
+    r"step|frame|tick|slot|timeslot|epoch|ts|utc|when|recordedat|seconds|timesteptime",
+    r"date|day",
+)
+_USER = (
+    r"(user|ue)(id|name|no|number|index)?|uid",
+    r"(device|vehicle|taxi|person|pedestrian|agent|node|subscriber|track|trajectory)(id|name)?|imsi",
+    r"id",
+    r"name",
+)
+_FEWEST_ROWS_TO_JUDGE = 20
+
+
+@dataclass(frozen=True)
+class Trace:
+    """A trace's rows, and for each the rank of its time and of its user."""
+
+    reading: Reading
+    times: np.ndarray
+    users: np.ndarray
+
+    def positions_m(self, points_m: np.ndarray) -> np.ndarray:
+        """The rows' points as [times][users][2], with NaN where a user is absent."""
+        positions_m = np.full((self.times.max() + 1, self.users.max() + 1, 2), np.nan)
+        positions_m[self.times, self.users] = points_m
+        return positions_m
+
+
+def _columns(table: Table, patterns: tuple[str, ...]) -> list[int]:
+    names = ["".join(words(cell)) for cell in table.header]
+    fits = ([place for place, name in enumerate(names) if re.fullmatch(pattern, name)] for pattern in patterns)
+    return next(filter(None, fits), [])
+
+
+def _column(table: Table, patterns: tuple[str, ...], noun: str) -> int:
+    found = _columns(table, patterns)
+    if not found:
+        seen = ", ".join(map(table.name, range(min(len(table.header), 50))))
+        raise SkyhaulError(f"{table.path}: a trace needs a column headed {noun!r}, and it has {seen}. Rename one.")
+    if len(found) > 1:
+        names = " and ".join(map(table.name, found))
+        raise SkyhaulError(f"{table.path}: the columns {names} could each be the {noun}. Rename all but one.")
+    return found[0]
+
+
+def warn_if_trace(table: Table) -> None:
+    """Warn of a file of users that holds the same ones at several times."""
+    times, users = _columns(table, _TIME), _columns(table, _USER)
+    if times and users and not {times[0], users[0]} & {*table.unreadable}:
+        names = [name for cell in table.cells(users[0]) if (name := tidy(cell))]
+        if len(set(names)) < len(names):
+            warnings.warn(
+                f"{table.path} has the column {table.name(times[0])} and names {len(set(names)):,} users in "
+                f"{len(table.rows):,} rows, yet each row is read as another user. For users who move, give it as "
+                "users_trace; otherwise keep the rows of one time.",
+                stacklevel=2,
+            )
+
+
+def _moment(text: str, decimal_mark: str) -> tuple[str, float]:
+    """The kind of a time, and a number that orders it among its kind. What is no time gives NaN."""
+    if not math.isnan(number := to_number(text, decimal_mark)):
+        return "a number", number
+    try:
+        if clock := re.fullmatch(r"(\d{1,3}):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?", text):
+            return "a time of day", 3600 * int(clock[1]) + 60 * int(clock[2]) + float(clock[3] or 0)
+        moment = datetime.fromisoformat(re.sub(r" ?(UTC|GMT)$", "Z", text.upper().replace("/", "-")))
+    except ValueError:
+        return "", math.nan
+    kind = "a date with a time zone" if moment.tzinfo else "a date without a time zone"
+    return kind, moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+
+
+def _time_text(cell: Any) -> str:
+    if isinstance(cell, timedelta):
+        return str(cell.total_seconds())
+    return cell.isoformat() if isinstance(cell, date | time) else tidy(cell)
+
+
+def _dated(day: Any, text: str) -> str:
+    clock = re.fullmatch(r"(\d\d?)(:.*)", text)
+    return f"{_time_text(day).removesuffix('T00:00:00')} {clock[1]:0>2}{clock[2]}" if clock else text
+
+
+def _times(table: Table, column: int, options: SiteOptions) -> tuple[list[str], np.ndarray]:
+    """Each row's time as text, and as a number."""
+    cells = table.cells(column)
+    texts, days = [_time_text(cell) for cell in cells], _columns(table, _TIME[-1:])
+    if days and days[0] != column:  # a time of day comes round again, so its date belongs to it
+        texts = list(map(_dated, table.cells(days[0]), texts))
+    mark = table.decimal_mark({column: cells}, options) if any(isinstance(cell, str) for cell in cells) else "."
+    moments = {text: _moment(text, mark) for text in dict.fromkeys(texts)}
+    examples = {kind: text for text, (kind, _) in reversed(moments.items()) if kind}
+    if len(examples) > 1:
+        mixed = " and ".join(f"{kind} ({text[:40]!r})" for kind, text in examples.items())
+        raise SkyhaulError(f"{table.path}: the column {table.name(column)} mixes {mixed}. Write all times one way.")
+    return texts, np.array([moments[text][1] for text in texts])
+
+
+def read_trace(reading: Reading, options: SiteOptions) -> Trace:
+    """The times and users of a file's rows."""
+    table = reading.table
+    time_column, user_column = _column(table, _TIME, "time"), _column(table, _USER, "user")
+    (texts, moments), names = _times(table, time_column, options), [tidy(cell) for cell in table.cells(user_column)]
+    good = ~np.isnan(moments) & np.array([bool(name) for name in names])
+    if not good.all():
+        index = int(good.argmin())
+        problem = (
+            f"{table.place(index, time_column)}: {texts[index][:60]!r} is not a time. Write a number, or a date and "
+            "time like 2026-03-01T08:30:00"
+            if names[index]
+            else f"{table.place(index, user_column)}: the user is missing. Name one"
+        )
+        refuse_or_warn(good, problem, options)
+        reading = reading.keeping(good)
+    ranks: dict[str, int] = {}
+    users = np.array([ranks.setdefault(name, len(ranks)) for name, kept in zip(names, good, strict=True) if kept])
+    distinct, times = np.unique(moments[good], return_inverse=True)
+    rounding = "Round the times to common steps, keeping one row for each user and step"
+    if len(distinct) * len(ranks) > MAX_POSITIONS:
+        raise SkyhaulError(
+            f"{table.path} has {len(distinct):,} times and {len(ranks):,} users, and their product is over the limit "
+            f"of {MAX_POSITIONS:,}. {rounding}, or use an extract."
+        )
+    _refuse_repeats(reading.table, times * len(ranks) + users, user_column)
+    if len(ranks) > 1 and len(times) >= _FEWEST_ROWS_TO_JUDGE and len(distinct) > 0.9 * len(times):
+        warnings.warn(
+            f"{table.path}: hardly any two users share a time, so each appears alone. {rounding}.", stacklevel=2
+        )
+    return Trace(reading, times, users)
+
+
+def _refuse_repeats(table: Table, slots: np.ndarray, user_column: int) -> None:
+    order = np.argsort(slots, kind="stable")
+    if (repeated := np.diff(slots[order]) == 0).any():
+        first, second = order[repeated.argmax() :][:2].tolist()
+        raise SkyhaulError(
+            f"{table.row(second)}: the user {table.text(second, user_column)!r} appears twice at one time, here and in "
+            f"{table.row_noun} {table.rows[first][0]}. Keep one of the two."
+        )
