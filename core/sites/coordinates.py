@@ -148,7 +148,7 @@ def _system(
             f"{place}: these coordinates look like degrees, not like {crs_label(projected)}. "
             "Set site_units to 'degrees' if x is the longitude and y the latitude."
         )
-    if units is None or (absurd and not options.site_units and not _header_units(table) & METRES):
+    if units is None or (absurd and not options.site_units and not _header_units(table)):
         hint = " As metres, the sites would all but touch." if absurd else ""
         raise SkyhaulError(
             f"{place}: these coordinates could be degrees or metres.{hint} Set site_units to 'degrees' if "
@@ -157,16 +157,17 @@ def _system(
     return False, projected
 
 
+def _header_words(table: Table) -> set[str]:
+    return {word for axis in (table.columns.x, table.columns.y) for word in latin_words(table.header[axis])}
+
+
 def _header_units(table: Table) -> set[str]:
-    return {word for axis in (table.columns.x, table.columns.y) for word in latin_words(table.header[axis])} & {
-        *_UNITS_M
-    }
+    return _header_words(table) & {*_UNITS_M}
 
 
 def states_metres(table: Table, options: SiteOptions) -> bool:
     """Whether the header or a setting says in so many words that the coordinates are metres."""
-    found = {word for axis in (table.columns.x, table.columns.y) for word in latin_words(table.header[axis])}
-    return options.site_units == "metres" or bool(found & {*METRES, "utm"})
+    return options.site_units == "metres" or bool(_header_words(table) & {*METRES, "utm"})
 
 
 def _check_unit(table: Table, are_angles: bool, crs: "CRS | None") -> None:

@@ -5,6 +5,7 @@ import io
 import re
 from collections.abc import Iterator
 from itertools import islice
+from typing import NamedTuple
 
 from ..errors import SkyhaulError
 from ..files import decode
@@ -44,29 +45,38 @@ def _top(text: str, separator: str) -> list[Row]:
         return []
 
 
-def _merit(text: str, separator: str, options: SiteOptions) -> tuple[bool, bool, bool, int, int]:
+class _Merit(NamedTuple):
     """How well a separator splits the top of a text: the greater the better."""
+
+    has_header: bool = False
+    has_columns: bool = False
+    has_positions: bool = False
+    above_numbers: bool = False
+    chosen_columns: int = 0  # those that the settings name, and the header has
+    width: int = 0
+
+
+def _merit(text: str, separator: str, options: SiteOptions) -> _Merit:
     top = _top(text, separator)
     header = find_header(top, options)
     if header is None:
-        return False, False, False, 0, max((len(cells) for _, cells in top[:5]), default=0)
+        return _Merit(width=max((len(cells) for _, cells in top[:5]), default=0))
     names = top[header.rank][1]
+    has_positions = any(has_position(cells, header.readings[0]) for _, cells in top[header.rank :])
     settings = (options.x_column, options.y_column, options.height_column)
     named = sum(bool(chosen(names, choice)) for choice in settings if isinstance(choice, str))
-    return True, len(names) > 1, header.above_numbers, named, len(names)
+    return _Merit(True, len(names) > 1, has_positions, header.above_numbers, named, len(names))
 
 
-def _separator(text: str, options: SiteOptions) -> tuple[tuple[bool, bool, bool, int, int], str]:
+def _separator(text: str, options: SiteOptions) -> tuple[_Merit, str]:
     # Commas come last among equals, because they also turn up inside cells.
-    best = max(((_merit(text, mark, options), mark) for mark in "\t;|,"), key=lambda tried: tried[0])
-    (found, has_columns, above_numbers, _, width), _ = best
-    if has_columns and above_numbers:
-        return best
-    # Spaces turn up in any text, so they count only if coordinates then appear, or if nothing else splits the rows.
-    top = _top(text, " ")
-    header = find_header(top, options)
-    spaced = header and any(has_position(cells, header.readings[0]) for _, cells in top[header.rank :])
-    return (_merit(text, " ", options), " ") if spaced or (not found and width == 1) else best
+    best, separator = max(((_merit(text, mark, options), mark) for mark in "\t;|,"), key=lambda tried: tried[0])
+    if not (best.has_columns and best.above_numbers):
+        # Spaces turn up in any text, so they count only if coordinates then appear, or if nothing else splits rows.
+        spaced = _merit(text, " ", options)
+        if (spaced.has_positions and spaced > best) or best == _Merit(width=1):
+            return spaced, " "
+    return best, separator
 
 
 def _in_code_page(data: bytes, text: str, options: SiteOptions) -> str:

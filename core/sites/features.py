@@ -30,4 +30,4 @@ def feature_table(features: Sequence[Feature], path: str, options: SiteOptions, 
         for number, (points, properties) in enumerate(features, 1)
         for point in points
     ]
-    return Table(path, ["geometry x", "geometry y", *names], Columns(0, 1, "degrees"), rows, row_noun=noun, crs=crs)
+    return Table(path, ["longitude", "latitude", *names], Columns(0, 1, "degrees"), rows, row_noun=noun, crs=crs)

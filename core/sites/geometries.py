@@ -42,7 +42,8 @@ def _wkb_start(data: bytes) -> tuple[str, int, int | None, int]:
     """The byte order, the shape's number, the SRID and where the content begins."""
     order = "<" if data[0] else ">"
     code, following = struct.unpack_from(f"{order}II", data, 1)
-    return order, (code & 0xFFFF) % 1000, *((following, 9) if code & _HAS_SRID else (None, 5))
+    shape = (code & 0xFFFF) % 1000
+    return (order, shape, following, 9) if code & _HAS_SRID else (order, shape, None, 5)
 
 
 def wkb_points(data: bytes | None) -> list[Position]:

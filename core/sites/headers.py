@@ -52,7 +52,7 @@ def _units(*headers: Any) -> str | None:
     found = {word for header in headers for word in latin_words(header)}
     if found & known.DEGREES or any(terms(header) & {"lat", "lon"} for header in headers):
         return "degrees"
-    return "metres" if found & (known.METRES | {"easting", "eastings", "utm"}) else None
+    return "metres" if found & (known.METRES | known.FEET | {"km", "easting", "eastings", "utm"}) else None
 
 
 def _pair(header: Any, place: int) -> Columns | None:
@@ -71,7 +71,8 @@ def _parts(meanings: list[frozenset[str]], place: int, below: Sequence[Cells]) -
     own = meanings[place]
     if not own & {"lat", "lon", "deg"} or own & _PARTS - {"deg"}:
         return {}
-    stem, found = own - _PARTS, {}
+    stem = own - _PARTS
+    found: dict[str, int] = {}
     for other in range(place + 1, len(meanings)):
         if len(meanings[other]) != 1 or not meanings[other] <= _PARTS - {"deg", *found}:
             break

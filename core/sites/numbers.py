@@ -88,7 +88,8 @@ def to_degrees(cell: Any, hemispheres: str) -> float:
 
 def is_coordinate(cell: Any) -> bool:
     """Whether a cell reads as a number or an angle."""
-    return not all(map(math.isnan, (to_number(cell, "."), to_degrees(cell, "EW"), to_degrees(cell, "NS"))))
+    readings = to_number(cell, "."), to_number(cell, ","), to_degrees(cell, "EW"), to_degrees(cell, "NS")
+    return not all(map(math.isnan, readings))
 
 
 def to_array(cells: Sequence[Any], convert: Callable[[Any], float], decimal_mark: str = ".") -> np.ndarray:

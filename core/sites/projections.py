@@ -71,8 +71,9 @@ def transform(points: np.ndarray, crs: "CRS", from_degrees: bool = False) -> np.
     online = network.is_network_enabled()
     network.set_network_enabled(False)  # PROJ_NETWORK=ON would have it download datum grids
     try:
-        transformer = Transformer.from_crs(*((_WGS84, crs) if from_degrees else (crs, _WGS84)), always_xy=True)
-        return np.column_stack(transformer.transform(*points.T.tolist()))
+        transformer = Transformer.from_crs(crs, _WGS84, always_xy=True)
+        x, y = points.T.tolist()
+        return np.column_stack(transformer.transform(x, y, direction="INVERSE" if from_degrees else "FORWARD"))
     finally:
         network.set_network_enabled(online)
 

@@ -103,7 +103,8 @@ def _read_files(paths: Iterable[PathLike], options: SiteOptions) -> list[Reading
         )
     for setting in ("x_column", "y_column", "height_column"):
         choice = getattr(options, setting)
-        if choice is not None and not any(chosen(reading.table.header, choice) for reading in readings):
+        is_checked = isinstance(choice, str) or (choice is not None and setting == "height_column")
+        if is_checked and not any(chosen(reading.table.header, choice) for reading in readings):
             table = readings[0].table
             names = ", ".join(map(table.name, range(min(len(table.header), 200))))
             raise SkyhaulError(f"No site file has a column {choice!r}. Check {setting}; {table.path} has {names}.")

@@ -117,6 +117,13 @@ def has_position(cells: Cells, columns: Columns) -> bool:
     return holds_position(x) if columns.x == columns.y else is_coordinate(x) and is_coordinate(y)
 
 
+def _is_no_header(cells: Cells, columns: Columns, options: SiteOptions) -> bool:
+    """Whether a row that positions pick out is the first site of a file without a header, even a bad one."""
+    numbered = any(re.match(r"[-+(]?\d", tidy(cell_at(cells, place))) for place in (columns.x, columns.y))
+    picked = (options.x_column, options.y_column) == (columns.x + 1, columns.y + 1)
+    return picked and (numbered or has_position(cells, columns))
+
+
 def with_header(rows: list[Row]) -> list[Row]:
     """The rows, under OpenCelliD's header if they are its export, which comes without one."""
     names, first = _OPENCELLID_HEADER.split(","), rows[0][1] if rows else []
@@ -134,7 +141,7 @@ def find_header(rows: list[Row], options: SiteOptions) -> Header | None:
             break  # the sites have begun, after a first row that is bad
         if found := find_columns(cells, below, options):
             header = Header(index, found, any(_has_digits(cells, found[0]) for cells in below[:1]))
-            if header.above_numbers or has_position(cells, found[0]):
+            if header.above_numbers or _is_no_header(cells, found[0], options):
                 break
     return header
 
@@ -165,13 +172,20 @@ def tabulate(rows: list[Row], path: str, options: SiteOptions, separator: str = 
             "x_column (east) and y_column (north) to their names or positions. For a map projection, set crs too."
         )
     columns = found[0]
-    if isinstance(options.x_column, int) and has_position(header, columns):  # it is the first site, not a header
+    if _is_no_header(header, columns, options):
         header, start = [str(place + 1) for place in range(len(header))], index
         columns = Columns(columns.x, columns.y, None)
     for number, cells in rows[:index]:
         if len(cells) >= len(header) > 1 and _has_digits(cells, columns) and columns.x != columns.y:
             warnings.warn(f"{path}, row {number} is above the header, so it is not read as a site.", stacklevel=2)
     return Table(path, header, columns, rows[start:], separator=separator)
+
+
+def _is_prose(outcome: Table | SkyhaulError) -> bool:
+    """Whether a part only mentions coordinates, as notes on the data do."""
+    if isinstance(outcome, SkyhaulError) or outcome.unreadable:
+        return False
+    return not any(has_position(cells, outcome.columns) for _, cells in outcome.rows)
 
 
 def choose_part(parts: Mapping[str, Callable[[], Table]], choice: str | int | None, noun: str, path: str) -> Table:
@@ -188,6 +202,7 @@ def choose_part(parts: Mapping[str, Callable[[], Table]], choice: str | int | No
             outcomes[name] = error
     # A part that fails for another cause may be the one meant, so it is not passed over.
     likely = [name for name, outcome in outcomes.items() if not isinstance(outcome, NoSitesError)]
+    likely = [name for name in likely if not _is_prose(outcomes[name])] or likely
     if len(likely) > 1:
         raise SkyhaulError(f"{path}: the {noun}s {', '.join(map(repr, likely))} may all hold sites. Set sheet to one.")
     if not likely:
