@@ -1,6 +1,7 @@
 """From a table's cells to numbers east and north, and what those numbers are."""
 
 import re
+import warnings
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -29,6 +30,7 @@ _UNITS_M = (
     | dict.fromkeys(("mi", "miles"), 1609.344)
     | dict.fromkeys(("rad", "radians"), np.nan)
 )
+_ROWS_TO_JUDGE = 20_000  # spread over the file, they tell degrees from metres as well as all would
 _NARROW = 3.0  # half of a region's sites lie within this many degrees of its middle, but not within as many metres
 
 
@@ -77,27 +79,36 @@ def _split_pairs(table: Table, options: SiteOptions) -> tuple[list[Any], list[An
     return (first, second, None) if order == "lon,lat" else (second, first, None)
 
 
-def _completed(degrees: np.ndarray, table: Table, parts: dict[str, int], hemispheres: str) -> np.ndarray:
+def _sixtieths(cell: Any) -> float:
+    return to_number(tidy(cell).rstrip("'′’\"″”").replace(",", "."), ".")
+
+
+def _completed(degrees: np.ndarray, table: Table, axis: int) -> np.ndarray:
     """Angles with the minutes, seconds and hemisphere from their own columns."""
+    parts, (positive_side, negative_side) = table.columns.parts[axis], tuple(_HEMISPHERES[axis])
     size, negative = np.abs(degrees), np.signbit(degrees)
     for part, per_degree in (("min", 60), ("sec", 3600)):
-        if part in parts:
-            cells = [
-                tidy(cell).rstrip("'′’\"″”") or ("0" if part == "sec" else "") for cell in table.cells(parts[part])
-            ]
-            values = to_array(cells, lambda cell: to_number(cell, ",") if "," in cell else to_number(cell, "."))
-            # Between -1 and 0 degrees, the sign can only stand on a later part.
+        cells = table.cells(parts[part]) if part in parts else []
+        if any(map(tidy, cells)):
+            values = to_array(cells, _sixtieths)
+            # A sign on a later part alone makes sense only between -1 and 0 degrees.
             signed = (values < 0) & ~negative & (size > 0)
             wrong = (np.abs(values) > 60) | signed | ((degrees % 1 != 0) & (values != 0))
             size, negative = np.where(wrong, np.nan, size + np.abs(values) / per_degree), negative | (values < 0)
-    if "side" in parts:
-        cells = [tidy(cell).lower().rstrip(".") for cell in table.cells(parts["side"])]
-        named = {text: side.lastgroup if (side := _SIDE.fullmatch(text)) else "" for text in set(cells)}
+    cells = [tidy(cell).lower().rstrip(".") for cell in table.cells(parts["side"])] if "side" in parts else []
+    named = {text: side.lastgroup if (side := _SIDE.fullmatch(text)) else "" for text in set(cells)}
+    if {positive_side, negative_side} & set(named.values()):
         sides = np.array([named[text] for text in cells])
-        plus, minus = sides == hemispheres[0], sides == hemispheres[1]
-        if (plus | minus).any():
-            unclear = np.where(negative, plus, ~plus & ~minus & ~negative.any())
-            size, negative = np.where(unclear, np.nan, size), negative | minus
+        plus, minus = sides == positive_side, sides == negative_side
+        unclear = np.where(negative, plus, ~plus & ~minus & ~negative.any())
+        size, negative = np.where(unclear, np.nan, size), negative | minus
+    elif any("side" in own for own in table.columns.parts) and not negative.any():
+        warnings.warn(
+            f"{table.path}: no column says {positive_side} or {negative_side} for "
+            f"{table.name((table.columns.x, table.columns.y)[axis])}, so {positive_side} is assumed. If that is wrong, "
+            "the map is mirrored: give the degrees a minus sign.",
+            stacklevel=2,
+        )
     return np.where(negative, -size, size)
 
 
@@ -127,7 +138,7 @@ def _stated_crs(stated: str | None, table: Table, options: SiteOptions) -> "CRS 
 
 
 def _system(
-    table: Table, degrees: np.ndarray, could_be_degrees: bool, stated: "CRS | None", options: SiteOptions
+    table: Table, xs: list[Any], ys: list[Any], stated: "CRS | None", options: SiteOptions
 ) -> tuple[bool, "CRS | None"]:
     """Whether the coordinates are angles, and their system. The file's word counts first, if its numbers agree."""
     given = None if options.crs is None else parse_crs(str(options.crs))
@@ -136,7 +147,8 @@ def _system(
     labelled = "metres" if stated is not None and stated.is_projected else table.columns.units
     labelled = "degrees" if stated is not None and stated.is_geographic else labelled
     units = options.site_units or labelled or (None if geographic is None else "degrees")
-    if not could_be_degrees:
+    degrees = _angles(xs, ys)
+    if not _could_be_degrees(degrees, xs, ys):
         return (False, projected) if projected is not None or units != "degrees" else (True, geographic)
     if units == "degrees":
         return True, geographic
@@ -191,15 +203,15 @@ def read_coordinates(table: Table, options: SiteOptions) -> Coordinates:
     """The coordinates of every row."""
     x, y = table.columns.x, table.columns.y
     xs, ys, stated = _split_pairs(table, options) if x == y else (table.cells(x), table.cells(y), None)
-    degrees = _angles(xs, ys)
-    stated_crs = _stated_crs(stated or table.crs, table, options)
-    are_angles, crs = _system(table, degrees, _could_be_degrees(degrees, xs, ys), stated_crs, options)
+    every = len(xs) // _ROWS_TO_JUDGE + 1
+    are_angles, crs = _system(
+        table, xs[::every], ys[::every], _stated_crs(stated or table.crs, table, options), options
+    )
     _check_unit(table, are_angles, crs)
     if are_angles:
-        with np.errstate(invalid="ignore"):
-            for axis, parts in enumerate(table.columns.parts):
-                if parts:
-                    degrees[:, axis] = _completed(degrees[:, axis], table, parts, _HEMISPHERES[axis])
+        degrees = _angles(xs, ys)
+        if any(table.columns.parts):
+            degrees = np.column_stack([_completed(degrees[:, axis], table, axis) for axis in (0, 1)])
         return Coordinates(degrees, True, crs)
     # In features and in WKT, a point is always the decimal mark.
     is_geometry = table.is_geometry or (x == y and any(map(cell_point, table.cells(x))))

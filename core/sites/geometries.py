@@ -15,6 +15,7 @@ _WKT_POINT = re.compile(
     re.IGNORECASE,
 )
 _HEX_POINT = re.compile(r"(0101[0-9a-f]{6}|00[0-9a-f]{6}01)([0-9a-f]{8}){4,9}", re.IGNORECASE)
+_BETWEEN_HALVES = [re.compile(form) for form in (r"\s*[;/]\s*", r",\s+", r"\s*,\s*", r"(?<=[NSEW])\s+", r"\s+")]
 _SHAPES = {2: "LineString", 3: "Polygon", 5: "MultiLineString", 6: "MultiPolygon", 7: "GeometryCollection"}
 _HAS_SRID = 0x20000000
 _LONGEST = 300
@@ -82,8 +83,8 @@ def halves(cell: Any) -> list[str]:
     if text.endswith(")") and "\n" in text:  # city portals put the address above the pair
         text = text.rpartition("\n")[2]
     text = text.strip("()[] ")
-    for separator in (r"\s*[;/]\s*", r",\s+", r"\s*,\s*", r"(?<=[NSEW])\s+", r"\s+"):
-        if len(parts := re.split(separator, text[:200])) == 2:
+    for separator in _BETWEEN_HALVES:
+        if len(parts := separator.split(text[:200])) == 2:
             return parts
     return [text, text] if not text else ["?", "?"]
 

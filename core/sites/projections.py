@@ -2,7 +2,7 @@
 
 import re
 from functools import lru_cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -64,6 +64,10 @@ def parse_crs(text: str) -> "CRS | None":
     return None
 
 
+def _axes(points: np.ndarray) -> Any:
+    return points.T if len(points) > 1 else points.T.tolist()  # pyproj takes an array of one for a scalar
+
+
 def transform(points: np.ndarray, crs: "CRS", from_degrees: bool = False) -> np.ndarray:
     """Points east and north in `crs` as WGS 84 longitude and latitude, or the other way. Failures are infinite."""
     from pyproj import Transformer, network
@@ -72,7 +76,7 @@ def transform(points: np.ndarray, crs: "CRS", from_degrees: bool = False) -> np.
     network.set_network_enabled(False)  # PROJ_NETWORK=ON would have it download datum grids
     try:
         transformer = Transformer.from_crs(crs, _WGS84, always_xy=True)
-        x, y = points.T.tolist()
+        x, y = _axes(points)
         return np.column_stack(transformer.transform(x, y, direction="INVERSE" if from_degrees else "FORWARD"))
     finally:
         network.set_network_enabled(online)
@@ -103,4 +107,4 @@ def flatten(degrees: np.ndarray, around_median: bool = False) -> np.ndarray:
     unwrapped[:, 0] -= 360 * np.round((degrees[:, 0] - degrees[0, 0]) / 360)
     centre = np.median(unwrapped, axis=0) if around_median else (unwrapped.min(axis=0) + unwrapped.max(axis=0)) / 2
     projection = Proj(proj="aeqd", lon_0=float(centre[0]), lat_0=float(centre[1]), ellps="WGS84")
-    return np.column_stack(projection(*degrees.T.tolist()))
+    return np.column_stack(projection(*_axes(degrees)))

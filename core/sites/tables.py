@@ -104,7 +104,8 @@ def require_few(rows: int, path: str) -> None:
 
 def filled(rows: Iterable[Cells]) -> Iterator[Row]:
     """The rows that hold anything, with their numbers."""
-    return ((number, cells) for number, cells in enumerate(rows, 1) if any(map(tidy, cells)))
+    # Tuples take less memory than lists, and the garbage collector soon stops looking at them.
+    return ((number, tuple(cells)) for number, cells in enumerate(rows, 1) if any(map(tidy, cells)))
 
 
 def _has_digits(cells: Cells, columns: Columns) -> bool:
@@ -124,11 +125,17 @@ def _is_no_header(cells: Cells, columns: Columns, options: SiteOptions) -> bool:
     return picked and (numbered or has_position(cells, columns))
 
 
+def _width(cells: Cells) -> int:
+    return sum(bool(tidy(cell)) for cell in cells)
+
+
 def with_header(rows: list[Row]) -> list[Row]:
     """The rows, under OpenCelliD's header if they are its export, which comes without one."""
-    names, first = _OPENCELLID_HEADER.split(","), rows[0][1] if rows else []
-    if len(first) == len(names) and tidy(first[0]) in _OPENCELLID_RADIOS and all(map(is_coordinate, first[6:8])):
-        return [(0, names), *rows]
+    names, top = _OPENCELLID_HEADER.split(","), [cells for _, cells in rows[:_SAMPLE_ROWS]]
+    start, first = next(((index, cells) for index, cells in enumerate(top) if _width(cells) > 2), (0, []))
+    fits = len(first) >= len(names) and not _width(first[len(names) :]) and re.fullmatch(r"\d{3}", tidy(first[1]))
+    if fits and any(tidy(cell_at(cells, 0)).upper() in _OPENCELLID_RADIOS for cells in top):
+        return [(0, names), *rows[start:]]
     return rows
 
 
@@ -140,6 +147,9 @@ def find_header(rows: list[Row], options: SiteOptions) -> Header | None:
         if header and any(has_position(cells, reading) for reading in header.readings):
             break  # the sites have begun, after a first row that is bad
         if found := find_columns(cells, below, options):
+            is_named = find_columns(cells, [], options)
+            if header and not is_named and _width(rows[header.rank][1]) >= max(_width(cells), 2):
+                continue  # any text above POINT (...) passes for a header, and so would a bad site's
             header = Header(index, found, any(_has_digits(cells, found[0]) for cells in below[:1]))
             if header.above_numbers or _is_no_header(cells, found[0], options):
                 break

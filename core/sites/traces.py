@@ -65,11 +65,15 @@ def _column(table: Table, patterns: tuple[str, ...], noun: str) -> int:
     return found[0]
 
 
+def _names(table: Table, column: int) -> list[str]:
+    return [tidy(cell).rstrip("\0") for cell in table.cells(column)]  # fixed-width exports pad with NUL
+
+
 def warn_if_trace(table: Table) -> None:
     """Warn of a file of users that holds the same ones at several times."""
     times, users = _columns(table, _TIME), _columns(table, _USER)
     if times and users and not {times[0], users[0]} & {*table.unreadable}:
-        names = [name for cell in table.cells(users[0]) if (name := tidy(cell))]
+        names = list(filter(None, _names(table, users[0])))
         if len(set(names)) < len(names):
             warnings.warn(
                 f"{table.path} has the column {table.name(times[0])} and names {len(set(names)):,} users in "
@@ -123,7 +127,7 @@ def read_trace(reading: Reading, options: SiteOptions) -> Trace:
     """The times and users of a file's rows."""
     table = reading.table
     time_column, user_column = _column(table, _TIME, "time"), _column(table, _USER, "user")
-    (texts, moments), names = _times(table, time_column, options), [tidy(cell) for cell in table.cells(user_column)]
+    (texts, moments), names = _times(table, time_column, options), _names(table, user_column)
     good = ~np.isnan(moments) & np.array([bool(name) for name in names])
     if not good.all():
         index = int(good.argmin())

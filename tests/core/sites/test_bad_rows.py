@@ -34,6 +34,8 @@ from skyhaul import read_sites
         ("id name lat lon\n1 Ward 7 48.1 11.5\n2 b 48.2 11.5\n", ["row 2", "5 cells"]),
         ("lat_deg,lat_min,lon_deg,lon_min\n48,8,11,32\n48,75,11,33\n", ["row 3", "'48 75'"]),
         ("lat,ns,lon,ew\n48.1,N,11.5,E\n48.2,N,11.5,\n", ["row 3", "'lon'"]),
+        ("lat_d,lat_m,lat_s,lon_d,lon_m,lon_s\n48,8,,11,32,5\n48,9,1,11,33,5\n", ["row 2", "'48 8'"]),
+        ("name,geom\na,unknown\nb,POINT (11.5 48.1)\n", ["row 2", "'unknown'"]),
         ("id;Koordinaten\n1;11.5, 48.1\n", ["coordinate_order"]),
         ("id,geom\n1,SRID=4326;POINT(1 2)\n2,SRID=3857;POINT(1 2)", ["mixes projections"]),
         ("lat,lon\n48.1,11.5\n4_8,11.5\n", ["row 3", "'4_8'"]),

@@ -68,6 +68,8 @@ def test_a_file_as_people_save_it_reads_as_the_clean_one(write, places, clean, s
         ("lat_deg,lat_min,lat_max,lon_deg,lon_min,lon_max", "{lat},48,49,{lon},11,12", {}),
         ("lat,lon,direction", "{lat},{lon},W", {}),
         ("", "LTE,262,1,10,63,0,{lon},{lat},1000,8,1,1459810867,1489774338,0", {}),
+        ("Cells", "LTE,262,1,10,63,,{lon},{lat},1000,8,1,1459810867,1489774338,0,", {}),
+        ("Masts,\nid,geom", "1,POINT ({lon} {lat})", {}),
     ],
 )
 def test_other_layouts(write, lines, clean, quietly, header, row, options):
@@ -129,6 +131,11 @@ def test_minutes_seconds_and_hemispheres(write, lines, places, quietly, assert_t
 def test_a_sign_survives_zero_degrees(write, assert_true_map):
     path = write("lat_deg,lat_min,lon_deg,lon_min\n51,30,-0,6\n51,30,0,-3\n51,33,0,6\n")
     assert_true_map(read_sites(path), [(51.5, -0.1), (51.5, -0.05), (51.55, 0.1)])
+
+
+def test_a_hemisphere_for_one_axis_only_is_warned_of(write):
+    with pytest.warns(UserWarning, match="no column says E or W for 'lon'"):
+        read_sites(write("lat,lat_dir,lon\n39.5,N,89.4\n"))
 
 
 def test_whole_degrees_alone_are_warned_of(write):
