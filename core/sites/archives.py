@@ -1,20 +1,18 @@
 """Unpacking in memory, within the size limit."""
 
-import bz2
-import gzip
 import io
-import lzma
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from importlib import import_module
 
 from ..errors import SkyhaulError
 from ..files import MAX_FILE_BYTES
 
 ZIP_STARTS = (b"PK\x03\x04", b"PK\x05\x06")
-_STREAMS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ\0": lzma.open}
-_STREAMS |= {b"BZh%d1AY&SY" % level: bz2.open for level in range(1, 10)}
+# Each module is imported when needed, since some builds of Python lack one.
+_STREAMS = {b"\x1f\x8b": "gzip", b"\xfd7zXZ\0": "lzma"}
+_STREAMS |= {b"BZh%d1AY&SY" % level: "bz2" for level in range(1, 10)}
 STREAM_STARTS = tuple(_STREAMS)
 _MOST_ARCHIVES = 100
 _MOST_MEMBERS = 10_000
@@ -53,9 +51,12 @@ class Unpacker:
     def stream(self, data: bytes) -> bytes:
         """The content of gzip, bzip2 or xz data."""
         self._enter()
-        opener = next(opener for start, opener in _STREAMS.items() if data.startswith(start))
+        module = next(module for start, module in _STREAMS.items() if data.startswith(start))
         content = io.BytesIO()
-        with damage_reported(self._path, "archive", "Download or pack it again."), opener(io.BytesIO(data)) as file:
+        with (
+            damage_reported(self._path, "archive", "Download or pack it again."),
+            import_module(module).open(io.BytesIO(data)) as file,
+        ):
             while block := file.read(2**20):
                 self.spend(content.write(block))
         return content.getvalue()

@@ -14,7 +14,7 @@ from .tables import Table
 _TOTALS = ("total", "totals", "sum", "summe", "gesamt", "average", "mean")
 # What databases write for an unknown position, and how far from all other sites it must lie to be taken for that.
 _PLACEHOLDERS = (0, -1, -99, -999, -9999, -99999, -999999, 9999, 99999, 999999, 9999999)
-_GAP_DEG, _GAP_M = 1.0, 50_000.0
+_GAP_DEG, _GAP_M = 1.0, 100_000.0
 
 
 def _ends_in_total(table: Table) -> bool:

@@ -101,6 +101,7 @@ def read_delimited(data: bytes, path: str, options: SiteOptions) -> Table:
     require_few(max(text.count("\n"), text.count("\r")), path)
     text = _in_code_page(data, text, options)
     _, separator = _separator(text, options)
+    require_few(0, path, cells=text.count(separator) if separator != " " else 0)
     rows: list[Row] = []
     try:
         try:

@@ -23,8 +23,9 @@ def property_names(properties: Iterable[Mapping[str, Any]], options: SiteOptions
 
 def feature_table(features: Sequence[Feature], path: str, options: SiteOptions, crs: str | None, noun: str) -> Table:
     """A row for each position, with its feature's properties."""
-    require_few(sum(len(points) for points, _ in features), path)
     names = property_names((properties for _, properties in features), options)
+    count = sum(len(points) for points, _ in features)
+    require_few(count, path, count * len(names))
     rows: list[Row] = [
         (number, [*point, *map(properties.get, names)])
         for number, (points, properties) in enumerate(features, 1)

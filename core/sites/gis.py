@@ -5,7 +5,6 @@ So it sees only a private copy, whose name and first bytes fit one allowed drive
 """
 
 import math
-import sqlite3
 import tempfile
 import warnings
 from collections.abc import Callable, Iterator
@@ -25,7 +24,6 @@ from .tables import MAX_ROWS, NoSitesError, Table, choose_part, require_few
 
 SHAPEFILE_START, GEOPACKAGE_START = b"\0\0\x27\x0a", b"SQLite format 3\0"
 _DRIVERS = ("ESRI Shapefile", "GPKG")
-_MOST_CELLS = 100_000_000
 
 
 @contextmanager
@@ -48,9 +46,7 @@ def _read_layer(copy: Path, layer: str | None, crs: str | None, path: str, optio
         info = pyogrio.read_info(copy, layer=layer, force_feature_count=True)
         if info["driver"] not in _DRIVERS:
             raise SkyhaulError(f"{path} is neither a Shapefile nor a GeoPackage. Export it as one, or as GeoJSON.")
-        require_few(info["features"], path)
-        if info["features"] * len(info["fields"]) > _MOST_CELLS:
-            raise SkyhaulError(f"{path} has over {_MOST_CELLS:,} values, the limit. Export fewer columns.")
+        require_few(info["features"], path, info["features"] * len(info["fields"]))
         read = partial(pyogrio.raw.read, copy, layer=layer, force_2d=True, datetime_as_string=True)
         try:
             about, _, shapes, columns = read(max_features=MAX_ROWS)
@@ -86,6 +82,8 @@ def read_shapefile(data: bytes, beside: Callable[[str], bytes | None], path: str
 
 def _disarm(copy: Path) -> None:
     """Remove what would run or refer to something else: views, triggers, virtual tables, projections with files."""
+    import sqlite3
+
     with closing(sqlite3.connect(copy, isolation_level=None)) as database:
         database.execute("PRAGMA writable_schema = ON")
         database.execute("DELETE FROM sqlite_master WHERE rootpage = 0 OR rootpage IS NULL")

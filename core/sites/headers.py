@@ -13,7 +13,7 @@ from .vocabulary import latin_words, terms, words
 
 Cells = Sequence[Any]
 UNSTATED_ORDER = "unstated"
-MAX_COLUMNS = 2_000
+_MOST_COLUMNS, _MOST_ANGLES = 16_384, 40  # that are searched
 _PARTS = frozenset({"deg", "min", "sec", "side"})
 # What may stand beside x or y in a coordinate's header. Anything else, as in speed_x, makes it some other quantity.
 _BESIDE_AXIS = re.compile(
@@ -66,6 +66,11 @@ def _pair(header: Any, place: int) -> Columns | None:
     return Columns(place, place, "degrees") if {name, name.removeprefix("gps")} & known.PAIRS else None
 
 
+def _mostly_whole(place: int, below: Sequence[Cells]) -> bool:
+    filled = [text for cells in below if (text := tidy(cell_at(cells, place)))]
+    return 2 * sum(re.search(r"[.,]\d*[1-9]", text) is not None for text in filled) <= len(filled)
+
+
 def _parts(meanings: list[frozenset[str]], place: int, below: Sequence[Cells]) -> dict[str, int]:
     """The columns of minutes, seconds and hemisphere that are named like a column of degrees, or follow it."""
     own = meanings[place]
@@ -80,29 +85,44 @@ def _parts(meanings: list[frozenset[str]], place: int, below: Sequence[Cells]) -
     for other, meaning in enumerate(meanings):
         if stem and meaning - _PARTS == stem and len(part := meaning & _PARTS) == 1 and "deg" not in part:
             found.setdefault(min(part), other)
-    filled = [text for cells in below if (text := tidy(cell_at(cells, place)))]
-    fractions = sum(re.search(r"[.,]\d*[1-9]", text) is not None for text in filled)
-    if 2 * fractions > len(filled) or "min" not in found:  # beside decimal degrees, lat_min is a minimum
+    if "min" not in found or not _mostly_whole(place, below):  # beside decimal degrees, lat_min is a minimum
         return {"side": found["side"]} if "side" in found else {}
     return found
 
 
+def _parts_by_content(columns: Columns, below: Sequence[Cells]) -> tuple[dict[str, int], ...]:
+    """The parts that cells like 39, 59, 31.2, N show whatever their headers are, as in the FCC's files."""
+    axes = ((columns.x, {"E", "W"}), (columns.y, {"N", "S"}))
+    for names in (("side",), ("min", "side"), ("min", "sec", "side")):
+        letters = [({tidy(cell_at(cells, place + len(names))) for cells in below} - {""}, own) for place, own in axes]
+        are_whole = len(names) == 1 or all(_mostly_whole(place, below) for place, _ in axes)
+        if are_whole and all(found and found <= own for found, own in letters):
+            return tuple({name: place + step for step, name in enumerate(names, 1)} for place, _ in axes)
+    return ()
+
+
 def _with_parts(columns: Columns, meanings: list[frozenset[str]], below: Sequence[Cells]) -> Columns:
     parts = tuple(_parts(meanings, place, below) for place in (columns.x, columns.y))
-    for own, other in (parts, parts[::-1]):
-        if "side" in own and "side" not in other and meanings[own["side"]] == {"side"}:
-            del own["side"]  # a lone "direction" is the way an antenna points
+    # Without its like on the other axis, a bare "direction" is the way an antenna points, and "m" is anything.
+    parts = tuple(
+        {part: place for part, place in own.items() if part in other or meanings[place] != {part}}
+        for own, other in (parts, parts[::-1])
+    )
+    shown = _parts_by_content(columns, below)
+    if shown and len(shown[0]) > len(parts[0]) and max(shown[0]["side"], shown[1]["side"]) < len(meanings):
+        return replace(columns, units="degrees", parts=shown)
     return replace(columns, parts=parts)
 
 
 def _readings(header: Cells, below: Sequence[Cells], options: SiteOptions) -> Iterator[list[Columns]]:
     """The columns that each rule finds, the surest rule first."""
     meanings = [terms(cell) for cell in header]
-    angles = {
-        place: _parts(meanings, place, below) for place, meaning in enumerate(meanings) if meaning & {"lat", "lon"}
-    }
+    of_angles = [place for place, meaning in enumerate(meanings) if meaning & {"lat", "lon"}]
+    angles = {place: _parts(meanings, place, below) for place in of_angles[:_MOST_ANGLES]}
     split = {place for place, parts in angles.items() if "min" in parts}
-    pieces = split | {piece for parts in angles.values() for piece in parts.values()}
+    if not {"lat", "lon"} <= {term for place in split for term in meanings[place]}:
+        split = set()
+    pieces = split | {piece for parts in angles.values() for part, piece in parts.items() if split or part == "side"}
     cores = {
         place: set(latin_words(cell)) - known.METRES - known.DEGREES - known.FILLER
         for place, cell in enumerate(header)
@@ -159,4 +179,4 @@ def _is_decimal_pair(cell: Any) -> bool:
 
 def find_columns(header: Cells, below: Sequence[Cells], options: SiteOptions) -> list[Columns]:
     """The ways to read coordinates under a header, given the next rows: none, one, or several if it is ambiguous."""
-    return next(filter(None, _readings(header[:MAX_COLUMNS], below, options)), [])
+    return next(filter(None, _readings(header[:_MOST_COLUMNS], below, options)), [])

@@ -70,6 +70,7 @@ def _flat(record: dict[str, Any]) -> dict[str, Any]:
 def _record_table(records: list[dict[str, Any]], path: str, options: SiteOptions) -> Table:
     records = [_flat(record) for record in records]
     names = property_names(records, options)
+    require_few(len(records), path, len(records) * len(names))
     rows: list[Row] = [(number, list(map(record.get, names))) for number, record in enumerate(records, 1)]
     return replace(tabulate([(0, names), *rows], path, options), row_noun="record")
 

@@ -6,8 +6,6 @@ from typing import Any
 from xml.sax import SAXException
 from xml.sax.handler import ContentHandler
 
-from defusedxml import DefusedXmlException, sax
-
 from ..errors import SkyhaulError
 from .features import Feature, feature_table
 from .geometries import Position, not_a_point
@@ -74,6 +72,8 @@ class _Placemarks(ContentHandler):
 
 def read_kml(text: str, path: str, options: SiteOptions) -> Table:
     """The table of a KML text's placemarks, from all its folders."""
+    from defusedxml import DefusedXmlException, sax
+
     found = _Placemarks(path)
     if re.match(r"\s*<(!doctype\s+)?html", text, re.IGNORECASE):
         raise NoSitesError(f"{path} is a web page, not a site file. Download the data itself, as CSV or GeoJSON.")

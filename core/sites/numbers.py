@@ -95,8 +95,10 @@ def is_coordinate(cell: Any) -> bool:
 def to_array(cells: Sequence[Any], convert: Callable[[Any], float], decimal_mark: str = ".") -> np.ndarray:
     """`convert` of every cell. A column of plain decimals, the usual case, takes a much quicker way."""
     try:
-        if decimal_mark == "." and "_" not in "".join(cells):  # float() reads 1_0 as 10
-            values = np.fromiter(map(float, cells), float, len(cells))
+        # float() reads 1_0 as 10, and a point among decimal commas may mark thousands.
+        if not re.search("_" if decimal_mark == "." else "[_.]", "".join(cells)):
+            texts = cells if decimal_mark == "." else (cell.replace(",", ".") for cell in cells)
+            values = np.fromiter(map(float, texts), float, len(cells))
             return np.where(np.isfinite(values), values, np.nan)
     except (TypeError, ValueError):
         pass

@@ -71,6 +71,12 @@ def _within_bbox(
     return inside
 
 
+def _lacks_minutes(table: Table, degrees: np.ndarray) -> bool:
+    whole = ~(degrees % 1).any(axis=0)
+    is_split = ["min" in parts for parts in table.columns.parts]
+    return bool(whole[is_split.index(False)] if sum(is_split) == 1 else whole.all() and len(degrees) > 1)
+
+
 def _doubt(reading: Reading, written: Coordinates, options: SiteOptions) -> str | None:
     """What suggests that readable numbers do not mean what they were taken for."""
     table, points = reading.table, reading.points
@@ -89,8 +95,11 @@ def _doubt(reading: Reading, written: Coordinates, options: SiteOptions) -> str 
             f"in {crs_label(reading.crs)} the sites lie at longitude {middle[0]:.1f}, latitude {middle[1]:.1f}, "
             "outside the area that it is made for. Check crs, and that x_column runs east and y_column north."
         )
-    elif written.are_angles and not (points % 1).any() and len(points) > 2:
-        return "every coordinate is a whole degree, which is up to 111 km. Are the minutes in other columns?"
+    elif written.are_angles and _lacks_minutes(table, points):
+        return (
+            "positions are in whole degrees, which are up to 111 km. If the minutes and seconds have their own "
+            "columns, head those lat_min, lat_sec, lon_min and lon_sec, and the degrees lat_deg and lon_deg."
+        )
     elif x != y and "lat" in terms(table.header[x]) - terms(table.header[y]) and mostly_degrees(points[:, ::-1]):
         return f"{table.name(x)} is read as the longitude, since x_column names it. Are the two settings swapped?"
     return None

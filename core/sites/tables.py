@@ -4,7 +4,7 @@ import re
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import compress
+from itertools import compress, zip_longest
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,8 +14,10 @@ from .geometries import holds_position
 from .headers import Cells, Columns, cell_at, find_columns
 from .numbers import evident_mark, is_coordinate, reads_either_way, tidy
 from .options import SiteOptions
+from .vocabulary import terms
 
 MAX_ROWS = 2_000_000
+MAX_CELLS = 100_000_000  # blank ones cost next to nothing in a file, but do in memory
 HEADER_SEARCH_ROWS = 50
 _SAMPLE_ROWS = 10
 _MOST_LISTED = 200
@@ -96,10 +98,11 @@ class Header(NamedTuple):
     above_numbers: bool  # a title is not
 
 
-def require_few(rows: int, path: str) -> None:
-    """Refuse too many rows."""
-    if rows > MAX_ROWS:
-        raise SkyhaulError(f"{path} has over {MAX_ROWS:,} rows, the limit for a site file. Use an extract of it.")
+def require_few(rows: int, path: str, cells: int = 0) -> None:
+    """Refuse too many rows or cells."""
+    if rows > MAX_ROWS or cells > MAX_CELLS:
+        limit = f"{MAX_ROWS:,} rows" if rows > MAX_ROWS else f"{MAX_CELLS:,} cells"
+        raise SkyhaulError(f"{path} has over {limit}, the limit for a site file. Use an extract of it.")
 
 
 def filled(rows: Iterable[Cells]) -> Iterator[Row]:
@@ -184,7 +187,12 @@ def tabulate(rows: list[Row], path: str, options: SiteOptions, separator: str = 
     columns = found[0]
     if _is_no_header(header, columns, options):
         header, start = [str(place + 1) for place in range(len(header))], index
-        columns = Columns(columns.x, columns.y, None)
+        columns = find_columns(header, [cells for _, cells in rows[start : start + _SAMPLE_ROWS]], options)[0]
+    elif rows[start:] and frozenset({"min"}) in map(terms, second := rows[start][1]):  # a header in two rows
+        joined = [f"{tidy(above)} {tidy(part)}".strip() for above, part in zip_longest(header, second)]
+        found = find_columns(joined, [cells for _, cells in rows[start + 1 : start + _SAMPLE_ROWS]], options)
+        if len(found) == 1 and "min" in found[0].parts[0]:
+            header, columns, start = joined, found[0], start + 1
     for number, cells in rows[:index]:
         if len(cells) >= len(header) > 1 and _has_digits(cells, columns) and columns.x != columns.y:
             warnings.warn(f"{path}, row {number} is above the header, so it is not read as a site.", stacklevel=2)

@@ -103,45 +103,46 @@ def _time_text(cell: Any) -> str:
     return cell.isoformat() if isinstance(cell, date | time) else tidy(cell)
 
 
-def _dated(day: Any, text: str) -> str:
-    clock = re.fullmatch(r"(\d\d?)(:.*)", text)
-    return f"{_time_text(day).removesuffix('T00:00:00')} {clock[1]:0>2}{clock[2]}" if clock else text
-
-
-def _times(table: Table, column: int, options: SiteOptions) -> tuple[list[str], np.ndarray]:
-    """Each row's time as text, and as a number."""
+def _moments(table: Table, column: int, options: SiteOptions) -> tuple[str, np.ndarray]:
+    """The kind of a column's times, and each as a number."""
     cells = table.cells(column)
-    texts, days = [_time_text(cell) for cell in cells], _columns(table, _TIME[-1:])
-    if days and days[0] != column:  # a time of day comes round again, so its date belongs to it
-        texts = list(map(_dated, table.cells(days[0]), texts))
-    mark = table.decimal_mark({column: cells}, options) if any(isinstance(cell, str) for cell in cells) else "."
+    texts, mark = [_time_text(cell) for cell in cells], table.decimal_mark({column: cells}, options)
     moments = {text: _moment(text, mark) for text in dict.fromkeys(texts)}
     examples = {kind: text for text, (kind, _) in reversed(moments.items()) if kind}
     if len(examples) > 1:
         mixed = " and ".join(f"{kind} ({text[:40]!r})" for kind, text in examples.items())
         raise SkyhaulError(f"{table.path}: the column {table.name(column)} mixes {mixed}. Write all times one way.")
-    return texts, np.array([moments[text][1] for text in texts])
+    return next(iter(examples), ""), np.array([moments[text][1] for text in texts])
+
+
+def _times(table: Table, options: SiteOptions) -> dict[int, np.ndarray]:
+    """The columns that give the time, as numbers. A time of day comes round again, so its date goes before it."""
+    column = _column(table, _TIME, "time")
+    kind, moments = _moments(table, column, options)
+    days = [] if kind.startswith("a date") else _columns(table, _TIME[-1:])[:1]
+    return {day: _moments(table, day, options)[1] for day in days} | {column: moments}
 
 
 def read_trace(reading: Reading, options: SiteOptions) -> Trace:
     """The times and users of a file's rows."""
     table = reading.table
-    time_column, user_column = _column(table, _TIME, "time"), _column(table, _USER, "user")
-    (texts, moments), names = _times(table, time_column, options), _names(table, user_column)
-    good = ~np.isnan(moments) & np.array([bool(name) for name in names])
+    moments, user_column = _times(table, options), _column(table, _USER, "user")
+    names, clock = _names(table, user_column), np.column_stack(list(moments.values()))
+    good = ~np.isnan(clock).any(axis=1) & np.array([bool(name) for name in names])
     if not good.all():
         index = int(good.argmin())
+        column = next((column for column, values in moments.items() if np.isnan(values[index])), None)
         problem = (
-            f"{table.place(index, time_column)}: {texts[index][:60]!r} is not a time. Write a number, or a date and "
-            "time like 2026-03-01T08:30:00"
-            if names[index]
-            else f"{table.place(index, user_column)}: the user is missing. Name one"
+            f"{table.place(index, user_column)}: the user is missing. Name one"
+            if column is None
+            else f"{table.place(index, column)}: {table.text(index, column)!r} is not a time. Write a number, or a "
+            "date like 2026-03-01 or 2026-03-01T08:30:00"
         )
         refuse_or_warn(good, problem, options)
         reading = reading.keeping(good)
     ranks: dict[str, int] = {}
     users = np.array([ranks.setdefault(name, len(ranks)) for name, kept in zip(names, good, strict=True) if kept])
-    distinct, times = np.unique(moments[good], return_inverse=True)
+    distinct, times = np.unique(clock[good, 0] + 1j * clock[good, -1], return_inverse=True)  # by day, then time
     rounding = "Round the times to common steps, keeping one row for each user and step"
     if len(distinct) * len(ranks) > MAX_POSITIONS:
         raise SkyhaulError(

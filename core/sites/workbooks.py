@@ -16,7 +16,6 @@ from .numbers import tidy
 from .options import SiteOptions
 from .tables import Row, Table, choose_part, filled, require_few, tabulate
 
-_MOST_CELLS = 50_000_000  # blank ones cost nothing in the file, but do in memory
 _FORMULA = re.compile(rb"<(\w+:)?f[\s>/]")
 _NEVER_CALCULATED = re.compile(rb'fullCalcOnLoad="(1|true)"')
 
@@ -65,15 +64,13 @@ def _values(sheet: Any, formulas: Any, zero_is_unset: bool) -> Iterator[Cells]:
 
 
 def _load(data: bytes, path: str) -> dict[str, list[Row]]:
-    cells_left = _MOST_CELLS
+    total = 0
 
     def counted(rows: Iterator[Cells]) -> Iterator[Cells]:
-        nonlocal cells_left
+        nonlocal total
         for number, cells in enumerate(rows, 1):
-            require_few(number, path)
-            cells_left -= len(cells) + 1
-            if cells_left < 0:
-                raise SkyhaulError(f"{path} has over {_MOST_CELLS:,} cells, the limit. Save the sheet as CSV.")
+            total += len(cells) + 1
+            require_few(number, path, total)
             yield cells
 
     sheets = _sheets(data, data_only=True)

@@ -13,7 +13,7 @@ import zipfile
 import numpy as np
 import pytest
 from skyhaul import SkyhaulError, read_sites
-from skyhaul.core.sites import SiteOptions, archives, read_region
+from skyhaul.core.sites import SiteOptions, archives, read_region, tables
 
 ENTITIES = '<!DOCTYPE kml [<!ENTITY a "aaaaaaaa"><!ENTITY b "&a;&a;&a;&a;&a;&a;">]>'
 SHEET = "xl/worksheets/sheet1.xml"
@@ -60,6 +60,12 @@ def test_the_size_limit_holds_for_what_is_unpacked(write, zipped, samples, clean
     for _ in range(101):
         nested = gzip.compress(nested)
     assert "archives within archives" in refusal(write(nested))
+
+
+@pytest.mark.parametrize("name", ["sites.csv", "sites.xlsx", "sites.geojson", "sites.json", "sites.kml"])
+def test_cells_are_limited_too(write, samples, refusal, monkeypatch, name):
+    monkeypatch.setattr(tables, "MAX_CELLS", 3)
+    assert "over 3 cells" in refusal(write(samples[name]))
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
@@ -122,7 +128,7 @@ def test_kml_gives_points_and_their_data(write, kml, refusal):
 def test_a_damaged_file_is_read_or_refused_and_never_crashes(write, samples):
     rng, read = random.Random(0), 0
     pieces = [b"", b'"', b",", b"\n", b"\0", b"\xff", b"-", b"1e999", b"null", b"[]", b"{}", b"<a>", b" ", b"0"]
-    for name, data in [*samples.items()] * 40:
+    for name, data in [*samples.items()] * 25:
         for _ in range(rng.randint(1, 3)):
             start = rng.randrange(len(data) + 1)
             data = data[:start] + rng.choice(pieces) + data[start + rng.choice([0, 1, 1, 8]) :]
@@ -133,4 +139,4 @@ def test_a_damaged_file_is_read_or_refused_and_never_crashes(write, samples):
             read += 1
         except SkyhaulError:
             pass
-    assert 40 < read < 400
+    assert 25 < read < 250

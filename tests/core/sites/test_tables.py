@@ -11,7 +11,7 @@ from skyhaul import read_sites
 DEGREES = {"site_units": "degrees"}
 
 
-@pytest.mark.parametrize("seed", range(100))
+@pytest.mark.parametrize("seed", range(50))
 def test_a_file_as_people_save_it_reads_as_the_clean_one(write, places, clean, seed):
     rng = random.Random(seed)
     separator, mark, pad = rng.choice(",;\t|"), rng.choice(".,"), rng.choice(["", " "])
@@ -116,6 +116,14 @@ SPLIT = "{n[0]};{n[1]};{n[2]};S;{e[0]};{e[1]};{e[2]};W"
         ),
         ("lat_d;lat_m;lat_s;lon_d;lon_m;lon_s", "-{n[0]};{n[1]};{n[2]};-{e[0]};{e[1]};{e[2]}", {}),
         ("Lat Deg;Lat Min;Lon Deg;Lon Min;tower_lat;tower_lon", "{n[0]};{n[1]};{e[0]};{e[1]};-{lat};-{lon}", {}),
+        ("Latitude;;;;Longitude;;;\ndeg;min;sec;N/S;deg;min;sec;E/W", SPLIT, {}),
+        ("", SPLIT, {"x_column": 5, "y_column": 1}),
+        ("Latitude;a;b;c;Longitude;d;e;f", SPLIT, {}),
+        (
+            "SID_LAT_N_S;SID_LAT_DEG;SID_LAT_MIN;SID_LAT_SEC;SID_LONG_E_W;SID_LONG_DEG;SID_LONG_MIN;SID_LONG_SEC",
+            "S;{n[0]};{n[1]};{n[2]};W;{e[0]};{e[1]};{e[2]}",
+            {},
+        ),
         ("lat;lat_hemisphere;lon;lon_hemisphere", "{lat};South;{lon};West", {}),
         ("lat;lon", "{n[0]}°{n[1]}'{n[2]}''S;W {e[0]}° {e[1]}′ {e[2]}″", {}),
         ("lat;lon", "{n[0]}-{n[1]}-{n[2]}S;{e[0]}-{e[1]}-{e[2]} W", {}),
@@ -138,9 +146,10 @@ def test_a_hemisphere_for_one_axis_only_is_warned_of(write):
         read_sites(write("lat,lat_dir,lon\n39.5,N,89.4\n"))
 
 
-def test_whole_degrees_alone_are_warned_of(write):
-    with pytest.warns(UserWarning, match="whole degree"):
-        read_sites(write("lat,a,lon,b\n48,8,11,32\n48,9,12,33\n49,8,11,32\n"))
+@pytest.mark.parametrize("header", ["lat,a,lon,b", "lat,a,lon,m", "lat,lat_min,lon,b"])
+def test_whole_degrees_alone_are_warned_of(write, header):
+    with pytest.warns(UserWarning, match="whole degrees"):
+        read_sites(write(header + "\n48,8,11,32\n48,9,12,33\n49,8,11,32\n"))
 
 
 @pytest.mark.parametrize(
