@@ -29,6 +29,7 @@ _CODE_PAGES = (
     *("cp949", "gb18030", "cp950", "cp932", "cp1251", "cp1250", "cp1253"),
     *("cp1254", "cp1256", "cp1255", "cp874", "cp850", "mac-roman"),
 )
+_STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", "backslashreplace") for byte in range(128, 256)}
 
 
 def _split(text: str, separator: str, strict: bool) -> Iterator[Row]:
@@ -91,7 +92,10 @@ def _in_code_page(data: bytes, text: str, options: SiteOptions) -> str:
         def merit(page: str) -> tuple[int, ...]:
             return _separator(top.decode(page, "replace"), options)[0][:-1]
 
-        return data.decode(max(("cp1252", *_CODE_PAGES), key=merit), "backslashreplace").removeprefix("ï»¿")
+        page = max(("cp1252", *_CODE_PAGES), key=merit)
+        if page == "cp1252":  # it may be UTF-8 with some lines pasted in, and a name must read the same in both
+            return data.decode("utf-8-sig", "surrogateescape").translate(_STRAY_BYTES)
+        return data.decode(page, "backslashreplace")
     return text
 
 

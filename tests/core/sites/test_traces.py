@@ -46,6 +46,11 @@ def test_a_workbook_in_degrees_shares_the_map(write, workbook, clean, places, as
     assert together_m.max(axis=0).tolist() == region.size_m.tolist()
 
 
+def test_a_name_is_one_user_even_if_its_lines_differ_in_encoding(write):
+    mixed = WALKS.format(0, 1, 2, header="t,user").encode().replace("ë".encode(), "ë".encode("cp1252"), 1)
+    np.testing.assert_array_equal(trace_m(write(mixed)), WALKS_M)
+
+
 def test_growing_and_cropping(write):
     path = write(WALKS.format(0, 1, 2, header="t,user"))
     grown = read_region({}, SiteOptions(), trace=path).grown(100)
