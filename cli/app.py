@@ -15,6 +15,7 @@ from .evaluate import evaluate
 from .figures import figures
 from .listing import list_ids
 from .render import render
+from .sites import sites
 from .solve import solve
 from .speed import speed
 from .train import train
@@ -25,7 +26,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 app.command("list")(list_ids)
-for command in (evaluate, train, solve, render, figures, speed):
+for command in (evaluate, train, solve, render, figures, speed, sites):
     app.command()(command)
 
 
