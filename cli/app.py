@@ -16,6 +16,7 @@ from .figures import figures
 from .listing import list_ids
 from .render import render
 from .search import search
+from .sites import sites
 from .solve import solve
 from .speed import speed
 from .train import train
@@ -26,7 +27,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 app.command("list")(list_ids)
-for command in (evaluate, train, solve, render, figures, speed, search):
+for command in (evaluate, train, solve, render, figures, speed, sites, search):
     app.command()(command)
 
 

@@ -119,7 +119,7 @@ class Scenario:
         require_at_most("cell_density_per_m2 × area", density_per_m2 * width_m * depth_m, _MAX_MATERN_PARENTS)
         return Sampler(
             cell_pool=region.pool("cells_file", demand=(_DRAWN, 0, 1e15)),
-            platform_pool=region.pool("platforms_file", height=(config.platform_height_m, 1e-3, 1e6)),
+            platform_pool=region.pool("platforms_file", altitude=(config.platform_height_m, 1e-3, 1e6)),
             demands_bps=np.array(config.demands_bps),
             gain_table=gain_table(config.channel),
             width_m=width_m,
