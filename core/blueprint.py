@@ -1,7 +1,8 @@
 """From an id's keywords to a batch of episodes."""
 
+import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -20,6 +21,7 @@ from .task import Task
 from .validation import plain
 
 SOURCE_KEYWORDS = ("instance", "instances")
+_PILOT_INSTANCES = 5
 
 
 @dataclass(frozen=True)
@@ -29,12 +31,14 @@ class Blueprint:
     Attributes:
         source: The user's instances; None where the family draws its own.
         max_steps: Episodes are truncated after this many steps.
+        unchecked: The settings that the user changed, until some instances have been drawn with them and looked at.
     """
 
     preset: str
     config: Config
     source: Source | None = None
     max_steps: int | None = None
+    unchecked: set[str] = field(default_factory=set)
 
     def build(self, num_envs: int) -> Task:
         """A batch of episodes."""
@@ -47,11 +51,27 @@ class Blueprint:
         make: Any = partial(PlainTask, family.episode) if family.has("episode") else family.task
         task = make(self.config, example, num_envs)
         task.attach(self, family.name, source, example)
+        if self.unchecked and source is None:
+            self.unchecked.clear()
+            _warn_if_empty(task)
         return task
 
     def playing(self, instance: Instance) -> "Blueprint":
         """The same with one fixed instance, which is taken as it stands."""
         return replace(self, source=Listed([instance], ["The instance"]))
+
+
+def _warn_if_empty(task: Task) -> None:
+    """Say so, once, if most of a few instances leave hardly anything to choose."""
+    row, causes = task.all_rows[:1], []
+    for seed in range(FIRST_VALIDATION_SEED, FIRST_VALIDATION_SEED + _PILOT_INSTANCES):
+        task.reset(row, [seed])
+        causes.append(task.why_empty(task.instance(0)))
+        if causes.count(None) > _PILOT_INSTANCES / 2 or len(causes) - causes.count(None) > _PILOT_INSTANCES / 2:
+            break
+    task.started[row] = False
+    if causes[-1]:
+        warnings.warn(f"These settings leave {task.preset} with little to choose: {causes[-1]}", stacklevel=1)
 
 
 def _draw(config: Any, seed: int) -> Instance:
@@ -78,11 +98,10 @@ def make_blueprint(preset: str | Blueprint, /, **settings: Any) -> Blueprint:
     if strays := [name for name in settings if name not in family.config.model_fields]:
         known = [*family.config.model_fields, *SOURCE_KEYWORDS]
         raise UnknownSetting(f"{unknown('setting', strays[0], known)} (unexpected keyword argument {strays[0]!r})")
-    base = family.presets[preset]
-    config = family.config.from_preset(dict(family.config.from_preset(base, defaults)) if defaults else base, settings)
+    config = family.config.from_preset(family.presets[preset], defaults or {}, settings)
     blueprint = Blueprint(preset, config, max_steps=None if max_steps == -1 else max_steps)
     if one is None and many is None:
-        return blueprint
+        return replace(blueprint, unchecked={*(defaults or ()), *settings})
     config.check_playable(family.instance, settings)
     adapt = partial(config.applied_to, settings=settings)
     if one is not None:

@@ -26,9 +26,9 @@ class Config(Model):
     baked_in: ClassVar[tuple[str, ...]] = ()
 
     @classmethod
-    def from_preset(cls, preset: Mapping[str, Any], settings: Mapping[str, Any]) -> Self:
-        """A preset with the user's settings on top."""
-        return cls(**{**preset, **settings})
+    def from_preset(cls, preset: Mapping[str, Any], defaults: Mapping[str, Any], settings: Mapping[str, Any]) -> Self:
+        """A preset, with a registered id's defaults on top and then the user's settings."""
+        return cls(**{**preset, **defaults, **settings})
 
     def files(self) -> list[str]:
         """The files that these settings name, so that resuming can notice a change in them."""

@@ -1,7 +1,7 @@
 """The settings of a family whose sites can come from users' files."""
 
 from collections.abc import Mapping
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Literal, Self
 
 from .config import Config
 from .errors import SkyhaulError
@@ -16,17 +16,46 @@ class SitedConfig(SiteOptions, Config):
     # Settings that size the area, which site files do instead.
     area_settings: ClassVar[tuple[str, ...]] = ()
 
+    sampling: Literal["random", "neighbourhood"] = "random"  # how an episode takes fewer sites than a file has
+
     @classmethod
-    def from_preset(cls, preset: Mapping[str, Any], settings: Mapping[str, Any]) -> Self:
-        """A preset with the user's settings on top. A site file replaces the preset's count, but not the user's."""
-        counts = {count: None for name, count in cls.site_files.items() if settings.get(name) is not None}
-        config = cls(**{**preset, **counts, **settings})
+    def from_preset(cls, preset: Mapping[str, Any], defaults: Mapping[str, Any], settings: Mapping[str, Any]) -> Self:
+        """A site file replaces the count that lies under it, unless episodes take neighbourhoods of that many."""
+        fields, keeps_counts = dict(preset), {**defaults, **settings}.get("sampling") == "neighbourhood"
+        for layer in (defaults, settings):
+            fields |= {
+                count: None
+                for name, count in cls.site_files.items()
+                if layer.get(name) is not None and not keeps_counts
+            }
+            fields |= layer
+        config = cls(**fields)
         files = [name for name in cls.site_files if getattr(config, name) is not None]
-        unused = cls.area_settings if files else SiteOptions.model_fields
+        unused = (
+            cls.area_settings
+            if files
+            else ()
+            if config.files()
+            else (*SiteOptions.model_fields, *["sampling"] * keeps_counts)
+        )
         if idle := [name for name in unused if settings.get(name) is not None]:
             reason = f"{files[0]} sizes the area" if files else "no site file is given"
             raise SkyhaulError(f"{idle[0]} has no effect, because {reason}. Leave it out.")
         return config
+
+    @property
+    def takes_neighbourhoods(self) -> bool:
+        """Whether each episode takes the sites around one of them, in an area of its own."""
+        return self.sampling == "neighbourhood"
+
+    @property
+    def closer_sites(self) -> str:
+        """The settings that bring an episode's sites closer together, for a message."""
+        if not self.files():
+            return f"lower {' or '.join(self.area_settings)}"
+        if self.takes_neighbourhoods:
+            return "crop to a denser district with bbox"
+        return "set sampling='neighbourhood', or crop with bbox"
 
     def read_region(self) -> Region:
         """The sites of all the files that the settings name, on one map."""
@@ -40,16 +69,18 @@ class SitedConfig(SiteOptions, Config):
             if count is None:
                 raise SkyhaulError(f"{count_setting} must be a number unless {file_setting} is given.")
             return count
-        if count is not None and count > len(sites):
+        if count is not None and count > len(sites) and not self.takes_neighbourhoods:
             raise SkyhaulError(
                 f"{count_setting} is {count}, but {sites.path} gives only {len(sites)} sites. "
                 f"Lower {count_setting}, or leave it out to use them all."
             )
-        count = len(sites) if count is None else count
+        count = len(sites) if count is None else min(count, len(sites))
+        fields: dict[str, Any] = dict(self, **{count_setting: count})
         try:
-            self.from_preset(dict(self) | {count_setting: count}, {})
+            type(self)(**fields)
         except SkyhaulError as error:
             raise SkyhaulError(
-                f"{sites.path} gives {len(sites)} sites. {error} Set {count_setting} to sample them, or crop with bbox."
+                f"{sites.path} gives {len(sites)} sites. {error} Set {count_setting} to sample them, set "
+                "sampling='neighbourhood', or crop with bbox."
             ) from None
         return count

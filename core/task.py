@@ -156,6 +156,10 @@ class Task(ABC):
         """The instance that a row is playing."""
         return self.given[row] or self.drawn_instance(row)
 
+    def why_empty(self, instance: Any) -> str | None:
+        """Why a drawn instance leaves little to choose, with the setting that mends it; None if it does not."""
+        return None
+
     def info_arrays(self) -> dict[str, np.ndarray]:
         """The live arrays [batch][...] that go into `info`."""
         return {"objective": self.progress.objective}

@@ -65,4 +65,4 @@ def shipped_for(blueprint: Blueprint) -> Stored:
     path, preset = shipped_file(blueprint.preset), blueprint.preset
     if blueprint.source or blueprint.max_steps or not (path and path.exists()):
         return {}
-    return read(path, preset) if dict(blueprint.config) == dict(make_blueprint(preset).config) else {}
+    return read(path, preset) if blueprint.config.to_dict() == make_blueprint(preset).config.to_dict() else {}

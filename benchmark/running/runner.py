@@ -1,7 +1,9 @@
 """Running one job: the policy is timed, and what it made is scored apart from it."""
 
 import math
+import warnings
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any
@@ -99,6 +101,7 @@ class Runner:
     keep_solutions: bool = False
     time_limit_s: float | None = None
     _envs: dict[str, SkyhaulEnv] = field(default_factory=dict)
+    _is_copy: bool = False  # in a worker, which need not repeat the env's warnings
 
     def env_for(self, instance: Instance | None) -> SkyhaulEnv:
         """An env of the instance's size. It is kept, since building one may read large files."""
@@ -106,7 +109,8 @@ class Runner:
         if size not in self._envs:
             if len(self._envs) >= _MOST_ENVS:
                 self._envs.clear()
-            self._envs[size] = SkyhaulEnv(self.blueprint.playing(instance) if instance else self.blueprint)
+            with warnings.catch_warnings(action="ignore") if self._is_copy else nullcontext():
+                self._envs[size] = SkyhaulEnv(self.blueprint.playing(instance) if instance else self.blueprint)
         return self._envs[size]
 
     def begin(self, seed: int, instance: Instance | None, wrapped: bool = True) -> tuple[gym.Env, Any]:
@@ -209,7 +213,7 @@ class Runner:
         return found
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_envs": {}}
+        return vars(self) | {"_envs": {}, "_is_copy": True}
 
 
 @dataclass(frozen=True)

@@ -51,16 +51,27 @@ class Region:
     sites: dict[str, Sites]
     size_m: np.ndarray
     trace_m: np.ndarray | None = None  # [times][users][2], with NaN where a user is absent
+    corner_m: Any = 0.0  # what was taken off the files' own metres
 
     def shifted(self, by_m: np.ndarray) -> "Region":
         """The same rectangle, with everything in it moved."""
         moved = {name: replace(sites, points_m=sites.points_m + by_m) for name, sites in self.sites.items()}
-        return Region(moved, self.size_m, None if self.trace_m is None else self.trace_m + by_m)
+        return Region(moved, self.size_m, None if self.trace_m is None else self.trace_m + by_m, self.corner_m - by_m)
 
     def grown(self, least_side_m: float) -> "Region":
         """The same sites, centred in a rectangle whose sides are at least this long."""
         margin_m = np.maximum(least_side_m - self.size_m, 0) / 2
         return replace(self.shifted(margin_m), size_m=self.size_m + 2 * margin_m)
+
+    def with_trace(self, trace_m: np.ndarray) -> "Region":
+        """These sites beside positions [times][users][2], which are in the metres that `read_sites` gives the sites."""
+        in_metres = any(sites.reading.units == "metres" for sites in self.sites.values())
+        corner_m = self.corner_m if in_metres else np.zeros(2)
+        points_m = np.concatenate([trace_m.reshape(-1, 2) - corner_m, *(own.points_m for own in self.sites.values())])
+        low_m, high_m = np.nanmin(points_m, axis=0), np.nanmax(points_m, axis=0)
+        if (high_m - low_m).max() > 2 * MAX_RADIUS_M:
+            raise SkyhaulError("users_trace and the sites are too far apart. Give it in the metres of read_sites.")
+        return Region(self.sites, high_m - low_m, trace_m - corner_m).shifted(-low_m)
 
     def pool(self, setting: str, **quantities: tuple[float, float, float]) -> np.ndarray:
         """A file's sites as rows of x, y and each quantity (given as default, least, most). No file gives no rows."""

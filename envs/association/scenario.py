@@ -8,10 +8,11 @@ from scipy.optimize import brentq
 
 from ...core.batch import Batch
 from ...core.errors import SkyhaulError
-from ...core.kernels.compiled import kernel
+from ...core.kernels.compiled import PartialKernel, kernel
 from ...core.kernels.draws import FIRST_VALIDATION_SEED, below, open_stream, place_apart, place_matern, take_sites
 from ...core.kernels.simd_math import log2_1p
 from ...core.sites import Region
+from ...core.sites.neighbourhoods import Neighbourhoods
 from ...core.validation import LARGEST, require_at_most
 from ..channels import air_gain, dbm_to_w, from_db, gain_table
 from .config import AssociationConfig
@@ -45,10 +46,10 @@ class Sampler(NamedTuple):
 
     cell_pool: np.ndarray  # [sites][x_m, y_m, demand_bps]
     platform_pool: np.ndarray  # [sites][x_m, y_m, height_m]
-    demands_bps: np.ndarray
-    gain_table: np.ndarray
     width_m: float
     depth_m: float
+    demands_bps: np.ndarray
+    gain_table: np.ndarray
     cell_spacing_m: float
     matern_density_per_m2: float  # 0 for sequential placement
     platform_spacing_m: float
@@ -78,23 +79,35 @@ def platform_spacing_m(config: AssociationConfig) -> float:
 class Scenario:
     """Draws the instances of one config."""
 
+    sampler: Sampler
+
     def __init__(self, config: AssociationConfig) -> None:
         self.config = config
-        region = config.read_region()
+        self._kernel, region = PartialKernel(_draw), config.read_region()
         self.num_cells = config.count(region, "cells_file")
         if config.num_platforms is None and config.platforms_file is None:
             self.num_platforms = self._platforms_needed(region)
         else:
             self.num_platforms = config.count(region, "platforms_file")
         check_size(self.num_cells, self.num_platforms)
-        self.sampler = self._sampler(region, self.num_platforms)
+        self._lay_out(region, self.num_platforms)
         self.draw(empty_links(Batch(1), self.num_cells, self.num_platforms), np.zeros(1, int), np.zeros(1, int))
         # Settings that pass that one attempt must not then fail on an unlucky seed, deep into a run.
         self.sampler = self.sampler._replace(patience=1000)
 
     def draw(self, links: Links, rows: np.ndarray, seeds: np.ndarray) -> None:
         """Fill these rows with the instances of their seeds."""
-        failure, sampler = _draw(self.sampler, links, rows, seeds), self.sampler
+        if self._neighbourhoods is None:
+            self._draw(self.sampler, links, rows, seeds)
+            return
+        for place, seed in enumerate(seeds[rows].tolist()):
+            (cells, platforms), width_m, depth_m = self._neighbourhoods.take(seed)
+            sampler = Sampler(cells, platforms, width_m, depth_m, *self.sampler[4:])
+            self._draw(sampler, links, rows[place : place + 1], seeds)
+
+    def _draw(self, sampler: Sampler, links: Links, rows: np.ndarray, seeds: np.ndarray) -> None:
+        if not (failure := self._kernel(sampler, links, rows, seeds)):
+            return
         area = f"in {sampler.width_m:.0f} × {sampler.depth_m:.0f} m"
         if failure == _NO_ROOM_FOR_CELLS:
             process = " under the Matérn process at cell_density_per_m2" if sampler.matern_density_per_m2 else ""
@@ -108,16 +121,21 @@ class Scenario:
                 "Lower num_platforms or platform_spacing_m, or raise side_m."
             )
 
-    def _sampler(self, region: Region, num_platforms: int) -> Sampler:
+    def _lay_out(self, region: Region, num_platforms: int) -> None:
         config = self.config
         spacing_m = 0.0 if config.platforms_file else platform_spacing_m(config)
         # A file's area grows until random placement, which jams at 55% cover, has room for the other kind of site.
         count, apart_m = (num_platforms, spacing_m) if config.cells_file else (self.num_cells, config.cell_spacing_m)
-        region = region.grown(apart_m * (1.35 * math.sqrt(count) - 1) if region.sites else config.side_m)
+        region = region.grown(
+            least_side_m := apart_m * (1.35 * math.sqrt(count) - 1) if region.sites else config.side_m
+        )
         width_m, depth_m = map(float, region.size_m)
         density_per_m2 = config.cell_density_per_m2 if config.cell_process == "matern" else 0.0
+        if density_per_m2 and config.takes_neighbourhoods and not config.cells_file:
+            raise SkyhaulError("cell_process='matern' needs one fixed area, so it cannot go with neighbourhoods.")
+        density_per_m2 = 0.0 if config.cells_file else density_per_m2
         require_at_most("cell_density_per_m2 × area", density_per_m2 * width_m * depth_m, _MAX_MATERN_PARENTS)
-        return Sampler(
+        self.sampler = Sampler(
             cell_pool=region.pool("cells_file", demand=(_DRAWN, 0, 1e15)),
             platform_pool=region.pool("platforms_file", altitude=(config.platform_height_m, 1e-3, 1e6)),
             demands_bps=np.array(config.demands_bps),
@@ -132,6 +150,9 @@ class Scenario:
             noise_over_power=dbm_to_w(config.noise_dbm) / config.tx_power_w,
             min_sinr=from_db(config.min_sinr_db),
         )
+        pools = {"cells_file": self.sampler.cell_pool, "platforms_file": self.sampler.platform_pool}
+        counts = {"cells_file": self.num_cells, "platforms_file": num_platforms}
+        self._neighbourhoods = Neighbourhoods(pools, counts, least_side_m) if config.takes_neighbourhoods else None
 
     def _platforms_needed(self, region: Region) -> int:
         """The sum-rate paper's equations 21 and 22.
@@ -139,7 +160,7 @@ class Scenario:
         Their mean bandwidth depends on the platforms, and the spaces must not depend on the seed. So it is the mean
         over cells' best allowed links in fixed pilot draws with the papers' three platforms.
         """
-        self.sampler = self._sampler(region, _PILOT_PLATFORMS)
+        self._lay_out(region, _PILOT_PLATFORMS)
         pilot = empty_links(Batch(_PILOT_DRAWS), self.num_cells, _PILOT_PLATFORMS)
         rows = np.arange(_PILOT_DRAWS)
         self.draw(pilot, rows, FIRST_VALIDATION_SEED + rows)

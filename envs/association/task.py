@@ -11,6 +11,7 @@ from ...core.records import TOLERANCE
 from ...core.task import Task, Unit
 from . import step
 from .config import AssociationConfig
+from .emptiness import why_empty
 from .features import FEATURES, LINK, NETWORK, PLATFORM
 from .instance import AssociationInstance, AssociationSolution
 from .scenario import Scenario, empty_links
@@ -88,6 +89,9 @@ class AssociationTask(Task):
             max_links=self._limits.max_links[row],
             objective=self.config.objective,
         )
+
+    def why_empty(self, instance: AssociationInstance) -> str | None:
+        return why_empty(instance, self.config)
 
     def solution(self, row: int) -> AssociationSolution:
         return AssociationSolution(platform=self._state.platform[row])

@@ -10,6 +10,7 @@ from ...core.batch import Batch
 from ...core.errors import SkyhaulError
 from ...core.kernels.compiled import kernel, vectorised
 from ...core.kernels.draws import in_disc, normal_pair, open_stream, place_apart, take_sites
+from ...core.sites.neighbourhoods import Neighbourhoods
 from ..channels import dbm_to_w, from_db
 from .config import CranConfig
 from .instance import check_size
@@ -42,7 +43,7 @@ class Sampler(NamedTuple):
     radius_m: float  # 0 where files give a rectangle instead
     width_m: float
     depth_m: float
-    processor_east_m: float
+    processor_distance_m: float  # west of the area's centre
     fronthaul_bandwidth_hz: float
     fronthaul_snr_at_1m: float
     fronthaul_exponent: float
@@ -80,7 +81,7 @@ class Scenario:
             radius_m=0.0 if region.sites else config.radius_m,
             width_m=width_m,
             depth_m=depth_m,
-            processor_east_m=width_m / 2 - config.processor_distance_m,
+            processor_distance_m=config.processor_distance_m,
             fronthaul_bandwidth_hz=config.fronthaul_bandwidth_hz,
             fronthaul_snr_at_1m=from_db(fronthaul_dbm - noise_dbm_hz) / config.fronthaul_bandwidth_hz,
             fronthaul_exponent=config.fronthaul_exponent,
@@ -89,10 +90,18 @@ class Scenario:
             min_distance_m=config.min_distance_m,
             shadowing_db=config.shadowing_db,
         )
+        pools = {"rrhs_file": self.sampler.rrh_pool, "users_file": self.sampler.user_pool}
+        counts = {"rrhs_file": self.num_rrhs, "users_file": self.num_users}
+        least_side_m = config.radius_m if len(region.sites) == 1 else 0.0
+        self._neighbourhoods = Neighbourhoods(pools, counts, least_side_m) if config.takes_neighbourhoods else None
 
     def draw(self, channels: Channels, row: int, seed: int) -> None:
         """Fill a row with the instance of a seed."""
-        taps = _draw_taps(self.sampler, channels, row, seed, self.num_subchannels)
+        sampler = self.sampler
+        if self._neighbourhoods:
+            (rrhs, users), width_m, depth_m = self._neighbourhoods.take(seed)
+            sampler = sampler._replace(rrh_pool=rrhs, user_pool=users, width_m=width_m, depth_m=depth_m)
+        taps = _draw_taps(sampler, channels, row, seed, self.num_subchannels)
         _store_power(fft(taps, axis=0, overwrite_x=True).ravel().view(np.float64), channels.gain[row].ravel())
 
 
@@ -115,8 +124,9 @@ def _draw_taps(sampler: Sampler, channels: Channels, row: int, seed: int, num_su
     rrhs_m, users_m = channels.rrhs_m[row], channels.users_m[row]
     _place(sampler, open_stream(seed, _RRHS), sampler.rrh_pool, rrhs_m)
     sites = _place(sampler, open_stream(seed, _USERS), sampler.user_pool, users_m)
+    processor_east_m = sampler.width_m / 2 - sampler.processor_distance_m
     for rrh in range(len(rrhs_m)):
-        reach_m = math.hypot(rrhs_m[rrh, 0] - sampler.processor_east_m, rrhs_m[rrh, 1] - sampler.depth_m / 2)
+        reach_m = math.hypot(rrhs_m[rrh, 0] - processor_east_m, rrhs_m[rrh, 1] - sampler.depth_m / 2)
         snr = sampler.fronthaul_snr_at_1m / max(reach_m, 1.0) ** sampler.fronthaul_exponent
         channels.fronthaul_bps[row, rrh] = sampler.fronthaul_bandwidth_hz * math.log1p(snr) / math.log(2)
 

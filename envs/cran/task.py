@@ -11,6 +11,7 @@ from ...core.kernels.compiled import PartialKernel
 from ...core.task import Task, Unit
 from . import step
 from .config import CranConfig
+from .emptiness import why_empty
 from .features import FEATURES, HIGHEST_FEATURE, LINK, NETWORK, RRH
 from .instance import CranInstance, CranSolution, scaled, solution_from
 from .powers import Selection, repair
@@ -105,6 +106,9 @@ class CranTask(Task):
             bandwidth_hz=self._scenario.bandwidth_hz,
             nearest_rrh=cdist(drawn["users_m"], drawn["rrhs_m"]).argmin(axis=1),
         )
+
+    def why_empty(self, instance: CranInstance) -> str | None:
+        return why_empty(instance, self.config)
 
     def solution(self, row: int) -> CranSolution:
         power, selected = self._state.power[row].copy(), self._selected

@@ -3,20 +3,31 @@
 import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.figure import FigureBase
+from scipy.spatial import KDTree
 
 from ...core.pictures import INK, MUTED, PALETTE, as_map
 from .instance import CLOSED, DeploymentInstance, DeploymentSolution
 from .score import coverage, score
 
 _COVERED, _UNCOVERED = "#DCEBF5", "#F6CDB0"
-_MAP_POINTS = 330  # about the side of the map
+_MAP_POINTS = 330  # about the height of the map
+_MAP_SHAPE = 1.8  # its width over its height
+
+
+def _tile_area(instance: DeploymentInstance) -> float:
+    """The size of a marker that fills one subarea, in square points."""
+    if len(instance.subarea_xy) < 2:
+        return _MAP_POINTS**2 / 100
+    side_m = np.median(KDTree(instance.subarea_xy).query(instance.subarea_xy[:100], 2)[0][:, 1])
+    width_m, depth_m = np.ptp(np.concatenate([instance.subarea_xy, instance.sites_m, instance.machine_xy]), axis=0)
+    return float(np.clip(_MAP_POINTS * side_m / (max(width_m / _MAP_SHAPE, depth_m) + side_m + 1e-9), 1, 33) ** 2)
 
 
 def draw(figure: FigureBase, instance: DeploymentInstance, solution: DeploymentSolution) -> None:
     """Draw a plan."""
     worth, parent, sites_m, area = score(instance, solution), solution.parent, instance.sites_m, figure.subplots()
     subareas, machines = coverage(instance, parent)
-    tile = _MAP_POINTS**2 / max(len(subareas), 100)
+    tile = _tile_area(instance)
     for marks, colour, state in ((subareas, _COVERED, "covered"), (~subareas, _UNCOVERED, "uncovered")):
         area.scatter(*instance.subarea_xy[marks].T, tile, colour, marker="s", linewidths=0)
         area.scatter([], [], 60, colour, marker="s", label=f"{state} subarea")

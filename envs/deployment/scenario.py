@@ -8,6 +8,7 @@ import numpy as np
 from ...core.batch import Batch
 from ...core.kernels.compiled import kernel
 from ...core.kernels.draws import open_stream, place_apart, take_sites, uniform_after
+from ...core.sites.neighbourhoods import Neighbourhoods
 from ...core.validation import LARGEST, require_at_most
 from ..channels import cubic_table, look_up
 from .bitsets import mark_in_range
@@ -76,10 +77,10 @@ class Scenario:
         region = region.grown(2 * access_m if region.sites else config.side_m)
         counts = [config.count(region, f"{kind}_file") for kind in _KINDS]
         columns, rows = (max(1, math.ceil(side_m / config.subarea_side_m - 1e-9)) for side_m in region.size_m)
-        self.num_sites = sum(counts)
-        self.terms = make_terms(
-            config, counts[0], counts[0] + counts[1], columns * rows, config.count(region, "machines_file")
-        )
+        self.num_sites, parents, machines = sum(counts), counts[0] + counts[1], config.count(region, "machines_file")
+        if config.takes_neighbourhoods:  # each has its own subareas, and this is room for the most that one can have
+            columns, rows = parents * math.ceil(math.pi * (access_m / config.subarea_side_m + 0.71) ** 2), 1
+        self.terms = make_terms(config, counts[0], parents, columns * rows, machines)
         check_size(self.num_sites, self.terms.num_subareas, self.terms.num_machines)
         most_users = backhaul.rate_bps(np.ones(1))[0] / config.user_rate_bps
         require_at_most("A link's rate over user_rate_bps", most_users, MAX_ITEMS)
@@ -103,8 +104,16 @@ class Scenario:
             machine_rate_bps=config.machine_rate_bps,
         )
 
-    def instance(self, layout: Layout, row: int) -> DeploymentInstance:
-        """The instance drawn into a row."""
+        settings = [*(f"{kind}_file" for kind in _KINDS), "machines_file"]
+        pools = dict(zip(settings, (*self.sampler.site_pools, self.sampler.machine_pool), strict=True))
+        self.neighbourhoods = None
+        if config.takes_neighbourhoods:
+            self.neighbourhoods = Neighbourhoods(
+                pools, dict(zip(settings, (*counts, machines), strict=True)), config.side_m, access_m
+            )
+
+    def instance(self, layout: Layout, row: int, subareas_m: np.ndarray) -> DeploymentInstance:
+        """The instance drawn into a row, whose subareas are these [2][subareas]."""
         bans, parents, limit = self.terms.num_bans, self.terms.num_parents, layout.limit[row]
         kinds = dict(zip(_KINDS, (slice(bans), slice(bans, parents), slice(parents, None)), strict=True))
         by_kind: dict[str, Any] = {
@@ -115,7 +124,7 @@ class Scenario:
         return DeploymentInstance(
             **by_kind,
             **{name: getattr(self.config, name) for name in Terms._fields[4:]},
-            subarea_xy=self.sampler.subareas_m.T,
+            subarea_xy=subareas_m.T,
             machine_xy=layout.machines_m[row].T,
             ban_radius=self.radius_m[0],
             sbs_radius=self.radius_m[0],
@@ -127,7 +136,8 @@ class Scenario:
 
 
 @kernel
-def _limit_links(sampler: Sampler, terms: Terms, sites_m: np.ndarray, limit: np.ndarray) -> None:
+def limit_links(sampler: Sampler, terms: Terms, sites_m: np.ndarray, limit: np.ndarray) -> None:
+    """Fill in what each link between these sites can carry."""
     per_root = 1 / (sampler.link_range_m**0.25 - 1)
     near, squares_m2 = np.empty(len(sites_m), np.uint32), np.empty(len(sites_m))
     limit[:] = 0
@@ -173,6 +183,6 @@ def draw(sampler: Sampler, terms: Terms, layout: Layout, rows: np.ndarray, seeds
             for axis, side_m in enumerate((sampler.width_m, sampler.depth_m)):
                 for machine in range(terms.num_machines):
                     machines_m[axis, machine] = side_m * uniform_after(state, 2 * machine + axis + 1)
-        _limit_links(sampler, terms, sites_m, layout.limit[row])
+        limit_links(sampler, terms, sites_m, layout.limit[row])
         mark_in_range(sites_m[:parents], radius_m[:parents], sampler.subareas_m, layout.cover[row, :parents])
         mark_in_range(sites_m[parents:], radius_m[parents:], machines_m, layout.cover[row, parents:])

@@ -1,5 +1,6 @@
 """The deployment task."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,16 @@ from ...core.task import Task, Unit
 from . import step
 from .config import DeploymentConfig
 from .demand import empty_demand
+from .emptiness import why_empty
 from .features import FEATURES, NETWORK, SITE
-from .flow import Forest, make_graph, num_words
+from .flow import Forest, Terms, make_graph, num_words
 from .instance import DeploymentInstance, DeploymentSolution
+from .neighbourhood import draw_around
 from .observation import Observation
 from .scenario import Scenario, draw, empty_layout
 from .step import State
+
+_NUM_SUBAREAS = Terms._fields.index("num_subareas")
 
 
 class DeploymentTask(Task):
@@ -56,7 +61,12 @@ class DeploymentTask(Task):
             links=batch.features(parents, sites),
             network=batch.features(len(NETWORK)),
         )
-        total_weight = terms.num_subareas + terms.machine_weight * terms.num_machines
+        varies = example is None and config.takes_neighbourhoods
+        self._subareas_m = batch(2, terms.num_subareas * varies)
+        self._draw_around = PartialKernel(draw_around, terms, layout, self._subareas_m, config.subarea_side_m)
+        # Neighbourhoods differ in their subareas, so their rewards keep the unit of the id's own square.
+        subareas = math.ceil(config.side_m / config.subarea_side_m) ** 2 if varies else terms.num_subareas
+        total_weight = subareas + terms.machine_weight * terms.num_machines
         super().__init__(config, batch, observation, spaces.Discrete(sites * parents + 1), total_weight or 1.0)
         arrays = layout, self._forests, self._state, empty_demand(batch, terms, sites), observation, self.progress
         self._start, self._step = PartialKernel(step.start, *arrays), PartialKernel(step.step, *arrays)
@@ -67,14 +77,29 @@ class DeploymentTask(Task):
         scenario, layout = self._scenario, self._layout
         if self.has_loaded:
             layout.terms[rows], layout.radius_m[rows] = scenario.terms, scenario.radius_m
-        draw(scenario.sampler, scenario.terms, layout, rows, self.seeds)
+        if scenario.neighbourhoods is None:
+            draw(scenario.sampler, scenario.terms, layout, rows, self.seeds)
+            return
+        for row, seed in zip(rows.tolist(), self.seeds[rows].tolist(), strict=True):
+            (*sites, machines), width_m, depth_m = scenario.neighbourhoods.take(seed)
+            sampler = scenario.sampler._replace(
+                site_pools=tuple(sites), machine_pool=machines, width_m=width_m, depth_m=depth_m
+            )
+            layout.terms[row, _NUM_SUBAREAS] = self._draw_around(sampler, row, seed)
+
+    def misfits(self, instance: Any) -> dict[str, Any]:
+        has_room = len(instance.subarea_xy) <= self._subareas_m.shape[2] > 0  # neighbourhoods vary anyway
+        return {name: own for name, own in super().misfits(instance).items() if not (name == "subareas" and has_room)}
 
     def prepare(self, instance: DeploymentInstance) -> dict[str, Any]:
         return make_graph(instance)._asdict() | {"sites_m": instance.sites_m, "radius_m": instance.radius_m}
 
     def load(self, row: int, prepared: dict[str, Any]) -> None:
         for name, values in prepared.items():
-            getattr(self._layout, name)[row] = values
+            target = getattr(self._layout, name)
+            if name == "cover" and values.shape != target.shape[1:]:  # it has fewer subareas than there is room for
+                values = np.pad(values, ((0, 0), (0, target.shape[2] - values.shape[1])))
+            target[row] = values
 
     def start(self, rows: np.ndarray) -> None:
         self._start(rows)
@@ -86,7 +111,12 @@ class DeploymentTask(Task):
         return {"objective": self.progress.objective, "vector_reward": self._state.vector_reward}
 
     def drawn_instance(self, row: int) -> DeploymentInstance:
-        return self._scenario.instance(self._layout, row)
+        count = int(self._layout.terms[row, _NUM_SUBAREAS])
+        own_m = self._subareas_m[row, :, :count] if self._scenario.neighbourhoods else self._scenario.sampler.subareas_m
+        return self._scenario.instance(self._layout, row, own_m)
+
+    def why_empty(self, instance: DeploymentInstance) -> str | None:
+        return why_empty(instance, self.config)
 
     def solution(self, row: int) -> DeploymentSolution:
         return DeploymentSolution(parent=self._forests.parent[row])

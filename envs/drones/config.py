@@ -1,14 +1,18 @@
 """The settings of the drone ids."""
 
-from typing import Annotated, Any, ClassVar, Literal
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import Field
+import numpy as np
+from pydantic import Field, field_validator
 
 from ...core.errors import SkyhaulError
 from ...core.records import within
 from ...core.sited_config import SitedConfig
+from ...core.sites import Region, read_region
 from ...core.validation import Decibels, Deviation, Distance, ExcessLoss, Exponent, Frequency, Length, Model, Share
 from ..channels import AirToGround
+from .traces import as_trace
 
 MAX_USERS = 200_000
 MAX_SITES = 1_000
@@ -17,6 +21,8 @@ MAX_PAIRS = 20_000_000
 MAX_STEPS = 10_000
 # Above this α, powers of rates leave the range of a float.
 MAX_POWER_ALPHA = 20.0
+
+_CROWD_SETTINGS = ("num_users", "crowd_share", "stadium_radius_m", "walk_m", "num_trains", "steps_between_trains")
 
 Bandwidth = Annotated[float, Field(ge=1e-3, le=1e15)]
 
@@ -101,3 +107,36 @@ class DronesConfig(Parameters, SitedConfig):
     shadowing_db: Deviation = 0.0
     sites_file: str | None = None
     users_file: str | None = None
+    users_trace: Any = None  # a table's path, or positions [times][users][2]
+
+    @field_validator("users_trace")
+    @classmethod
+    def _path_or_positions(cls, trace: Any) -> Any:
+        return trace if isinstance(trace, str | None) else as_trace(trace)
+
+    def _check(self) -> None:
+        super()._check()
+        if self.users_trace is None:
+            return
+        if self.scenario != "event":
+            raise SkyhaulError("users_trace needs users that move. Use DronesEvent-v0, or give users_file instead.")
+        if self.users_file or self.takes_neighbourhoods:
+            rival = "users_file" if self.users_file else "sampling='neighbourhood'"
+            raise SkyhaulError(f"users_trace gives all the users, so it cannot go with {rival}. Crop it with bbox.")
+
+    @classmethod
+    def from_preset(cls, preset: Mapping[str, Any], defaults: Mapping[str, Any], settings: Mapping[str, Any]) -> Self:
+        """A trace replaces the preset's length, and all that shapes a crowd."""
+        given = {**defaults, **settings}
+        if given.get("users_trace") is None:
+            return super().from_preset(preset, defaults, settings)
+        if idle := [name for name in (*_CROWD_SETTINGS, *cls.area_settings) if name in settings]:
+            raise SkyhaulError(f"{idle[0]} has no effect, because users_trace gives the users. Leave it out.")
+        return super().from_preset({**preset, "num_steps": None}, defaults, settings)
+
+    def read_region(self) -> Region:
+        """The sites and the trace on one map."""
+        trace_m, paths = self.users_trace, {"sites_file": self.sites_file} if self.sites_file else {}
+        if not isinstance(trace_m, np.ndarray):
+            return read_region(paths, self, trace=trace_m) if trace_m else super().read_region()
+        return read_region(paths, self).with_trace(trace_m)

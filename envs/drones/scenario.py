@@ -8,11 +8,13 @@ import numpy as np
 from ...core.batch import Batch
 from ...core.kernels.compiled import inlined, kernel
 from ...core.kernels.draws import below, in_disc, normal_pair, open_stream, place_apart, take_sites, uniform
+from ...core.sites.neighbourhoods import Neighbourhoods
 from ...core.validation import FARTHEST_M
 from .config import DronesConfig
 from .instance import DronesInstance, check_size
 
 _SITES, _USERS, _FLEET, _SHADOWS, _WALKS = range(5)  # random streams
+_FIRST_TRACED = 100  # the stream of a trace's first user
 _PPP, _STADIUM, _HOTSPOTS, _EVENT = range(4)
 _KINDS = {"ppp": _PPP, "stadium": _STADIUM, "hotspots": _HOTSPOTS, "event": _EVENT}
 
@@ -26,6 +28,7 @@ _TOWN_SITES_M = np.array(
 )
 _STADIUM_M, _STATION_M, _STATION_RADIUS_M = np.array([2650, 1950]), np.array([1400, 900]), 100.0
 _MOST_HOTSPOTS, _HOTSPOT_RADIUS_M = 3, (150.0, 400.0)
+_CROWD_ROOM_M = 1400.0  # the least side in which the stadium and any hotspot fit
 _SITE_SPACING = 0.6  # of the side of a site's share of the area: 600 m in the town
 
 
@@ -47,6 +50,7 @@ class Sampler(NamedTuple):
     kind: int
     site_pool: np.ndarray  # [sites][x_m, y_m, height_m]
     user_pool: np.ndarray  # [users][x_m, y_m]
+    trace_m: np.ndarray  # [times][users][2], with NaN where a user is absent
     start_m: np.ndarray
     shadow_loss_db: np.ndarray  # an instance's own; it has no rows if the instance has none
     airspace_m: np.ndarray
@@ -64,31 +68,52 @@ class Scenario:
     """Draws the episodes of one config, or of one fixed instance."""
 
     def __init__(self, config: DronesConfig, fixed: DronesInstance | None) -> None:
-        self.num_drones = (fixed or config).num_drones
+        self.config, self.num_drones = config, (fixed or config).num_drones
+        self.neighbourhoods: Neighbourhoods | None = None
+        self._trace_m = np.empty((0, 0, 2))
         if fixed:
-            self.num_sites, self.num_users, airspace_m = fixed.num_sites, fixed.num_users, fixed.airspace_m
-            site_pool, user_pool = fixed.antennas_m.copy(), fixed.users_m.copy()
-        else:
-            region = config.read_region().grown(config.reach_m)
-            self.num_sites, self.num_users = config.count(region, "sites_file"), config.count(region, "users_file")
-            check_size(config, self.num_sites, self.num_users, self.num_drones)
-            size_m = region.size_m if region.sites else np.array([config.width_m, config.depth_m])
-            airspace_m = np.array([[0, 0, config.min_height_m], [*size_m, config.max_height_m]])
-            site_pool = region.pool("sites_file", height=(config.site_height_m, 1e-3, FARTHEST_M))
-            user_pool = region.pool("users_file")
-            if not len(site_pool) and config.scenario != "hotspots":
-                site_pool = _town_sites(self.num_sites, size_m, config.site_height_m)
-        stretch = (airspace_m[1, :2] - airspace_m[0, :2]) / _TOWN_M
+            self.num_sites, self.num_users = fixed.num_sites, fixed.num_users
+            given = {
+                name: own.copy() for name in ("start_m", "shadow_loss_db") if (own := getattr(fixed, name)) is not None
+            }
+            sampler = self._sampler(fixed.antennas_m.copy(), fixed.users_m.copy(), fixed.airspace_m.copy())
+            self.sampler = sampler._replace(shadowing_db=0.0, **given)
+            return
+        region = config.read_region().grown(config.reach_m)
+        self.num_sites, self.num_users = config.count(region, "sites_file"), config.count(region, "users_file")
+        if region.trace_m is not None:
+            self._trace_m = np.ascontiguousarray(region.trace_m)
+            self.num_users = int((~np.isnan(self._trace_m[..., 0])).sum(axis=1).max())
+        check_size(config, self.num_sites, self.num_users, self.num_drones)
+        pools = {
+            "sites_file": region.pool("sites_file", height=(config.site_height_m, 1e-3, FARTHEST_M)),
+            "users_file": region.pool("users_file"),
+        }
+        size_m = region.size_m if region.sites or len(self._trace_m) else (config.width_m, config.depth_m)
+        self.sampler = self.sampler_in(list(pools.values()), *size_m)
+        if config.takes_neighbourhoods:
+            counts = {"sites_file": self.num_sites, "users_file": self.num_users}
+            self.neighbourhoods = Neighbourhoods(pools, counts, config.reach_m if config.users_file else _CROWD_ROOM_M)
+
+    def sampler_in(self, pools: list[np.ndarray], width_m: float, depth_m: float) -> Sampler:
+        """What draws episodes in an area, from these sites and users."""
+        config, (site_pool, user_pool) = self.config, pools
+        if not len(site_pool) and config.scenario != "hotspots":
+            site_pool = _town_sites(self.num_sites, np.array([width_m, depth_m]), config.site_height_m)
+        airspace_m = np.array([[0, 0, config.min_height_m], [width_m, depth_m, config.max_height_m]])
+        return self._sampler(site_pool, user_pool, airspace_m)
+
+    def _sampler(self, site_pool: np.ndarray, user_pool: np.ndarray, airspace_m: np.ndarray) -> Sampler:
+        config, stretch = self.config, (airspace_m[1, :2] - airspace_m[0, :2]) / _TOWN_M
         has_crowd = config.scenario != "ppp" and not len(user_pool)
-        self.sampler = Sampler(
+        return Sampler(
             kind=_KINDS[config.scenario],
             site_pool=site_pool,
             user_pool=user_pool,
-            start_m=fixed.start_m.copy() if fixed and fixed.start_m is not None else np.empty((0, 3)),
-            shadow_loss_db=fixed.shadow_loss_db.copy()
-            if fixed and fixed.shadow_loss_db is not None
-            else np.empty((0, 0)),
-            airspace_m=np.ascontiguousarray(airspace_m),
+            trace_m=self._trace_m,
+            start_m=np.empty((0, 3)),
+            shadow_loss_db=np.empty((0, 0)),
+            airspace_m=airspace_m,
             venues_m=np.array(
                 [[*_STADIUM_M * stretch, config.stadium_radius_m], [*_STATION_M * stretch, _STATION_RADIUS_M]]
             ),
@@ -98,7 +123,7 @@ class Scenario:
             num_trains=config.num_trains,
             steps_between_trains=config.steps_between_trains,
             walk_m=config.walk_m,
-            shadowing_db=0.0 if fixed else config.shadowing_db,
+            shadowing_db=config.shadowing_db,
         )
 
     def empty_world(self, batch: Batch) -> World:
@@ -223,3 +248,18 @@ def walk(sampler: Sampler, world: World, row: int, steps_done: int) -> None:
                 if user < sampler.num_roamers:
                     goals_m[axis, user] = _anywhere(stream, sampler.airspace_m, axis)
     world.num_users[row] = _arrived(sampler, steps_done)
+
+
+@kernel
+def follow_trace(sampler: Sampler, world: World, row: int, seed: int, time: int) -> None:
+    """Put in place the users whom a trace has at a time. Each keeps its own shadowing while others come and go."""
+    present = 0
+    for user, position_m in enumerate(sampler.trace_m[min(time, len(sampler.trace_m) - 1)]):
+        if not math.isnan(position_m[0]):
+            world.users_m[row, 0, present], world.users_m[row, 1, present] = position_m[0], position_m[1]
+            if sampler.shadowing_db:
+                stream = open_stream(seed, _FIRST_TRACED + user)
+                for site in range(world.antennas_m.shape[1]):
+                    world.shadow_loss_db[row, site, present] = sampler.shadowing_db * normal_pair(stream)[0]
+            present += 1
+    world.num_users[row] = present

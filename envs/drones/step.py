@@ -11,7 +11,7 @@ from .access import Signals, hear_sites
 from .features import STATE
 from .network import Radio, Service, log_equivalent, serve
 from .observation import Observation, observe
-from .scenario import Sampler, World, draw, walk
+from .scenario import Sampler, World, draw, follow_trace, walk
 
 METRICS = ("utility", "sum_bps", "min_bps", "jain")
 
@@ -105,7 +105,9 @@ def advance(
         # A moving crowd is served twice: as it was observed, for the reward, and after it has walked.
         turns = 2 if rules.moving and not starting else 1
         for turn in range(turns):
-            if turn:
+            if len(sampler.trace_m) and (turn or starting):
+                follow_trace(sampler, world, row, seeds[row], steps_done)
+            elif turn:
                 walk(sampler, world, row, steps_done)
             signals = _signals(world, state, row)
             if turn or starting:

@@ -8,10 +8,12 @@ import numpy as np
 from gymnasium import spaces
 
 from ...core.batch import Batch
+from ...core.errors import SkyhaulError
 from ...core.kernels.compiled import PartialKernel
 from ...core.task import Task, Unit
 from . import observation, step
 from .config import MAX_STEPS, DronesConfig, Parameters
+from .emptiness import why_empty
 from .features import CROWD, DRONE, FEATURES, OFFSET, SITE, STATE
 from .instance import DronesInstance, DronesSolution
 from .network import Radio, make_radio
@@ -34,20 +36,27 @@ def _steps_to_cross(sampler: Sampler, reach_m: float) -> int:
     return math.ceil(math.dist(*sampler.airspace_m) / reach_m)
 
 
-def _constants(config: DronesConfig, given: Parameters, scenario: Scenario) -> _Constants:
-    sampler, capacity = scenario.sampler, (scenario.num_sites + scenario.num_drones) * given.max_users
-    if scenario.num_users > capacity:
+def _warn_if_overloaded(given: Parameters, scenario: Scenario) -> None:
+    if scenario.num_users > (capacity := (scenario.num_sites + scenario.num_drones) * given.max_users):
         paid = "The utility leaves them out" if given.reward == "utility" else "The rate is scaled by the share served"
         warnings.warn(
             f"The network is overloaded: its stations admit {capacity:,} of {scenario.num_users:,} users, and the rest "
             f"are unserved. {paid}. To serve all, lower num_users, or raise num_sites, num_drones or max_users.",
             stacklevel=1,
         )
-    moving, usual_steps = config.scenario == "event", _steps_to_cross(sampler, given.reach_m) + _SPARE_STEPS
-    num_steps = 1 if len(sampler.start_m) and not moving else config.num_steps or min(usual_steps, MAX_STEPS)
-    return _Constants(
-        make_radio(given), sampler, step.Rules(num_steps, given.reach_m, moving, given.reward == "utility")
-    )
+
+
+def _rules(config: DronesConfig, given: Parameters, sampler: Sampler) -> step.Rules:
+    moving, times = config.scenario == "event", len(sampler.trace_m)
+    if times and not (config.num_steps or times) <= min(times, MAX_STEPS):
+        raise SkyhaulError(f"users_trace has {times:,} times, so num_steps must be at most {min(times, MAX_STEPS):,}.")
+    usual_steps = times or min(_steps_to_cross(sampler, given.reach_m) + _SPARE_STEPS, MAX_STEPS)
+    num_steps = 1 if len(sampler.start_m) and not moving else config.num_steps or usual_steps
+    return step.Rules(num_steps, given.reach_m, moving, given.reward == "utility")
+
+
+def _constants(config: DronesConfig, given: Parameters, scenario: Scenario) -> _Constants:
+    return _Constants(make_radio(given), scenario.sampler, _rules(config, given, scenario.sampler))
 
 
 class DronesTask(Task):
@@ -68,7 +77,8 @@ class DronesTask(Task):
         sites, users, drones = scenario.num_sites, scenario.num_users, scenario.num_drones
         self.moving = self.hides_future = config.scenario == "event"
         self.overflows_float32 = given.reward == "utility" and _MOST_FLOAT32_ALPHA < given.alpha < math.inf
-        self._drawn = _constants(config, given, scenario)
+        self._scenario, self._drawn = scenario, _constants(config, given, scenario)
+        _warn_if_overloaded(given, scenario)
         self._rows = [self._drawn] * batch.size
         self._world = scenario.empty_world(batch)
         self._state = step.State(
@@ -115,12 +125,15 @@ class DronesTask(Task):
     def draw(self, rows: np.ndarray) -> None:
         for row in rows.tolist():  # the kernel draws as it starts
             self._rows[row] = self._drawn
+            if self._scenario.neighbourhoods:
+                sampler = self._scenario.sampler_in(*self._scenario.neighbourhoods.take(self.seeds[row]))
+                self._rows[row] = _Constants(self._drawn.radio, sampler, _rules(self.config, self.config, sampler))
 
     def start(self, rows: np.ndarray) -> None:
         self.step(rows, _NO_ACTIONS)
 
     def step(self, rows: np.ndarray, actions: np.ndarray) -> None:
-        if not self.has_loaded:
+        if not (self.has_loaded or self._scenario.neighbourhoods):
             self._advance(*self._drawn, rows, actions)
             return
         for place, row in enumerate(rows.tolist()):
@@ -141,7 +154,9 @@ class DronesTask(Task):
         if given:
             return given.replace(**snapshot)
         heights_m = world.antennas_m[row, :, 2]
-        settings = self.config.model_dump(mode="json", exclude_defaults=True, exclude=set(Parameters.model_fields))
+        settings = None  # an array of positions is too large to carry in every snapshot
+        if not isinstance(self.config.users_trace, np.ndarray):
+            settings = self.config.model_dump(mode="json", exclude_defaults=True, exclude=set(Parameters.model_fields))
         return DronesInstance(
             **self.config.parameters() | snapshot,
             sites_m=world.antennas_m[row, :, :2],
@@ -149,6 +164,9 @@ class DronesTask(Task):
             shadow_loss_db=world.shadow_loss_db[row, :, :arrived] if self.config.shadowing_db else None,
             drawn_from=settings,
         )
+
+    def why_empty(self, instance: DronesInstance) -> str | None:
+        return why_empty(instance, self.config)
 
     def solution(self, row: int) -> DronesSolution:
         return DronesSolution(drones_m=self._world.drones_m[row])

@@ -86,11 +86,16 @@ def test_search_keeps_the_better_solution_of_each_seed(cli, tmp_path, monkeypatc
             "search", "--env", HOTSPOTS, "--policies", policy, "--episodes", 2, "--out", tmp_path / "best.json.gz"
         )[1]
 
-    assert ["2 are new" in search("random"), "2 improved" in search("anneal@moves=300"), "0 improved" in search("random")] == [
-        True
-    ] * 3
+    assert [
+        "2 are new" in search("random"),
+        "2 improved" in search("anneal@moves=300"),
+        "0 improved" in search("random"),
+    ] == [True] * 3
     stored = best_known.read(tmp_path / "best.json.gz", HOTSPOTS)[1]
-    assert stored == {"found_by": "anneal@moves=300", "solutions": [skyhaul.solve(drawn(HOTSPOTS, 1), "anneal", 1, moves=300).to_dict()]}
+    assert stored == {
+        "found_by": "anneal@moves=300",
+        "solutions": [skyhaul.solve(drawn(HOTSPOTS, 1), "anneal", 1, moves=300).to_dict()],
+    }
 
 
 def test_failing_on_the_hard_instances_never_helps():
