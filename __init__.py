@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from . import families as _families  # noqa: F401
 from .core.errors import SkyhaulError
-from .core.family import Baselines, Family
+from .core.family import Family
 from .core.ids import env_ids, register
 from .core.registry import register_family
 from .version import __version__ as __version__
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from .benchmark.reporting.results import Results as Results
     from .benchmark.reporting.statistics import Row as Row
     from .benchmark.running.episodes import Episode as Episode
+    from .core.baselines import Baselines as Baselines
     from .core.batch import Batch as Batch
     from .core.config import Config as Config
     from .core.features import Features as Features
@@ -50,6 +51,7 @@ _NAMES = {
     ".benchmark.reporting.results": ["Results"],
     ".benchmark.reporting.statistics": ["Row"],
     ".benchmark.running.episodes": ["Episode"],
+    ".core.baselines": ["Baselines"],
     ".core.batch": ["Batch"],
     ".core.config": ["Config"],
     ".core.features": ["Features"],
@@ -67,7 +69,7 @@ _NAMES = {
 _HOMES = {name: module for module, names in _NAMES.items() for name in names}
 _MODULES = ["testing", "wrappers"]
 
-__all__ = ["Baselines", "Family", "SkyhaulError", "env_ids", "register", "register_family"]
+__all__ = ["Family", "SkyhaulError", "env_ids", "register", "register_family"]
 __all__ += _HOMES
 
 

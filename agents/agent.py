@@ -30,6 +30,7 @@ class Loaded(NamedTuple):
     policy: Any
     is_bare: bool = True
     normalise: Callable[[Any], Any] | None = None
+    shaped_by: tuple[str, ...] = ()  # those wrappers, where they are known
 
 
 class Agent(ABC):
@@ -57,6 +58,11 @@ class Agent(ABC):
     def ignores_wrappers(self) -> bool:
         """Whether, once prepared, it reads the env's own observation whatever a wrapper makes of it."""
         return self._loaded.is_bare and not self._options.wrapped
+
+    @property
+    def shaped_by(self) -> list[str]:
+        """Once prepared: the wrappers that changed what it saw or did in training, where that is known."""
+        return list(self._loaded.shaped_by)
 
     def prepare(self, env: gym.Env) -> None:
         """Load the weights for an env, or say why they do not fit it."""

@@ -53,6 +53,7 @@ class Recipe(Model):
 
     Attributes:
         shaped_by: The wrappers that changed what the agent saw or did. It plays rightly only under these.
+        instances_digest: Of the user's folders or lists of instances, so that resuming notices a change.
     """
 
     env: str
@@ -61,6 +62,7 @@ class Recipe(Model):
     hyperparameters: Hyperparameters
     validation_instances: Any = None
     shaped_by: tuple[str, ...] = ()
+    instances_digest: str | None = None
 
     def with_seed(self, seed: int | None) -> "Recipe":
         """The same recipe for another run."""

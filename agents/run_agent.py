@@ -55,13 +55,14 @@ class RunAgent(Agent):
         except SkyhaulError as error:
             raise SkyhaulError(f"The weights in {run.path} do not fit this env: {error}") from None
         load_weights(policy, run.read_best()[0], run.path)
-        return Loaded(policy, is_bare=not recipe.shaped_by)
+        return Loaded(policy, is_bare=not recipe.shaped_by, shaped_by=recipe.shaped_by)
 
 
 def _require_same_wrappers(folder: Path, recipe: Recipe, env: gym.Env) -> None:
     present = wrappers_of(env)
     shaping = [wrapper for wrapper in present if isinstance(wrapper, gym.ObservationWrapper | gym.ActionWrapper)]
-    found = [name for name in names_of(present) if name in (*recipe.shaped_by, *names_of(shaping))]
+    kinds = [name.partition("(")[0] for name in recipe.shaped_by]
+    found = [name for name in names_of(present) if name in names_of(shaping) or name.partition("(")[0] in kinds]
     if found != list(recipe.shaped_by):
         raise SkyhaulError(
             f"The agent in {folder} was trained under {', '.join(recipe.shaped_by)}, but this env has "

@@ -93,7 +93,14 @@ def _run(plan: Plan, pool: Pool, pending: list[Job]) -> Iterator[dict[str, Any]]
         )
     shipment = plan.shipment()
     if spread := [job for job in pending if job.key.policy not in in_order]:
-        yield from pool(shipment, spread, _lost)
+        for episode in pool(shipment, spread, _lost):
+            if episode.pop("carries_state", False):
+                warnings.warn(
+                    f"{episode['policy']} keeps something from one call to the next. If that changes its answers, "
+                    "they depend on the number of workers.",
+                    stacklevel=4,
+                )
+            yield episode
     yield from run_here(shipment, [job for job in pending if job.key.policy in in_order])
 
 

@@ -43,7 +43,7 @@ class Blueprint:
     def build(self, num_envs: int) -> Task:
         """A batch of episodes."""
         family, source = family_of(self.preset), self.source
-        if source is None and hasattr(self.config, "draw"):
+        if source is None and hasattr(family.config, "draw"):
             source = Generated(partial(_draw, self.config), family.name, None, f"{type(self.config).__name__}.draw")
         if source is None and family.has("episode"):
             raise SkyhaulError(f"{type(self.config).__name__} has no method draw(rng). Add one, or give instances=.")

@@ -1,11 +1,15 @@
 """A digest of code and data that is the same in every process, and changes whenever they do."""
 
+import dis
 import hashlib
 import logging
+import random
 import re
+import sys
 from collections.abc import Callable, Mapping
 from functools import partial
-from types import CodeType, FunctionType, MethodType, ModuleType
+from pathlib import Path
+from types import BuiltinMethodType, CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 import gymnasium as gym
@@ -14,6 +18,7 @@ import numpy as np
 _ATOMS = (type(None), bool, int, float, complex, str, bytes, np.generic, np.dtype, type(...))
 # What these hold says nothing of the code that holds them.
 _IGNORED = (gym.Env, logging.Logger)
+_GLOBAL_GENERATORS = vars(random)["_inst"], vars(np.random.mtrand)["_rand"]  # every episode seeds them afresh
 _DEEPEST = 60
 
 
@@ -63,10 +68,25 @@ class Digester:
         if isinstance(value, FunctionType):
             cells = [cell.cell_contents for cell in value.__closure__ or () if "empty" not in repr(cell)]
             used = [value.__globals__[name] for name in names if name in value.__globals__]
-            return value.__code__, value.__defaults__, value.__kwdefaults__, cells, used
+            return (
+                value.__code__,
+                value.__defaults__,
+                value.__kwdefaults__,
+                cells,
+                used,
+                self._imported_within(value.__code__),
+            )
         if isinstance(value, type):
-            own = {name: part for name, part in vars(value).items() if name[0] != "_" or isinstance(part, FunctionType)}
+            own = {
+                name: part
+                for name, part in vars(value).items()
+                if not name.startswith(("__", "_abc_")) or isinstance(part, FunctionType)
+            }
             return value.__qualname__, getattr(value, "_fields", None) or (value.__bases__, own)
+        if isinstance(value, MethodType | BuiltinMethodType) and any(
+            value.__self__ is own for own in _GLOBAL_GENERATORS
+        ):
+            return [value.__name__]
         if isinstance(value, MethodType):
             return () if isinstance(value.__self__, _IGNORED) else (value.__func__, value.__self__)
         if isinstance(value, staticmethod | classmethod | property):
@@ -80,6 +100,16 @@ class Digester:
         if isinstance(value, tuple | list | set | frozenset):
             return [getattr(value, "_fields", None), *value]
         return self._parts_of_object(value)
+
+    def _imported_within(self, code: CodeType) -> list[bytes]:
+        """The source of the modules that a function imports only when it runs."""
+        names = [own.argval for own in dis.get_instructions(code) if own.opname == "IMPORT_NAME"]
+        files = [Path(folder, *name.split(".")).with_suffix(".py") for name in names if name for folder in sys.path]
+        return [
+            file.read_bytes()
+            for file in files
+            if "-packages" not in str(file) and file.stem not in sys.stdlib_module_names and file.is_file()
+        ]
 
     def _parts_of_object(self, value: Any) -> Any:
         kind = type(value)

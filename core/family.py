@@ -1,66 +1,18 @@
 """All that makes a problem family. This module loads nothing heavy, since `import skyhaul` needs it."""
 
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import KW_ONLY, MISSING, dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import KW_ONLY, MISSING, dataclass
 from os import PathLike
-from typing import Any, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
-from .errors import SkyhaulError, unknown
+from .errors import SkyhaulError
 from .imports import load
+
+if TYPE_CHECKING:
+    from .baselines import Baselines
 
 NAMESPACE = "skyhaul/"
 Value = TypeVar("Value")
-ByInstance = str | Callable[[Any], str | None] | None
-
-
-@dataclass(frozen=True, kw_only=True)
-class Baselines:
-    """A family's classical methods. Every field is optional.
-
-    Where a field names a solver, it may instead be a function from an instance to such a name.
-
-    Attributes:
-        solvers: Functions from an instance to a solution, by name. One that needs chance takes `rng`. Its other
-            parameters are its options, and their annotations validate them.
-        bounds: Functions from an instance to an upper bound on the objective, with options in the same way.
-        paper: The solver that every other policy is compared with.
-        reference: The solver whose solutions carry a proof of optimality or a bound.
-        provable: Whether `reference` finishes on an instance. Where it does not, its bound would depend on the
-            machine's speed, so `strongest` gives the reference instead.
-        strongest: The solver that gives the reference where nothing is proved. It is `paper` unless given.
-        replay: Yields the actions that take an env to a solution, as `replay(env, solution)`; or returns None if no
-            actions do. Without it solvers are still evaluated, but cannot step an env.
-        quick_solvers: Solvers that learning curves show beside the paper's.
-        tuning: For a solver, cached work that it does once for all instances like one. Timings leave that out.
-        notes: What a table must say about a solver.
-    """
-
-    solvers: Mapping[str, Callable[..., Any]] = field(default_factory=dict)
-    bounds: Mapping[str, Callable[..., float]] = field(default_factory=dict)
-    paper: ByInstance = None
-    reference: ByInstance = None
-    provable: Callable[[Any], bool] | None = None
-    strongest: ByInstance = None
-    replay: Callable[[Any, Any], Iterable[Any] | None] | None = None
-    quick_solvers: tuple[str, ...] = ()
-    tuning: Mapping[str, Callable[[Any], object]] = field(default_factory=dict)
-    notes: Mapping[str, str] = field(default_factory=dict)
-
-    def __post_init__(self) -> None:
-        for name, function in {**self.solvers, **self.bounds}.items():
-            if not callable(function):
-                raise SkyhaulError(f"The solver or bound {name!r} must be a function, not {function!r:.60}.")
-            if name in ("paper", "reference", "pretrained") or set(name) & set("@,:"):
-                raise SkyhaulError(f"{name!r} cannot name a solver: the word is taken, or holds one of @ , :")
-        for solver in (self.paper, self.reference, self.strongest, *self.quick_solvers):
-            if isinstance(solver, str) and solver not in (*self.solvers, "random"):
-                raise unknown("solver", solver, self.solvers)
-
-    def solver_for(self, role: str, instance: Any) -> str | None:
-        """The name of the solver that is the "paper", "reference" or "strongest" for an instance, if one is."""
-        chosen = getattr(self, role)
-        name = chosen(instance) if callable(chosen) else chosen
-        return name or (self.solver_for("paper", instance) if role == "strongest" else None)
 
 
 class _Part(Generic[Value]):
@@ -84,6 +36,8 @@ class _Part(Generic[Value]):
         if self._name not in loaded:
             given = vars(family)[self._name]
             loaded[self._name] = family.checked(self._name, load(given) if isinstance(given, str) else given)
+            if self._name == "config":  # whatever it draws must know its family by then
+                _ = family.instance, family.solution
         return loaded[self._name]
 
 
@@ -121,7 +75,7 @@ class Family:
     score: _Part[Callable[[Any, Any], Any]] = _Part()
     episode: _Part[Any] = _Part(None)
     task: _Part[Any] = _Part(None)
-    baselines: _Part[Baselines] = _Part(Baselines())
+    baselines: _Part["Baselines"] = _Part("skyhaul.core.baselines:NO_BASELINES")
     picture: _Part[Callable[..., None] | None] = _Part(None)
     network: _Part[Callable[..., Any] | None] = _Part(None)
     training: Mapping[str, Any] | str | PathLike[str] | None = None
@@ -138,9 +92,13 @@ class Family:
             raise SkyhaulError(f'{self.name}: ids must map each id to its settings, as in {{"me/Mine-v0": {{}}}}.')
         if self.has("episode") == self.has("task"):
             raise SkyhaulError(f"{self.name}: give either episode, a PlainEpisode, or task, a Task.")
+        self.check_parts()
+
+    def check_parts(self) -> None:
+        """Check the parts that were given as objects. Those given by name are checked when they load."""
         for part, given in list(vars(self).items()):
             if isinstance(vars(Family).get(part), _Part) and not isinstance(given, str):
-                getattr(self, part)
+                self.checked(part, given)
 
     def has(self, part: str) -> bool:
         """Whether an optional part was given. Asking does not import it."""
@@ -148,14 +106,20 @@ class Family:
 
     def checked(self, part: str, value: Any) -> Any:
         """A part, once it is known to be of the right kind. Instances and solutions learn their family's name here."""
-        if value is None and not self.has(part) and part not in ("config", "instance", "solution", "score"):
+        if (
+            value is None
+            and not self.has(part)
+            and part not in ("config", "instance", "solution", "score", "baselines")
+        ):
             return None
-        kind: Any = {"baselines": Baselines, "experiments": Mapping}.get(part, Callable)
         if base := _BASES.get(part):
-            if not (isinstance(value, type) and base in (parent.__name__ for parent in value.__mro__[1:])):
-                raise SkyhaulError(f"{self.name}: {part} must be a subclass of skyhaul.{base}, not {value!r:.80}.")
-        elif not isinstance(value, kind):
-            raise SkyhaulError(f"{self.name}: {part} must be a {kind.__name__}, not {value!r:.80}.")
+            kind = type(value) if part == "baselines" else value
+            if not (isinstance(kind, type) and base in (parent.__name__ for parent in kind.__mro__)):
+                needed = "a" if part == "baselines" else "a subclass of"
+                raise SkyhaulError(f"{self.name}: {part} must be {needed} skyhaul.{base}, not {value!r:.80}.")
+        elif not (isinstance(value, Mapping) if part == "experiments" else callable(value)):
+            needed = "a dict" if part == "experiments" else "a function"
+            raise SkyhaulError(f"{self.name}: {part} must be {needed}, not {value!r:.80}.")
         if part in ("instance", "solution"):
             if (owner := vars(value).get("family", self.name)) != self.name:
                 raise SkyhaulError(f"{self.name}: {value.__name__} belongs to {owner!r}. Use a subclass of it.")
@@ -180,4 +144,11 @@ class Family:
 
 
 # By name, because importing the classes would load Numba and pydantic with `import skyhaul`.
-_BASES = {"config": "Config", "instance": "Instance", "solution": "Solution", "episode": "PlainEpisode", "task": "Task"}
+_BASES = {
+    "config": "Config",
+    "instance": "Instance",
+    "solution": "Solution",
+    "episode": "PlainEpisode",
+    "task": "Task",
+    "baselines": "Baselines",
+}

@@ -12,7 +12,7 @@ from gymnasium.envs.registration import EnvSpec
 
 from .errors import SkyhaulError, unknown
 from .family import NAMESPACE
-from .imports import code_name, is_code_name, is_importable, load, load_module
+from .imports import code_name, full_name, is_code_name, is_importable, load, load_module
 
 WRAPPERS = "wrapped_in"  # the keyword that holds an id's wrappers; gym.make_vec takes "wrappers" for itself
 _ENTRY_POINTS = "skyhaul.envs.env:SkyhaulEnv", "skyhaul.envs.vector_env:SkyhaulVectorEnv"
@@ -31,7 +31,7 @@ def as_json(value: Any, strict: bool = True) -> Any:
     if callable(value):
         if strict and not is_importable(value):
             raise SkyhaulError(f"{code_name(value)} cannot be saved by name. Define it at the top level of a module.")
-        return code_name(value)
+        return full_name(value)
     if hasattr(value, "to_dict"):
         return value.to_dict()
     return value.tolist() if hasattr(value, "tolist") else value

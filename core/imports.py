@@ -1,7 +1,6 @@
 """Python objects by name, as in "package.module:attribute"."""
 
 import os
-import re
 import sys
 from functools import partial, reduce
 from importlib import import_module
@@ -10,12 +9,14 @@ from typing import Any
 
 from .errors import SkyhaulError
 
-_CODE_NAME = re.compile(r"[A-Za-z_][\w.]*:[A-Za-z_][\w.]*")
+
+def _words(name: str) -> list[str]:
+    return name.replace(":", ".").split(".")
 
 
 def is_code_name(text: object) -> bool:
     """Whether something has the form module:attribute."""
-    return isinstance(text, str) and _CODE_NAME.fullmatch(text) is not None
+    return isinstance(text, str) and text.count(":") == 1 and all(map(str.isidentifier, _words(text)))
 
 
 def _script_name() -> str | None:
@@ -61,9 +62,28 @@ def code_name(code: Any) -> str:
     return f"{module or named.__module__}:{named.__qualname__}"
 
 
+def full_name(code: Any) -> str:
+    """`code_name`, followed by any arguments that are bound to the code. With those it can no longer be imported."""
+    if isinstance(code, partial):
+        bound = [*map(_shown, code.args), *(f"{key}={_shown(value)}" for key, value in code.keywords.items())]
+    elif isinstance(code, str) or hasattr(code, "__qualname__"):
+        return code_name(code)
+    else:
+        bound = [f"{key}={_shown(value)}" for key, value in getattr(code, "__dict__", {}).items()]
+    return f"{code_name(code)}({', '.join(bound)})"
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, int | float | str | None):
+        return repr(value)
+    from .digests import Digester
+
+    return full_name(value) if callable(value) else f"#{Digester(lambda module: False)(value)[:12]}"
+
+
 def short_name(code: Any) -> str:
     """What a message or a table calls a function or class."""
-    return re.split("[:.]", code_name(code))[-1]
+    return _words(code_name(code))[-1]
 
 
 def is_importable(code: Any) -> bool:
@@ -73,8 +93,11 @@ def is_importable(code: Any) -> bool:
 
 
 def is_local(module: str) -> bool:
-    """Whether a module is the user's own work, and not part of Python, Skyhaul or an installed package."""
-    if module.partition(".")[0] in ("skyhaul", *sys.stdlib_module_names):
+    """Whether a module is the user's own work, and not part of Python or of an installed or released package."""
+    package = module.partition(".")[0]
+    if package in sys.stdlib_module_names or (
+        package != "__main__" and hasattr(sys.modules.get(package), "__version__")
+    ):
         return False
     folders = (getattr(sys.modules.get(module), "__file__", None) or "").split(os.sep)
     return not {"site-packages", "dist-packages"}.intersection(folders)

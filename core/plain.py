@@ -83,7 +83,12 @@ class PlainTask(Task):
         super().__init__(config, batch, observation, action_space, first.reward_unit)
 
     def load(self, row: int, prepared: Instance) -> None:
-        self._episodes[row] = self._episode_type(prepared, self.config)
+        episode = self._episodes[row] = self._episode_type(prepared, self.config)
+        if episode.action_space != self.action_space:
+            raise self._fault(
+                f"action_space is {self.action_space} for one instance and {episode.action_space} for another. Add "
+                "what decides it to the instance's traits(), so that they are told apart"
+            )
 
     def start(self, rows: np.ndarray) -> None:
         for row in rows.tolist():

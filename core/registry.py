@@ -20,6 +20,7 @@ def register_family(family: Family) -> None:
     """
     if not isinstance(family, Family):
         raise SkyhaulError(f"register_family takes a skyhaul.Family, not a {type(family).__name__}.")
+    family.check_parts()  # again, since it may have come from another process
     earlier_ids = _FAMILIES[family.name].ids if family.name in _FAMILIES else {}
     if earlier_ids and not earlier_ids.keys() & family.ids.keys():
         raise SkyhaulError(f"The name {family.name!r} belongs to the family of {next(iter(earlier_ids))}. Use another.")

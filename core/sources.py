@@ -1,5 +1,7 @@
 """Where an env's instances come from, when it does not draw them in a kernel: a folder, a list or a function."""
 
+import hashlib
+import json
 import os
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
@@ -109,3 +111,11 @@ def open_source(given: Any, family: str, adapt: Adapt) -> Source:
     if not callable(function):
         raise SkyhaulError(f"instances: {given} must be a function from a seed to an instance.")
     return Generated(function, family, adapt, short_name(function))
+
+
+def content_digest(instances: Iterable[Instance]) -> str:
+    """A digest of what these instances' files would hold."""
+    digest = hashlib.sha256()
+    for instance in instances:
+        digest.update(json.dumps(instance.to_dict(), sort_keys=True, default=repr).encode())
+    return digest.hexdigest()

@@ -4,7 +4,7 @@ import copy
 import math
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
@@ -23,6 +23,8 @@ from .records import Instance, Solution
 from .sources import Listed, Source
 from .validation import checked_seed
 
+_FLOAT32 = np.dtype(np.float32)
+
 
 class Unit(NamedTuple):
     """The unit in which people read an objective, and how much of the objective it is."""
@@ -38,6 +40,13 @@ class Progress(NamedTuple):
     terminated: np.ndarray  # [batch] bool
     truncated: np.ndarray  # [batch] bool
     mask: np.ndarray  # [batch][mask entries] bool; no entries for Box actions
+
+
+class _Row(NamedTuple):
+    """Views of one row's observation, and for each key of its info a function that gives a fresh value."""
+
+    parts: list[np.ndarray]
+    info_readers: list[tuple[str, Callable[[], Any]]]
 
 
 def _count_choices(space: spaces.Space) -> np.ndarray:
@@ -169,7 +178,7 @@ class Task(ABC):
     def attach(self, blueprint: Any, family: str, source: Source | None, example: Instance | None) -> None:
         """Learn what this task was built from, and refuse listed instances that it has no room for."""
         self.blueprint, self.preset, self.family, self._source = blueprint, blueprint.preset, family, source
-        self._max_steps = blueprint.max_steps
+        self.max_steps = blueprint.max_steps
         if example is not None:
             self.traits = example.traits()
         if isinstance(source, Listed):
@@ -243,7 +252,7 @@ class Task(ABC):
             raise
         if seeds:  # a row's first episode always has one
             self.started[rows] = True
-        if self._max_steps:
+        if self.max_steps:
             self._steps_done[rows] = 0
 
     def with_fresh_seeds(
@@ -258,9 +267,9 @@ class Task(ABC):
     def advance(self, rows: np.ndarray, actions: np.ndarray) -> None:
         """Step these rows by actions that `checked` returned, and truncate those that reach the step limit."""
         self.step(rows, actions)
-        if self._max_steps:
+        if self.max_steps:
             self._steps_done[rows] += 1
-            self.progress.truncated[rows] |= self._steps_done[rows] >= self._max_steps
+            self.progress.truncated[rows] |= self._steps_done[rows] >= self.max_steps
 
     def require_started(self) -> Self:
         """This task, once every row has an instance."""
@@ -300,13 +309,26 @@ class Task(ABC):
             return {name: part.copy() for name, part in self.observation.items()}
         return np.concatenate([part.reshape(self.num_envs, -1) for part in self.observation.values()], axis=1)
 
+    @cached_property
+    def _first_row(self) -> _Row:
+        """Kept at hand for the single env, since slicing afresh would cost as much as a step."""
+        return self._row(0)
+
+    def _row(self, row: int) -> _Row:
+        info = self.info_arrays() | (
+            {"action_mask": self.progress.mask.view(np.int8)} if self.progress.mask.size else {}
+        )
+        return _Row(
+            [part[row] for part in self.observation.values()],
+            [(name, own[row : row + 1].item if own.ndim == 1 else own[row].copy) for name, own in info.items()],
+        )
+
     def observe(self, row: int) -> Any:
         """A fresh copy of one row's observation."""
         if self.observes_dict:
             return {name: part[row].copy() for name, part in self.observation.items()}
-        parts = self.observation.values()
-        # Quicker than concatenate for a few small arrays.
-        return np.frombuffer(bytearray().join(parts if self.num_envs == 1 else [p[row] for p in parts]), np.float32)
+        parts: Any = [part[row] for part in self.observation.values()] if row else self._first_row.parts
+        return np.frombuffer(bytearray().join(parts), _FLOAT32)  # quicker than concatenate for a few small arrays
 
     def split_observation(self, observation: Any) -> dict[str, Any]:
         """The named parts of an observation or a batch. A Dict that was flattened has Gymnasium's order."""
@@ -319,10 +341,9 @@ class Task(ABC):
 
     def info(self, row: int) -> dict[str, Any]:
         """One row's `info`."""
-        arrays, mask = self.info_arrays(), self.progress.mask
-        info = {name: part.item(row) if part.ndim == 1 else part[row].copy() for name, part in arrays.items()}
-        if mask.size:
-            info["action_mask"] = np.frombuffer(bytearray(mask if self.num_envs == 1 else mask[row]), np.int8)
+        info = {}
+        for name, read in (self._row(row) if row else self._first_row).info_readers:
+            info[name] = read()
         return info
 
     def info_all(self) -> dict[str, np.ndarray]:
@@ -335,6 +356,9 @@ class Task(ABC):
         if not self.progress.mask.size:
             raise SkyhaulError(f"{self.preset} has continuous actions, which have no mask.")
         return self.require_started().progress.mask.copy()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: part for name, part in vars(self).items() if name != "_first_row"}  # a copy of a view is no view
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(copy.deepcopy(state))  # unpickled arrays can be read-only, as joblib delivers them

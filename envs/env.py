@@ -68,7 +68,7 @@ class SkyhaulEnv(Face, gym.Env):
             actions = task.checked(action, batched=False)
         progress = task.progress
         before = progress.objective.item()
-        task.advance(task.all_rows, actions)
+        (task.advance if task.max_steps else task.step)(task.all_rows, actions)
         self.steps_done += 1
         self.last_action = action
         info = task.info(0)

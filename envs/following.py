@@ -1,6 +1,7 @@
 """Keeping a policy in step with its env, and finding out what the wrappers between them change."""
 
 import copy
+import inspect
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -30,9 +31,25 @@ def wrappers_of(env: Any) -> list[gym.Wrapper]:
     return found
 
 
+def _name(wrapper: gym.Wrapper) -> str:
+    taken = getattr(wrapper, "_saved_kwargs", {}) | vars(wrapper)
+    given = ((name, taken.get(name)) for name in inspect.signature(type(wrapper).__init__).parameters)
+    arguments = [f"{name}={value!r}" for name, value in given if isinstance(value, int | float | str)]
+    return type(wrapper).__name__ + (f"({', '.join(arguments)})" if arguments else "")
+
+
 def names_of(wrappers: Sequence[gym.Wrapper]) -> list[str]:
-    """What messages and run folders call these wrappers."""
-    return [type(wrapper).__name__ for wrapper in wrappers]
+    """What messages and run folders call these wrappers: each class, with the plain arguments that it has kept."""
+    return [_name(wrapper) for wrapper in wrappers]
+
+
+def step_limit(env: Any) -> int | None:
+    """The fewest steps that a `TimeLimit` among the wrappers allows."""
+    limits = []
+    while isinstance(env, gym.Wrapper):
+        limits += [env._max_episode_steps] if isinstance(env, gym.wrappers.TimeLimit) else []
+        env = env.env
+    return min(limits, default=None)
 
 
 def with_statistics(env: gym.Env) -> list[str]:
@@ -55,7 +72,7 @@ def same(left: Any, right: Any) -> bool:
 class Changes:
     """The names of the wrappers that were seen to change each thing, outermost first."""
 
-    wrappers: list[str] = field(default_factory=list)  # all of them
+    shaping: list[str] = field(default_factory=list)  # the observation or the action
     observation: list[str] = field(default_factory=list)
     action: list[str] = field(default_factory=list)
     reward: list[str] = field(default_factory=list)
@@ -75,12 +92,13 @@ class _Tap(gym.Wrapper):
 
 def probe(env: gym.Env) -> Changes:
     """Play a few random steps of a spare env to see what each wrapper changes. A class need not say."""
-    wrappers, changes, taps = wrappers_of(env), Changes(names_of(wrappers_of(env))), [_Tap(env)]
+    wrappers, changes, taps = wrappers_of(env), Changes(), [_Tap(env)]
     for wrapper in wrappers:
         wrapper.env = _Tap(wrapper.env)
         taps.append(wrapper.env)
     kinds = {"observation": gym.ObservationWrapper, "action": gym.ActionWrapper, "reward": gym.RewardWrapper}
     changed = {(what, id(wrapper)) for what, kind in kinds.items() for wrapper in wrappers if isinstance(wrapper, kind)}
+    names = {id(wrapper): _name(wrapper) for wrapper in wrappers}  # before playing changes any attribute
     taps[0].reset(seed=FIRST_TRAINING_SEED)
     env.action_space.seed(0)
     for step in range(_MOST_PROBE_STEPS if wrappers else 0):
@@ -92,7 +110,8 @@ def probe(env: gym.Env) -> Changes:
         if ended:
             taps[0].reset()
     for what in kinds:
-        setattr(changes, what, names_of([wrapper for wrapper in wrappers if (what, id(wrapper)) in changed]))
+        setattr(changes, what, [name for key, name in names.items() if (what, key) in changed])
+    changes.shaping = [name for name in names.values() if name in (*changes.observation, *changes.action)]
     return changes
 
 

@@ -51,6 +51,7 @@ class _VectorRepacking(VectorWrapper):
         self._single = single
         self.single_observation_space = single.observation_space
         self.observation_space = batch_space(single.observation_space, env.num_envs)
+        self.autoreset_mode = env.metadata.get("autoreset_mode")  # TorchRL looks for it here
         self._last_info: dict[str, Any] = {}
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
@@ -96,7 +97,7 @@ class NamedObservation(_Repacking):
 
 
 class MaskInObservation(_Repacking):
-    """The observation as a Dict that also holds the action mask, in which 1 marks a legal action.
+    """The observation as a Dict that also holds the action mask, in which True marks a legal action.
 
     By default the mask stands under two keys: Tianshou looks for `mask`, and TorchRL for `action_mask`.
 
@@ -114,8 +115,11 @@ class MaskInObservation(_Repacking):
         if not (entries := self._task.progress.mask.shape[1]):
             raise SkyhaulError(f"{self._task.preset} has continuous actions, which have no mask.")
         self._observation_key, self._mask_keys = observation_key, mask_keys
-        masks = {key: spaces.MultiBinary(entries) for key in self._mask_keys}
+        masks = {key: spaces.Box(0, 1, (entries,), np.bool_) for key in self._mask_keys}  # type: ignore[arg-type]
         self.observation_space = spaces.Dict({observation_key: env.observation_space, **masks})
 
     def repack(self, observation: Any, info: dict[str, Any]) -> Any:
-        return {self._observation_key: observation, **{key: info["action_mask"].copy() for key in self._mask_keys}}
+        return {
+            self._observation_key: observation,
+            **{key: info["action_mask"].astype(bool) for key in self._mask_keys},
+        }

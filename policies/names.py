@@ -135,7 +135,8 @@ def _from_run(folder: Path, trust_code: bool, options: dict[str, Any]) -> Maker:
         )
     if isinstance(network, str) and not is_code_name(network):
         raise SkyhaulError(
-            f"The network of {folder}, {network}, cannot be imported. Pass it: make_policy(run, network=build)."
+            f"The network of {folder}, {network}, cannot be imported. Pass it, as make_policy(run, network=build); "
+            "or name a function that builds it, as RUN@network=module:function."
         )
     found = {"network": load(network) if isinstance(network, str) else network} if network else {}
     return Maker(_run_agent, folder.absolute(), options | found)

@@ -2,6 +2,7 @@
 
 import runpy
 import shutil
+from importlib.util import find_spec
 
 import gymnasium as gym
 import pytest
@@ -88,3 +89,11 @@ print(runs[1])
 """
     )
     assert "failed" not in python("study.py", cwd=tmp_path)
+
+
+@pytest.mark.parametrize("library", ["tianshou", "torchrl", "minari"])
+def test_another_library_takes_no_illegal_action(tmp_path, library):
+    if not find_spec(library):
+        pytest.skip(f"{library} is not among the pinned packages")
+    script = ROOT / "examples" / "libraries" / f"with_{library}.py"
+    assert "steps, 0 illegal" in python(script, cwd=tmp_path, MINARI_DATASETS_PATH=str(tmp_path))

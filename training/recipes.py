@@ -19,9 +19,9 @@ from ..core.blueprint import Blueprint
 from ..core.errors import SkyhaulError
 from ..core.files import read_text
 from ..core.ids import WRAPPERS
-from ..core.imports import code_name, load
+from ..core.imports import full_name, is_code_name, load
 from ..core.registry import family_of
-from ..core.sources import Listed, is_function_name, open_source
+from ..core.sources import Listed, content_digest, open_source
 from ..envs.env import SkyhaulEnv, unwrap
 from ..envs.following import Changes, probe, with_statistics
 from ..envs.making import split_keywords, wrap
@@ -120,14 +120,15 @@ def new_course(choices: Choices, seed: int, hyper: Hyperparameters | None = None
             most = _MOST_VALIDATION_EPISODES if validation is not training else chosen["validation_episodes"]
             chosen["validation_episodes"] = min(len(validation.source), most)
         hyper = Hyperparameters(**chosen | choices.hyper)
-    shaping = {*changes.observation, *changes.action}
+    listed = [own.source for own in (training, validation) if isinstance(own.source, Listed)]
     recipe = Recipe(
         env=choices.env,
         keywords=written(choices.keywords),
         seed=seed,
         hyperparameters=hyper,
         validation_instances=written(choices.validation_instances),
-        shaped_by=tuple(name for name in changes.wrappers if name in shaping),
+        shaped_by=tuple(changes.shaping),
+        instances_digest=content_digest(one for own in listed for one in own.instances) if listed else None,
     )
     return Course(recipe, training, validation, wrappers, changes, choices.network)
 
@@ -146,12 +147,16 @@ def resumed_course(run: Path, choices: Choices, seed: int | None, trust_code: bo
     for key, value in written(given).items():
         if stored.get(key) != value:
             raise SkyhaulError(
-                f"{run} was begun with {key}={stored.get(key)!r:.80}, not {value!r:.80}. "
+                f"{run} was begun with {key}={stored.get(key)!r:.200}, not {value!r:.200}. "
                 "Resume it as it is, or choose another --out."
             )
     for key in ("network", "instances", "validation_instances"):
-        is_code = recipe.outside_network if key == "network" else is_function_name(stored.get(key))
-        if is_code and key not in given and not trust_code:
+        name = recipe.outside_network if key == "network" else stored.get(key)
+        if not isinstance(name, str) or os.path.isabs(name) or key in given:
+            continue
+        if not is_code_name(name):
+            raise SkyhaulError(f"{run} was begun with {key}={name}, which cannot be imported. Give it again.")
+        if not trust_code:
             raise SkyhaulError(
                 f"{run} names the code {stored[key]}. Give it again as {key}, or add --trust-code to import it."
             )
@@ -160,7 +165,12 @@ def resumed_course(run: Path, choices: Choices, seed: int | None, trust_code: bo
         stored["validation_instances"] if choices.validation_instances is None else choices.validation_instances
     )
     resumed = Choices(recipe.env, recipe.keywords | choices.keywords, {}, network, validation)
-    return replace(new_course(resumed, recipe.seed, recipe.hyperparameters), recipe=recipe)
+    course = new_course(resumed, recipe.seed, recipe.hyperparameters)
+    if recipe.instances_digest not in (None, course.recipe.instances_digest):
+        raise SkyhaulError(
+            f"The instances of {run} have changed since it began. Restore them, or choose another --out."
+        )
+    return replace(course, recipe=recipe)
 
 
 def with_network(hyper: Mapping[str, Any], network: Any) -> tuple[dict[str, Any], Build | None]:
@@ -173,4 +183,4 @@ def with_network(hyper: Mapping[str, Any], network: Any) -> tuple[dict[str, Any]
     ):
         raise SkyhaulError("network must be a function build(spaces, hyperparameters) that makes a new torch module.")
     build = network if callable(network) else load(network) if ":" in network else None
-    return {**hyper, "network": code_name(network)}, build
+    return {**hyper, "network": full_name(network)}, build

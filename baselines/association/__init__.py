@@ -1,6 +1,6 @@
 """Reference policies and bounds for the association family."""
 
-from ...core.family import Baselines
+from ...core.baselines import Baselines
 from . import bounds, rules
 from .exact import exact
 from .replay import replay

@@ -1,6 +1,6 @@
 """Reference policies and bounds for the C-RAN family."""
 
-from ...core.family import Baselines
+from ...core.baselines import Baselines
 from . import dual, schemes
 from .replay import replay
 

@@ -1,6 +1,6 @@
 """Reference policies and bounds for the deployment family."""
 
-from ...core.family import Baselines
+from ...core.baselines import Baselines
 from . import anneal, bounds, exact, greedy, tabu
 from .replay import replay
 

@@ -1,6 +1,6 @@
 """Reference policies for the drone family. No bound is known."""
 
-from ...core.family import Baselines
+from ...core.baselines import Baselines
 from . import fixed, padd, searches, simple
 from .replay import replay
 

@@ -67,9 +67,10 @@ class Results:
         if not (points := {own.at: own for own in comparisons if own.env == env}):
             raise unknown("evaluated id", env, dict.fromkeys(own.env for own in comparisons))
         values = self.plan.sweep[1] if self.plan.sweep else {}
-        at = next((name for name, value in values.items() if value == plain(at)), at)
+        matches = [name for name, value in values.items() if value == plain(at)]
+        at = matches[0] if len(matches) == 1 else at
         if at not in points:
-            raise SkyhaulError(f"row needs at= to be one of {', '.join(map(str, points))}, not {at!r}.")
+            raise SkyhaulError(f"row needs at= to be one of {'; '.join(map(str, points))}, not {at!r}.")
         rows = {row.policy: row for row in self.summary if (row.env, row.at) == (env, at)}
         label = points[at].paper if policy == PAPER and policy not in rows else policy
         if label not in rows:

@@ -6,6 +6,8 @@ import os
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from ...core.blueprint import Blueprint
@@ -14,16 +16,19 @@ from ...core.files import read_bytes
 from ...core.imports import is_local
 from ...core.records import Instance
 from ...core.registry import family_of
-from ...core.sources import Generated, Listed
+from ...core.sources import Generated, Listed, content_digest
 from ...envs.env import unwrap
-from ...envs.following import probe, with_statistics
+from ...envs.following import Changes, probe, step_limit, with_statistics
+from ...envs.making import wrap
 from ...policies.names import PRETRAINED, can_run_agents, find_policy, solver_names
 from ...policies.options import default_options, split_options
+from ...policies.solver_policy import SolverPolicy
 from . import best_known
-from .entrants import Entrant, Survey, enter
+from .entrants import Entrant, enter
 from .episodes import Job, Key
 from .keywords import written
 from .runner import Metric, Runner
+from .survey import Survey
 
 USUAL_EPISODES = 20
 
@@ -89,7 +94,11 @@ class Comparison:
         self.runner = Runner(
             replace(blueprint, source=None), wrappers, {}, request.metrics, request.keep_solutions, request.time_limit_s
         )
-        first = unwrap(self.runner.begin(request.seed, self.instances.get(request.seed))[0])
+        env_at_first = self.runner.begin(request.seed, self.instances.get(request.seed))[0]
+        if limit := step_limit(env_at_first):  # solvers meet no wrappers, and must not escape it
+            blueprint = replace(blueprint, max_steps=min(limit, blueprint.max_steps or limit))
+            self.runner = replace(self.runner, blueprint=replace(blueprint, source=None), _envs={})
+        first = unwrap(env_at_first)
         self.first_instance, self.unit = first.instance, first.task.unit
         self._require_one_unit()
         self.entrants = self._enter_all()
@@ -146,19 +155,31 @@ class Comparison:
                 built.prepare(env)
             if hasattr(built, "weights_files"):
                 entrant.files += built.weights_files(unwrap(env).task)
-            elif not isinstance(maker.target, str):
-                entrant.files.append(
-                    getattr(inspect.getmodule(built), "__file__", None) if is_local(type(built).__module__) else None
-                )
+            elif not isinstance(built, SolverPolicy):
+                entrant.files.append(getattr(inspect.getmodule(built), "__file__", None))
         notes.append(str(getattr(built, "note", "")))
         if getattr(built, "ignores_wrappers", None) is False and (keeping := with_statistics(env)):
             raise SkyhaulError(
                 f"{label} cannot be scored under {keeping[0]}, which would begin each episode without the statistics "
                 "of its training."
             )
-        if getattr(built, "ignores_wrappers", False) and (changing := probe(env).observation):
+        if (trained_under := getattr(built, "shaped_by", None)) and (found := self._changes().shaping) != trained_under:
+            raise SkyhaulError(
+                f"{label} was trained under {', '.join(trained_under)}, but {self.env} has {', '.join(found)}."
+            )
+        if isinstance(built, SolverPolicy) and self.runner.blueprint.max_steps and not self.family.baselines.replay:
+            notes.append("" if built.acts_at_random(self.first_instance) else "not held to the step limit")
+        if getattr(built, "ignores_wrappers", False) and (changing := self._changes().observation):
             notes.append(f"trained without {', '.join(changing)}, so it reads the env's own observation")
         entrant.note = "; ".join(filter(None, notes))
+
+    def _changes(self) -> Changes:
+        seed = self.seeds[0]
+        return (
+            probe(wrap(self.runner.env_for(self.instances.get(seed)), self.runner.wrappers))
+            if self.runner.wrappers
+            else Changes()
+        )
 
     def _judge(self, seed: int) -> Judge | None:
         if seed in self.stored:
@@ -227,21 +248,23 @@ class Comparison:
 
     def states(self) -> dict[str, str]:
         """Digests of what decides the results and cannot be written down: the user's code, objects and instances."""
+        family, runner = self.family, self.runner
         parts: dict[str, Any] = {
             f"the policy {label}": [(maker.target, maker.options) for maker in entrant.makers.values()]
             for label, entrant in self.entrants.items()
+            if not isinstance(entrant.given, str)
+            or not all(isinstance(own.target, str | Path | None) for own in entrant.makers.values())
         }
-        parts |= {f"the metric {name}": metric for name, metric in self.runner.metrics.items()}
-        parts |= {
-            "the wrappers": list(self.runner.wrappers),
-            "the instances": [dict(own) for own in self.instances.values()],
-        }
-        parts |= {
-            "the family": [self.family.config, self.family.score, self.family.episode, self.family.baselines.solvers]
-        }
-        if self.runner.keep_solutions:
-            parts["keep_solutions"] = True
-        return {name: Survey()(part) for name, part in parts.items()}
+        parts |= {f"the metric {name}": metric for name, metric in runner.metrics.items()}
+        parts |= {"the wrappers": runner.wrappers, "keep_solutions": runner.keep_solutions}
+        if is_local(family.config.__module__):
+            parts["the family"] = family.config, family.score, family.episode, family.task, family.baselines.solvers
+        states = {name: Survey()(part) for name, part in parts.items() if part}
+        return states | ({"the instances": self._instances_digest} if self.instances else {})
+
+    @cached_property
+    def _instances_digest(self) -> str:
+        return content_digest(self.instances.values())
 
     def holding_generators(self) -> set[str]:
         """The policies that carry a random generator from one episode to the next."""

@@ -2,26 +2,20 @@
 
 import inspect
 import os
-import random
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from ...core.digests import Digester
 from ...core.errors import SkyhaulError
-from ...core.imports import code_name, is_local, short_name
+from ...core.imports import code_name, short_name
 from ...core.records import Instance
 from ...core.registry import get_family
 from ...policies.names import Maker, find_policy, is_folder_name
 from ...policies.options import split_options
 from ...policies.solver_policy import SolverPolicy, own_name
 from .best_known import LABEL as BEST_KNOWN
-
-_GENERATORS = np.random.Generator, np.random.RandomState, random.Random
 
 
 @dataclass
@@ -59,18 +53,6 @@ class Entrant:
             if inspect.isroutine(self.given)
             else f"{type(self.given).__module__}:{default_label(self.given)}"
         )
-
-
-class Survey(Digester):
-    """A digest of the user's own code and objects, which also notes whether they hold a random generator."""
-
-    def __init__(self) -> None:
-        super().__init__(is_local)
-        self.found_generator = False
-
-    def _parts(self, value: Any, names: tuple[str, ...]) -> Any:
-        self.found_generator |= isinstance(value, _GENERATORS) or code_name(type(value)) == "torch._C:Generator"
-        return super()._parts(value, names)
 
 
 def several(given: Any) -> Iterable[Any]:
@@ -151,5 +133,12 @@ def _check_runs(folder: Path, runs: list[Path]) -> str:
         raise SkyhaulError(f"{folder} holds two runs of one seed, which would count as independent. Remove one.")
     if blank := [run.name for run in runs if not RunFolder(run).best_file.exists()]:
         raise SkyhaulError(f"{folder}: the run {blank[0]} has no weights yet. Finish it with train --resume.")
-    unfinished = [run.name for run in runs if RunFolder(run).read_record().share_done < 1]
-    return f"{len(runs)} training runs" + (f", of which {', '.join(unfinished)} did not finish" if unfinished else "")
+    records = {run.name: RunFolder(run).read_record() for run in runs}
+    unfinished, steps = (
+        [name for name, own in records.items() if own.share_done < 1],
+        [own.steps for own in records.values()],
+    )
+    length = f"{min(steps):,}" + (f" to {max(steps):,}" if max(steps) > min(steps) else "")
+    return f"{len(runs)} training runs of {length} steps" + (
+        f", of which {', '.join(unfinished)} did not finish" if unfinished else ""
+    )

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import warnings
 from pathlib import Path
 from typing import Any, get_type_hints
@@ -17,11 +18,19 @@ FORMAT = 1
 _KINDS = get_type_hints(Episode) | {"trajectory": list | None}
 
 
+def _comparable(value: Any, name: str) -> Any:
+    """A setting less what may differ harmlessly: where files lie, and which of our modules holds a policy's class."""
+    if name == "files" and isinstance(value, dict):
+        return sorted(map(str, value.values()))
+    return re.sub(r"^skyhaul\.[\w.]+:", "skyhaul:", value) if isinstance(value, str) else value
+
+
 def _differences(stored: Any, given: Any, name: str = "") -> list[str]:
+    if _comparable(stored, name) == _comparable(given, name) or name == "unlisted":  # those run again if missing
+        return []
     if isinstance(stored, dict) and isinstance(given, dict):
-        keys = [key for key in stored | given if key != "unlisted"]  # those run again if they are missing
-        return [found for key in keys for found in _differences(stored.get(key), given.get(key), key)]
-    return [] if stored == given else [f"{name} was {stored!r:.80} and is now {given!r:.80}"]
+        return [found for key in stored | given for found in _differences(stored.get(key), given.get(key), key)]
+    return [f"{name} was {stored!r:.80} and is now {given!r:.80}"]
 
 
 class Journal:

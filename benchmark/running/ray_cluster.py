@@ -76,7 +76,10 @@ def _work(token: str, packed: bytes, item: Any) -> Any:
 def run_on_ray(shipment: Shipment, items: Iterable[Any], lost: Callable[[Any], Any] | None = None) -> Iterator[Any]:
     """The pool of a cluster. The item of a worker that dies runs again elsewhere."""
     remote, waiting = ray.remote(max_retries=_RETRIES)(_work), iter(items)
-    shared = secrets.token_hex(8), ray.put(shipment.packed())
+    if (packed := shipment.packed()) is None:
+        yield from map(shipment.work, waiting)
+        return
+    shared = secrets.token_hex(8), ray.put(packed)
     running = {remote.remote(*shared, item): item for item in islice(waiting, _IN_FLIGHT)}
     while running:
         [done], _ = ray.wait(list(running))

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from numbers import Real
+from statistics import fmean
 from typing import Any
 
 import gymnasium as gym
@@ -14,7 +15,7 @@ import numpy as np
 from ...core.blueprint import Blueprint
 from ...core.errors import SkyhaulError, described, unknown
 from ...core.loading import load_instance, score
-from ...core.records import Instance, Score, Solution
+from ...core.records import Instance, Solution
 from ...core.registry import family_of
 from ...core.seeding import seeded_globals
 from ...envs.env import SkyhaulEnv, unwrap
@@ -24,6 +25,7 @@ from ...policies.policy import play_episode
 from ...policies.solver_policy import Solve, SolverPolicy, actions_for
 from .episodes import Episode, Job, Key
 from .stopwatch import Overrun, Stopwatch
+from .survey import Survey
 
 Metric = Callable[[Any, Any], float] | str  # a function, or the name of one of the score's metrics
 _MOST_ENVS = 8
@@ -38,6 +40,7 @@ class _Outcome:
     total: float | None = None
     violations: list[str] = field(default_factory=list)
     bound: float | None = None
+    steps: list[tuple[Instance, Solution]] = field(default_factory=list)  # where the instance moves
 
 
 def _solve_and_play(env: SkyhaulEnv, solve: Solve, stopwatch: Stopwatch) -> _Outcome:
@@ -56,11 +59,12 @@ def _solve_and_play(env: SkyhaulEnv, solve: Solve, stopwatch: Stopwatch) -> _Out
 def _solve_each_step(env: SkyhaulEnv, solve: Solve, stopwatch: Stopwatch) -> _Outcome:
     """A solver on an instance that moves. What cannot be played counts as it stands, while the env idles."""
     violations: dict[str, None] = {}
-    plans, unplayed, ended = [], 0.0, False
+    plans, steps, unplayed, ended = [], [], 0.0, False
     while not ended:
         plans.append(plan := solve(instance := env.instance))
         with stopwatch.paused():
             worth = score(instance, plan)
+        steps.append((instance, plan))
         violations |= dict.fromkeys(worth.violations)
         actions = actions_for(env, plan) if worth.feasible else None
         _, reward, terminated, truncated, info = env.step(
@@ -68,21 +72,44 @@ def _solve_each_step(env: SkyhaulEnv, solve: Solve, stopwatch: Stopwatch) -> _Ou
         )
         unplayed += 0 if actions else worth.objective - reward * env.reward_unit
         ended = terminated or truncated
-    return _Outcome(env.solution if actions else plan, plans, info["objective"] + unplayed, list(violations))
+    return _Outcome(
+        env.solution if actions else plan, plans, info["objective"] + unplayed, list(violations), steps=steps
+    )
 
 
-def _act(env: gym.Env, policy: Any, observation: Any, keep_steps: bool) -> _Outcome:
+def _act(env: gym.Env, policy: Any, observation: Any, stopwatch: Stopwatch, keep_steps: bool) -> _Outcome:
     inner, steps = unwrap(env), []
-    episode = inner.episodes_begun
+    episode, snapshot = inner.episodes_begun, inner.instance if keep_steps and inner.task.moving else None
     for _ in play_episode(env, policy, observation):
         if inner.episodes_begun != episode:
             raise SkyhaulError("The policy or a wrapper reset the env, and so left the instance that it was given.")
-        steps += [inner.solution] if keep_steps and inner.task.moving else []
-    return _Outcome(inner.solution, steps, inner.task.progress.objective.item() if inner.task.moving else None)
+        if snapshot:
+            with stopwatch.paused():
+                steps.append((snapshot, inner.solution))
+                snapshot = inner.instance
+    return _Outcome(
+        inner.solution, total=inner.task.progress.objective.item() if inner.task.moving else None, steps=steps
+    )
 
 
 def _is_number(value: Any) -> bool:
     return isinstance(value, Real | np.bool_) and math.isfinite(value)
+
+
+def _measure(name: str, metric: Metric, key: Key, instance: Instance, solution: Solution) -> float:
+    """A fault in a metric is not the policy's, so it ends the evaluation."""
+    where = f"on {key.policy}'s solution of seed {key.seed}"
+    if isinstance(metric, str):
+        known = {own: value for own, value in score(instance, solution).metrics.items() if np.ndim(value) == 0}
+        if metric not in known:
+            raise unknown("metric", metric, known)
+    try:
+        value = known[metric] if isinstance(metric, str) else metric(instance, solution)
+    except Exception as error:  # the user's code can raise anything
+        raise SkyhaulError(f"The metric {name!r} failed {where}: {described(error)}") from error
+    if not _is_number(value := value[()] if isinstance(value, np.ndarray) else value):
+        raise SkyhaulError(f"The metric {name!r} must give one finite number, but gave {value!r:.60} {where}.")
+    return float(value)
 
 
 @dataclass
@@ -101,7 +128,7 @@ class Runner:
     keep_solutions: bool = False
     time_limit_s: float | None = None
     _envs: dict[str, SkyhaulEnv] = field(default_factory=dict)
-    _is_copy: bool = False  # in a worker, which need not repeat the env's warnings
+    is_copy: bool = False  # in a worker, which need not repeat the env's warnings
 
     def env_for(self, instance: Instance | None) -> SkyhaulEnv:
         """An env of the instance's size. It is kept, since building one may read large files."""
@@ -109,7 +136,7 @@ class Runner:
         if size not in self._envs:
             if len(self._envs) >= _MOST_ENVS:
                 self._envs.clear()
-            with warnings.catch_warnings(action="ignore") if self._is_copy else nullcontext():
+            with warnings.catch_warnings(action="ignore") if self.is_copy else nullcontext():
                 self._envs[size] = SkyhaulEnv(self.blueprint.playing(instance) if instance else self.blueprint)
         return self._envs[size]
 
@@ -149,7 +176,7 @@ class Runner:
                 if _is_number(value)
             }
             if job.is_listed and not violations:
-                metrics |= self._measured(job.key, played, outcome.solution, worth)
+                metrics |= self._measured(job.key, outcome.steps or [(played, outcome.solution)])
         solution, moving = outcome.solution, env.task.moving
         counts = [plan.evaluations for plan in outcome.plans or [solution]]
         is_kept = self.keep_solutions and job.is_listed
@@ -170,7 +197,7 @@ class Runner:
             metrics=metrics,
             picture=picture,
             solution=solution if is_kept else None,
-            trajectory=outcome.plans if is_kept and moving else None,
+            trajectory=[own for _, own in outcome.steps] if is_kept and moving else None,
         )
 
     def _prepared(
@@ -194,26 +221,16 @@ class Runner:
         wrapped, observation = self.begin(job.key.seed, instance, wrapped=not isinstance(policy, SolverPolicy))
         if hasattr(policy, "prepare"):
             policy.prepare(wrapped)
-        return lambda: _act(wrapped, policy, observation, self.keep_solutions)
+        return lambda: _act(wrapped, policy, observation, stopwatch, bool(self.keep_solutions or self.metrics))
 
-    def _measured(self, key: Key, instance: Instance, solution: Solution, worth: Score) -> dict[str, float]:
-        """The user's metrics. A fault in one is not the policy's, so it ends the evaluation."""
-        found = {}
-        for name, metric in self.metrics.items():
-            if isinstance(metric, str) and metric not in worth.metrics:
-                raise unknown("metric", metric, (known for known, value in worth.metrics.items() if _is_number(value)))
-            where = f"on {key.policy}'s solution of seed {key.seed}"
-            try:
-                value = worth.metrics[metric] if isinstance(metric, str) else metric(instance, solution)
-            except Exception as error:  # the user's code can raise anything
-                raise SkyhaulError(f"The metric {name!r} failed {where}: {described(error)}") from error
-            if not _is_number(value := value[()] if isinstance(value, np.ndarray) else value):
-                raise SkyhaulError(f"The metric {name!r} must give one finite number, but gave {value!r:.60} {where}.")
-            found[name] = float(value)
-        return found
+    def _measured(self, key: Key, steps: list[tuple[Instance, Solution]]) -> dict[str, float]:
+        """The user's metrics, each a mean over the steps if the instance moves."""
+        return {
+            name: fmean(_measure(name, metric, key, *step) for step in steps) for name, metric in self.metrics.items()
+        }
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_envs": {}, "_is_copy": True}
+        return vars(self) | {"_envs": {}, "is_copy": True}
 
 
 @dataclass(frozen=True)
@@ -221,6 +238,14 @@ class Runners:
     """The runners of a whole evaluation, by env and point. Episodes leave as plain data."""
 
     by_comparison: dict[tuple[str, str | None], Runner]
+    _watched: set[str] = field(default_factory=set)
 
     def __call__(self, job: Job) -> dict[str, Any]:
-        return self.by_comparison[job.key.env, job.key.at](job).to_dict()
+        """The episode; in a worker, with `carries_state` if a solver's first one there left a trace in it."""
+        runner, label = self.by_comparison[job.key.env, job.key.at], job.key.policy
+        maker = runner.makers.get((label, job.key.run))
+        if not (runner.is_copy and maker and maker.build is SolverPolicy) or label in self._watched:
+            return runner(job).to_dict()
+        self._watched.add(label)
+        before, episode = Survey()(maker.target), runner(job).to_dict()
+        return episode | ({} if Survey()(maker.target) == before else {"carries_state": True})

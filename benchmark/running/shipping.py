@@ -2,6 +2,7 @@
 
 import sys
 import threading
+import warnings
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -9,10 +10,10 @@ from typing import Any
 
 import cloudpickle
 
-from ...core.errors import SkyhaulError
 from ...core.family import Family
-from ...core.imports import code_name, is_local, load_module
+from ...core.imports import is_local, load_module
 from ...core.registry import register_family
+from .survey import Survey
 
 _PACKING = threading.Lock()  # cloudpickle's list of modules belongs to the whole process
 _unpacked: dict[str, Callable[[Any], Any]] = {}
@@ -33,19 +34,16 @@ class Shipment:
     modules: Sequence[str] = ()
     code: Iterable[Any] = ()
 
-    def packed(self) -> bytes:
-        """As `unpack` takes it."""
-        names = {getattr(getattr(part, "func", part), "__module__", None) for part in map(_inner, self.code)}
-        local = [sys.modules[name] for name in names if name in sys.modules and is_local(name) and name != "__main__"]
-        with _PACKING:
-            for modules in (local, []):  # a module may hold what cannot travel, such as a lock
-                try:
-                    return self._dumps(modules)
-                except Exception as error:  # pickling can raise anything
-                    cause = error
-        raise SkyhaulError(
-            f"A policy, wrapper or metric cannot be sent to workers: {cause}. Name it as module:name, or use one job."
-        )
+    def packed(self) -> bytes | None:
+        """As `unpack` takes it; or, with a warning, None if it cannot travel and so has to run here."""
+        (survey := Survey())(list(self.code))
+        local = [sys.modules[name] for name in survey.modules - {"__main__"} if name in sys.modules and is_local(name)]
+        try:
+            with _PACKING:
+                return self._dumps(local)
+        except Exception as error:  # pickling can raise anything
+            warnings.warn(f"Your code cannot be sent to workers ({error}), so it runs in this process.", stacklevel=2)
+            return None
 
     def _dumps(self, by_value: list[Any]) -> bytes:
         with ExitStack() as stack:
@@ -56,11 +54,6 @@ class Shipment:
             return cloudpickle.dumps(
                 (sys.path, list(self.modules), cloudpickle.dumps((self.work, list(self.families))))
             )
-
-
-def _inner(code: Any) -> Any:
-    """The user's function inside a policy that `make_policy` built."""
-    return getattr(code, "solver", code) if code_name(code).startswith("skyhaul.") else code
 
 
 def unpack(token: str, read: Callable[[], bytes]) -> Callable[[Any], Any]:

@@ -63,7 +63,10 @@ def _run_in(
     executor: Any, in_flight: int, folder: str, shipment: Shipment, items: Iterable[Any], lost: Any = None
 ) -> Iterator[Any]:
     file, waiting = Path(folder, secrets.token_hex(8)), iter(items)
-    file.write_bytes(shipment.packed())  # once, since it may hold large models
+    if (packed := shipment.packed()) is None:
+        yield from run_here(shipment, waiting)
+        return
+    file.write_bytes(packed)  # once, since it may hold large models
     try:
         running = {executor.submit(_work, file, item) for item in islice(waiting, in_flight)}
         while running:

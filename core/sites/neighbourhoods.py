@@ -14,8 +14,19 @@ _MOST_NEIGHBOURS = 10_000_000  # over all centres; a larger file has fewer of it
 
 
 @kernel
-def _pick(seed: int, count: int) -> int:
-    return below(open_stream(seed, _STREAM), count)
+def pick_area(seed: int, areas_m: np.ndarray) -> int:
+    """The neighbourhood of a seed."""
+    return below(open_stream(seed, _STREAM), len(areas_m))
+
+
+@kernel
+def gather(pool: np.ndarray, nearest: np.ndarray, areas_m: np.ndarray, area: int) -> np.ndarray:
+    """A neighbourhood's rows of a pool, with its south-west corner at the origin."""
+    taken = np.empty((nearest.shape[1], pool.shape[1]))
+    for place in range(len(taken)):
+        for column in range(pool.shape[1]):
+            taken[place, column] = pool[nearest[area, place], column] - (areas_m[area, column] if column < 2 else 0.0)
+    return taken
 
 
 class Neighbourhoods:
@@ -26,6 +37,10 @@ class Neighbourhoods:
         counts: How many sites of each kind to take.
         least_side_m: Areas are widened to this.
         margin_m: The room that is left around the outermost sites.
+
+    Attributes:
+        nearest: For each file setting, the rows [areas][count] of its pool that each neighbourhood has.
+        areas_m: Each neighbourhood's west edge, south edge, width and depth.
     """
 
     def __init__(
@@ -37,20 +52,17 @@ class Neighbourhoods:
             raise SkyhaulError("sampling='neighbourhood' needs a site file whose count is above zero.")
         first_m, most = next(iter(listed.values())), max(1, _MOST_NEIGHBOURS // sum(counts[name] for name in listed))
         centres_m = first_m[np.linspace(0, len(first_m) - 1, min(len(first_m), most)).round().astype(int)]
-        self._nearest, low_m, high_m = {}, centres_m, centres_m
+        self.nearest = {name: np.empty((len(centres_m), 0), np.int64) for name in pools}
+        low_m = high_m = centres_m
         for name, points_m in listed.items():
-            nearest = np.sort(KDTree(points_m).query(centres_m, counts[name])[1].reshape(len(centres_m), -1), axis=1)
-            self._nearest[name], taken_m = nearest, points_m[nearest]
+            found = KDTree(points_m).query(centres_m, counts[name])[1].reshape(len(centres_m), -1)
+            self.nearest[name], taken_m = np.sort(found.astype(np.int64), axis=1), points_m[found]
             low_m, high_m = np.minimum(low_m, taken_m.min(axis=1)), np.maximum(high_m, taken_m.max(axis=1))
-        self._size_m = np.maximum(high_m - low_m + 2 * margin_m, least_side_m)
-        self._corner_m = low_m - (self._size_m - (high_m - low_m)) / 2
+        size_m = np.maximum(high_m - low_m + 2 * margin_m, least_side_m)
+        self.areas_m = np.column_stack([low_m - (size_m - (high_m - low_m)) / 2, size_m])
 
     def take(self, seed: int) -> tuple[list[np.ndarray], float, float]:
-        """The pools of a seed's neighbourhood, with its south-west corner at the origin; and its width and depth."""
-        centre, pools = _pick(seed, len(self._size_m)), []
-        for name, pool in self._pools.items():
-            if name in self._nearest:
-                pool = pool.take(self._nearest[name][centre], axis=0)
-                pool[:, :2] -= self._corner_m[centre]
-            pools.append(pool if name in self._nearest else pool[:0])
-        return pools, self._size_m.item(centre, 0), self._size_m.item(centre, 1)
+        """The pools of a seed's neighbourhood, and its width and depth."""
+        area = pick_area(seed, self.areas_m)
+        pools = [gather(pool, self.nearest[name], self.areas_m, area) for name, pool in self._pools.items()]
+        return pools, self.areas_m.item(area, 2), self.areas_m.item(area, 3)

@@ -12,7 +12,7 @@ from ...core.kernels.compiled import PartialKernel, kernel
 from ...core.kernels.draws import FIRST_VALIDATION_SEED, below, open_stream, place_apart, place_matern, take_sites
 from ...core.kernels.simd_math import log2_1p
 from ...core.sites import Region
-from ...core.sites.neighbourhoods import Neighbourhoods
+from ...core.sites.neighbourhoods import Neighbourhoods, gather, pick_area
 from ...core.validation import LARGEST, require_at_most
 from ..channels import air_gain, dbm_to_w, from_db, gain_table
 from .config import AssociationConfig
@@ -58,6 +58,10 @@ class Sampler(NamedTuple):
     noise_over_power: float
     min_sinr: float
     patience: int = 1  # attempts at placing the sites
+    # As in `Neighbourhoods`, if each episode takes one.
+    areas_m: np.ndarray = np.empty((0, 4))
+    nearest_cells: np.ndarray = np.empty((0, 0), np.int64)
+    nearest_platforms: np.ndarray = np.empty((0, 0), np.int64)
 
 
 def platform_spacing_m(config: AssociationConfig) -> float:
@@ -97,16 +101,8 @@ class Scenario:
 
     def draw(self, links: Links, rows: np.ndarray, seeds: np.ndarray) -> None:
         """Fill these rows with the instances of their seeds."""
-        if self._neighbourhoods is None:
-            self._draw(self.sampler, links, rows, seeds)
-            return
-        for place, seed in enumerate(seeds[rows].tolist()):
-            (cells, platforms), width_m, depth_m = self._neighbourhoods.take(seed)
-            sampler = Sampler(cells, platforms, width_m, depth_m, *self.sampler[4:])
-            self._draw(sampler, links, rows[place : place + 1], seeds)
-
-    def _draw(self, sampler: Sampler, links: Links, rows: np.ndarray, seeds: np.ndarray) -> None:
-        if not (failure := self._kernel(sampler, links, rows, seeds)):
+        failure, sampler = self._kernel(self.sampler, links, rows, seeds), self.sampler
+        if not failure:
             return
         area = f"in {sampler.width_m:.0f} × {sampler.depth_m:.0f} m"
         if failure == _NO_ROOM_FOR_CELLS:
@@ -150,9 +146,11 @@ class Scenario:
             noise_over_power=dbm_to_w(config.noise_dbm) / config.tx_power_w,
             min_sinr=from_db(config.min_sinr_db),
         )
-        pools = {"cells_file": self.sampler.cell_pool, "platforms_file": self.sampler.platform_pool}
-        counts = {"cells_file": self.num_cells, "platforms_file": num_platforms}
-        self._neighbourhoods = Neighbourhoods(pools, counts, least_side_m) if config.takes_neighbourhoods else None
+        if config.takes_neighbourhoods:
+            pools = {"cells_file": self.sampler.cell_pool, "platforms_file": self.sampler.platform_pool}
+            near = Neighbourhoods(pools, {"cells_file": self.num_cells, "platforms_file": num_platforms}, least_side_m)
+            cells, platforms = near.nearest.values()
+            self.sampler = self.sampler._replace(areas_m=near.areas_m, nearest_cells=cells, nearest_platforms=platforms)
 
     def _platforms_needed(self, region: Region) -> int:
         """The sum-rate paper's equations 21 and 22.
@@ -176,12 +174,19 @@ class Scenario:
 
 
 @kernel
-def _place(sampler: Sampler, stream: np.ndarray, points_m: np.ndarray, spacing_m: float, density_per_m2: float) -> bool:
-    for _ in range(sampler.patience):
+def _place(
+    stream: np.ndarray,
+    points_m: np.ndarray,
+    size_m: tuple[float, float],
+    spacing_m: float,
+    density_per_m2: float,
+    patience: int,
+) -> bool:
+    for _ in range(patience):
         if density_per_m2:
-            if place_matern(stream, points_m, sampler.width_m, sampler.depth_m, spacing_m, density_per_m2):
+            if place_matern(stream, points_m, size_m[0], size_m[1], spacing_m, density_per_m2):
                 return True
-        elif place_apart(stream, points_m, sampler.width_m, sampler.depth_m, spacing_m):
+        elif place_apart(stream, points_m, size_m[0], size_m[1], spacing_m):
             return True
     return False
 
@@ -194,20 +199,32 @@ def _draw(sampler: Sampler, links: Links, rows: np.ndarray, seeds: np.ndarray) -
         for cell in range(len(cells_m)):
             rate_bps[cell, 0] = sampler.demands_bps[below(stream, len(sampler.demands_bps))]
 
+        cell_pool, platform_pool, size_m = sampler.cell_pool, sampler.platform_pool, (sampler.width_m, sampler.depth_m)
+        areas_m = sampler.areas_m
+        if len(areas_m):
+            area = pick_area(seeds[row], areas_m)
+            cell_pool, size_m = (
+                gather(cell_pool, sampler.nearest_cells, areas_m, area),
+                (areas_m[area, 2], areas_m[area, 3]),
+            )
+            platform_pool = gather(platform_pool, sampler.nearest_platforms, areas_m, area)
+
         stream = open_stream(seeds[row], _CELLS)
-        if len(sampler.cell_pool):
-            for cell, site in enumerate(take_sites(stream, sampler.cell_pool, cells_m)):
-                if sampler.cell_pool[site, 2] != _DRAWN:
-                    rate_bps[cell, 0] = sampler.cell_pool[site, 2]
-        elif not _place(sampler, stream, cells_m, sampler.cell_spacing_m, sampler.matern_density_per_m2):
+        if len(cell_pool):
+            for cell, site in enumerate(take_sites(stream, cell_pool, cells_m)):
+                if cell_pool[site, 2] != _DRAWN:
+                    rate_bps[cell, 0] = cell_pool[site, 2]
+        elif not _place(
+            stream, cells_m, size_m, sampler.cell_spacing_m, sampler.matern_density_per_m2, sampler.patience
+        ):
             return _NO_ROOM_FOR_CELLS
 
         stream = open_stream(seeds[row], _PLATFORMS)
         platforms_m[:, 2] = sampler.platform_height_m
-        if len(sampler.platform_pool):
-            for platform, site in enumerate(take_sites(stream, sampler.platform_pool, platforms_m)):
-                platforms_m[platform, 2] = sampler.platform_pool[site, 2]
-        elif not _place(sampler, stream, platforms_m, sampler.platform_spacing_m, 0.0):
+        if len(platform_pool):
+            for platform, site in enumerate(take_sites(stream, platform_pool, platforms_m)):
+                platforms_m[platform, 2] = platform_pool[site, 2]
+        elif not _place(stream, platforms_m, size_m, sampler.platform_spacing_m, 0.0, sampler.patience):
             return _NO_ROOM_FOR_PLATFORMS
         _price_links(sampler, cells_m, platforms_m, rate_bps, links.bandwidth_hz[row], links.allowed[row])
     return 0

@@ -175,3 +175,14 @@ def test_a_mistake_ends_with_one_message_and_writes_nothing(cli, tmp_path, flags
     assert status == 2
     assert cause in output
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.filterwarnings("ignore:The finished episodes ran with other software")
+def test_format_1_results_of_policy_objects_can_be_completed_from_another_install(tmp_path):
+    shutil.copytree(TESTS / "format-1" / "results-of-objects", tmp_path / "out")
+    stored = json.loads((tmp_path / "out" / "episodes.jsonl").read_text().splitlines()[0])
+    policies = [skyhaul.make_policy("dmca"), TESTS / "format-1" / "run"]
+    results = skyhaul.evaluate(
+        ENV, {"dmca": policies[0], "run": skyhaul.make_policy(policies[1])}, 2, out=tmp_path / "out", resume=True
+    )
+    assert results.episodes[0].seconds == stored["seconds"]

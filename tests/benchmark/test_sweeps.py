@@ -78,3 +78,9 @@ def test_metrics_are_columns_and_solutions_are_kept_through_a_resume(tmp_path):
 def test_a_faulty_metric_is_not_blamed_on_the_policy(metric, cause):
     with pytest.raises(SkyhaulError, match=cause):
         skyhaul.evaluate(RATE, "cmca", 1, metrics={"mine": metric})
+
+
+def test_where_the_instance_moves_a_metric_is_the_mean_over_the_steps():
+    options = {"metrics": "equivalent_bps", "reference": False, "num_users": 60, "num_steps": 4, "keep_solutions": True}
+    for episode in skyhaul.evaluate("DronesEvent-v0", ["random", "pretrained"], 1, **options).episodes:
+        assert (len(episode.trajectory), episode.metrics["equivalent_bps"]) == (4, pytest.approx(episode.objective / 4))

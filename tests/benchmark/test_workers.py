@@ -5,6 +5,7 @@ import os
 import random
 import subprocess
 import sys
+import threading
 import time
 from functools import partial
 from pathlib import Path
@@ -180,3 +181,56 @@ def test_so_is_resuming_with_other_instances_or_metrics(tmp_path, before, after)
     skyhaul.evaluate(RATE, "cmca", 1, out=tmp_path, reference=False, **before)
     with pytest.raises(SkyhaulError, match="has changed"):
         skyhaul.evaluate(RATE, "cmca", 1, out=tmp_path, reference=False, resume=True, **after)
+
+
+def test_workers_see_a_change_made_in_a_module_that_the_solver_reads(own_module):
+    own_module("knobs", "SEED = 0")
+    own_module(
+        "mine", "import knobs, skyhaul\ndef ours(instance): return skyhaul.solve(instance, 'random', knobs.SEED)"
+    )
+    importlib.import_module("knobs").SEED = 5
+    alone, shared = (outcomes(skyhaul.evaluate(RATE, "mine:ours", 2, jobs=jobs, reference=False)) for jobs in (1, 2))
+    assert alone == shared
+
+
+def test_code_that_cannot_travel_or_that_keeps_state_is_named():
+    lock, calls = threading.Lock(), []
+
+    def locked(instance):
+        with lock:
+            return skyhaul.solve(instance, "cmca")
+
+    def counting(instance):
+        calls.append(1)
+        return skyhaul.solve(instance, "random", len(calls))
+
+    for solver, cause in ((locked, "runs in this process"), (counting, "counting keeps something")):
+        with pytest.warns(UserWarning, match=cause):
+            assert skyhaul.evaluate(RATE, solver, 2, jobs=2, reference=False).summary[0].failed == 0
+
+
+def test_resuming_follows_the_solvers_code_and_not_the_global_generators(own_module, tmp_path):
+    own_module("helper", "SEED = 0")
+    own_module(
+        "mine",
+        """
+        import skyhaul
+        from random import randrange
+        class Ours:
+            _SHIFT = 0
+            def __call__(self, instance):
+                import helper
+                return skyhaul.solve(instance, "random", randrange(9) + helper.SEED + self._SHIFT)
+        """,
+    )
+    run = partial(skyhaul.evaluate, RATE, "mine:Ours", 1, reference=False, out=tmp_path / "out")
+    first = run()
+    random.random()
+    assert outcomes(run(resume=True)) == outcomes(first)
+    sys.modules["mine"].Ours._SHIFT = 1
+    with pytest.raises(SkyhaulError, match="has changed"):
+        run(resume=True)
+    sys.modules["mine"].Ours._SHIFT = 0
+    own_module("helper", "SEED = 1")
+    with pytest.raises(SkyhaulError, match="has changed"):
+        run(resume=True)

@@ -6,7 +6,7 @@ import pytest
 import skyhaul
 from cases import knapsack
 from gymnasium.envs.registration import EnvSpec
-from helpers import SMALL, TESTS, drawn
+from helpers import SMALL, TESTS, drawn, outcomes
 from skyhaul.core.blueprint import closest_preset
 from skyhaul.envs.association import AssociationInstance
 
@@ -52,7 +52,7 @@ def test_the_least_family_has_defaults_for_all_else(own_family, cli, tmp_path):
         ({"episode": None}, "either episode"),
         ({"config": dict}, "subclass of skyhaul.Config"),
         ({"instance": AssociationInstance}, "belongs to 'association'. Use a subclass"),
-        ({"score": 3}, "score must be a Callable"),
+        ({"score": 3}, "score must be a function"),
     ],
 )
 def test_a_bad_registration_is_refused(own_family, changes, cause):
@@ -87,3 +87,25 @@ def test_a_spec_saved_by_the_first_release_makes_its_env(line):
     env.reset(seed=3)
     envs.reset(seed=3)
     assert env.unwrapped.instance == envs.task.instance(0) == expected
+
+
+def test_parts_may_be_given_by_name_and_reach_workers(own_family, own_module):
+    own_module("sack", (TESTS / "cases" / "knapsack.py").read_text())
+    names = {"config": "Settings", "instance": "Items", "solution": "Packing", "score": "score", "episode": "Offers"}
+    name = own_family(**{part: f"sack:{own}" for part, own in names.items()})
+    assert outcomes(skyhaul.evaluate(name, episodes=2)) == outcomes(skyhaul.evaluate(name, episodes=2, jobs=2))
+
+
+def test_instances_that_need_other_actions_are_not_played_with_the_first_ones(own_family):
+    class Graded(knapsack.Offers):
+        def __init__(self, items, settings):
+            super().__init__(items, settings)
+            self.action_space = gym.spaces.Box(0, items.capacity_kg)
+
+        def action_mask(self):
+            return None
+
+    name = own_family(episode=Graded)
+    instances = [knapsack.Settings(capacity_kg=own).draw(np.random.default_rng(0)) for own in (1, 2)]
+    with pytest.raises(skyhaul.SkyhaulError, match=r"traits\(\)"):
+        gym.make(name, instances=instances).reset(seed=1)

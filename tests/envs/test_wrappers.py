@@ -1,6 +1,7 @@
 """Masks, named observations, and ids that carry wrappers."""
 
 import json
+from functools import partial
 
 import gymnasium as gym
 import numpy as np
@@ -169,7 +170,7 @@ def test_unsound_wrappers_are_named(own_id, tmp_path):
         def reset(self, seed=None, options=None):
             return self.env.reset(seed=0)
 
-    with pytest.raises(SkyhaulError, match="NormalizeObservation keeps running statistics"):
+    with pytest.raises(SkyhaulError, match="NormalizeObservation.* keeps running statistics"):
         skyhaul.train(own_id("me/Normal-v0", wrappers=[NormalizeObservation]), tmp_path / "run")
     with pytest.raises(SkyhaulError, match="pass its seed and options on"):
         skyhaul.evaluate(own_id("me/Reseeds-v0", wrappers=[Reseeds]), FirstLegal(), 2, seed=1)
@@ -179,3 +180,38 @@ def test_unsound_wrappers_are_named(own_id, tmp_path):
         skyhaul.register("me/Never-v0", RATE, wrappers=[3])
     with pytest.raises(SkyhaulError, match="no mask"):
         MaskInObservation(make("CranPowerTight-v0"))
+
+
+class Scaled(gym.Wrapper):
+    def __init__(self, env, factor):
+        super().__init__(env)
+        self.factor = factor
+
+    def step(self, action):
+        observation, *rest = self.env.step(action)
+        return observation * self.factor, *rest
+
+
+class Halved(gym.Wrapper):
+    def step(self, action):
+        observation, *rest = self.env.step(action)
+        return observation / 2, *rest
+
+
+def test_a_wrappers_arguments_are_part_of_a_run(own_id, tmp_path):
+    half = partial(Scaled, factor=0.5)
+    run = skyhaul.train(own_id("me/Scaled-v0", wrappers=[half]), tmp_path, steps=128, hyper=SMALL)
+    for wrappers, cause in (([partial(Scaled, factor=0.25)], r"factor=0\.25"), ([half, Halved], "has Halved")):
+        name = own_id("me/Scaled-v0", wrappers=wrappers)
+        with pytest.raises(SkyhaulError, match=cause):
+            skyhaul.evaluate(name, run, 1)
+        with pytest.raises(SkyhaulError, match="was begun with"):
+            skyhaul.train(name, run, resume=True, steps=256)
+
+
+def test_a_time_limit_among_the_wrappers_binds_solvers_too(own_id):
+    name = own_id("me/Short-v0", wrappers=[partial(gym.wrappers.TimeLimit, max_episode_steps=2)])
+    assert [episode.metrics["cells"] for episode in skyhaul.evaluate(name, ["mdm2s", FirstLegal()], 1).episodes] == [
+        2,
+        2,
+    ]

@@ -1,11 +1,12 @@
 """The user's own network."""
 
 import sys
+from functools import partial
 
 import pytest
 import skyhaul
 import torch
-from helpers import RATE, SMALL
+from helpers import RATE, SMALL, drawn
 from skyhaul import SkyhaulError
 from torch import nn
 
@@ -82,3 +83,28 @@ def test_a_wrong_network_is_named_and_writes_nothing(tmp_path, build, cause):
     with pytest.raises(SkyhaulError, match=cause):
         skyhaul.train(RATE, tmp_path / "run", network=build, hyper=SMALL)
     assert not (tmp_path / "run").exists()
+
+
+def signed(spaces, hyper, sign=1):
+    return Answers(lambda network: (sign * network[:, :1] * torch.arange(91), network[:, :1]))
+
+
+def test_bound_arguments_are_never_lost(tmp_path):
+    def source(seed, count):
+        return drawn(RATE, seed % count)
+
+    options = {"network": partial(signed, sign=-1), "instances": partial(source, count=3)}
+    run = skyhaul.train(RATE, tmp_path, steps=128, hyper=SMALL, **options)
+    with pytest.raises(SkyhaulError, match=r"signed\(sign=-1\), cannot be imported"):
+        skyhaul.evaluate(RATE, run, 1, trust_code=True)
+    for change, cause in (({"instances": partial(source, count=4)}, "count=3"), ({"network": None}, "Give it again")):
+        with pytest.raises(SkyhaulError, match=cause):
+            skyhaul.train(RATE, run, resume=True, steps=256, trust_code=True, **options | change)
+
+
+def test_a_run_is_not_resumed_on_a_changed_folder(tmp_path):
+    skyhaul.save_instance(drawn(RATE, 0), tmp_path / "mine" / "a.json")
+    run = skyhaul.train(RATE, tmp_path / "run", steps=128, hyper=SMALL, instances=tmp_path / "mine")
+    skyhaul.save_instance(drawn(RATE, 1), tmp_path / "mine" / "a.json")
+    with pytest.raises(SkyhaulError, match="have changed since it began"):
+        skyhaul.train(RATE, run, resume=True, steps=256)

@@ -100,7 +100,7 @@ def test_a_district_can_be_held_out_for_testing(city, tmp_path, own_id):
     ("name", "setting", "more", "cause"),
     [
         (RATE, "cells_file", {}, "of 1400 cells fit the limits.*sampling='neighbourhood'"),
-        (RATE, None, {"side_m": 200_000}, "cells have a platform in range.*lower side_m"),
+        (RATE, None, {"side_m": 2e6}, "cells have a platform in range.*lower side_m"),
         (RATE, None, {"backhaul_bps": 1e8}, "Raise backhaul_bps"),
         (RATE, None, {"max_bandwidth_hz": 1e6}, "Raise max_bandwidth_hz"),
         ("Cran-v0", "rrhs_file", {"num_rrhs": 6}, "m from the nearest RRH.*sampling='neighbourhood'"),
