@@ -170,7 +170,7 @@ def test_unsound_wrappers_are_named(own_id, tmp_path):
         def reset(self, seed=None, options=None):
             return self.env.reset(seed=0)
 
-    with pytest.raises(SkyhaulError, match="NormalizeObservation.* keeps running statistics"):
+    with pytest.raises(SkyhaulError, match=r"NormalizeObservation.* keeps running statistics"):
         skyhaul.train(own_id("me/Normal-v0", wrappers=[NormalizeObservation]), tmp_path / "run")
     with pytest.raises(SkyhaulError, match="pass its seed and options on"):
         skyhaul.evaluate(own_id("me/Reseeds-v0", wrappers=[Reseeds]), FirstLegal(), 2, seed=1)
