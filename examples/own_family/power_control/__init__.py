@@ -115,6 +115,8 @@ def picture(figure, instance: PowerInstance, solution: PowerSolution) -> None:
     gains.set(xlabel="transmitter", ylabel="receiver")
     powers.bar(range(len(solution.power_w)), solution.power_w)
     powers.set(xlabel="transmitter", ylabel="power (W)", ylim=(0, 1.05 * instance.max_power_w))
+    for axes in (gains, powers):
+        axes.locator_params(integer=True, min_n_ticks=1)
     powers.set_title(f"{score(instance, solution).objective:.2f} bit/s/Hz")
 
 
