@@ -23,7 +23,7 @@ def test_padd_beats_ground_and_reports_its_evaluations():
     results = skyhaul.evaluate("DronesStadium-v0", ["padd", "ground", "ra"], episodes=2)
     assert results.row("padd").objective.mean > 4 * results.row("ground").objective.mean
     assert results.row("padd").evaluations > 500
-    assert results.row("ra").reference == "anneal"
+    assert results.row("ra").reference == "best known"
     assert "stand-in" in str(results)
     with pytest.raises(skyhaul.SkyhaulError, match="solve"):
         play(make("DronesPpp-v0"), skyhaul.make_policy("ground"))
