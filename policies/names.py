@@ -32,11 +32,6 @@ class Maker:
         options = dict(self.options)
         return self.build(self.target, checked_seed(options.pop("seed", seed)), options)
 
-    @property
-    def is_built(self) -> bool:
-        """Whether it stands for one object that the user has built already."""
-        return self.build is _as_built
-
 
 def _as_built(policy: Any, seed: int | None, options: dict[str, Any]) -> Any:
     return policy
