@@ -36,6 +36,7 @@ def _register(name: str, ids: dict[str, dict[str, Any]], **more: Any) -> None:
     )
 
 
+_ASSOCIATION_TIGHT = {"max_bandwidth_hz": 0.3e9, "max_links": 6}
 _CRAN_TIGHT = {
     "num_rrhs": 4,
     "num_users": 3,
@@ -48,7 +49,7 @@ _register(
     "association",
     {
         "AssociationRate-v0": {},
-        "AssociationRateTight-v0": {"max_bandwidth_hz": 0.3e9, "max_links": 6},
+        "AssociationRateTight-v0": _ASSOCIATION_TIGHT,
         "AssociationRateLarge-v0": {"num_cells": 150, "num_platforms": 15, "side_m": 8944.0, "backhaul_bps": 11.5e9},
         "AssociationCells-v0": {"objective": "cells", "backhaul_bps": 2.9e9, "max_bandwidth_hz": 1e9, "max_links": 16},
         "AssociationCellsTight-v0": {"objective": "cells", "backhaul_bps": 2e9, "max_bandwidth_hz": 0.25e9},
@@ -63,6 +64,7 @@ _register(
         "CranPower-v0": {"action": "power"},
         "CranPowerTight-v0": _CRAN_TIGHT | {"action": "power"},
     },
+    networks="skyhaul.agents.networks.cran_prices:NETWORKS",
 )
 _register(
     "drones",
@@ -73,6 +75,10 @@ _register(
         "DronesEvent-v0": {"scenario": "event", "num_steps": 60},
     },
     timed_id="DronesStadium-v0",
+    transfers={
+        name: {"8 dB of shadowing": {"shadowing_db": 8.0}} for name in ("DronesHotspots-v0", "DronesStadium-v0")
+    },
+    networks="skyhaul.agents.networks.drones_signals:NETWORKS",
 )
 _register(
     "deployment",
@@ -88,4 +94,6 @@ _register(
         "Deployment-v0": {},
     },
     timed_id="Deployment-v0",
+    transfers={"Deployment-v0": {}},
 )
+_register("admission", {"Admission-v0": _ASSOCIATION_TIGHT})

@@ -11,7 +11,7 @@ from torch import Tensor, nn
 
 from ..core.errors import SkyhaulError
 from ..core.features import split_observation
-from .categorical import SparseCategorical
+from .networks.categorical import SparseCategorical
 from .spaces import Spaces
 
 
@@ -44,25 +44,25 @@ def check_network(network: Any, name: str, given: Spaces, observations: Any) -> 
 
 
 class NetworkExtractor(BaseFeaturesExtractor):
-    """Runs a network and hands on its action outputs, with the value as a last column."""
+    """Runs a network and hands on its action outputs and its values."""
 
     def __init__(self, observation_space: spaces.Space, network: nn.Module, layout: dict[str, tuple[int, ...]]) -> None:
         super().__init__(observation_space, features_dim=1)
         self.network, self.layout = network, layout
 
-    def forward(self, observations: Any) -> Tensor:
-        return torch.cat(self.network(_parts(observations, self.layout)), dim=1)
+    def forward(self, observations: Any) -> Any:
+        return self.network(_parts(observations, self.layout))
 
 
 class _Split(nn.Module):
-    def forward(self, outputs: Tensor) -> tuple[Tensor, Tensor]:
-        return self.forward_actor(outputs), self.forward_critic(outputs)
+    def forward(self, outputs: tuple[Any, Tensor]) -> tuple[Any, Tensor]:
+        return outputs
 
-    def forward_actor(self, outputs: Tensor) -> Tensor:
-        return outputs[:, :-1]
+    def forward_actor(self, outputs: tuple[Any, Tensor]) -> Any:
+        return outputs[0]
 
-    def forward_critic(self, outputs: Tensor) -> Tensor:
-        return outputs[:, -1:]
+    def forward_critic(self, outputs: tuple[Any, Tensor]) -> Tensor:
+        return outputs[1]
 
 
 class _Headless:
@@ -83,7 +83,9 @@ class _Headless:
 class NetworkPolicy(_Headless, ActorCriticPolicy):
     """For PPO and A2C."""
 
-    def _get_action_dist_from_latent(self, latent_pi: Tensor) -> Any:
+    def _get_action_dist_from_latent(self, latent_pi: Any) -> Any:
+        if not isinstance(latent_pi, Tensor):
+            return latent_pi
         outputs = latent_pi.chunk(2, dim=1) if isinstance(self.action_space, spaces.Box) else [latent_pi]
         return self.action_dist.proba_distribution(*outputs)
 
@@ -91,6 +93,8 @@ class NetworkPolicy(_Headless, ActorCriticPolicy):
 class MaskableNetworkPolicy(_Headless, MaskableActorCriticPolicy):
     """For MaskablePPO."""
 
-    def _get_action_dist_from_latent(self, latent_pi: Tensor) -> Any:
+    def _get_action_dist_from_latent(self, latent_pi: Any) -> Any:
+        if not isinstance(latent_pi, Tensor):
+            return latent_pi
         distribution = SparseCategorical() if isinstance(self.action_space, spaces.Discrete) else self.action_dist
         return distribution.proba_distribution(latent_pi)

@@ -19,7 +19,8 @@ from torch import nn
 from ..core.errors import SkyhaulError
 from ..core.registry import get_family
 from .actor_critic import MaskableNetworkPolicy, NetworkExtractor, NetworkPolicy, check_network
-from .recipe import MLP, Hyperparameters
+from .muon import Muon
+from .recipe import MLP, TAILORED, Hyperparameters
 from .spaces import Spaces
 
 Build = Callable[[Spaces, Hyperparameters], nn.Module]
@@ -49,9 +50,13 @@ CATALOGUE = {
 def _network(given: Spaces, hyper: Hyperparameters, build: Build | None) -> nn.Module:
     """The user's network, or else the family's, once it has answered rightly for some made-up observations."""
     if build is None:
-        if (build := get_family(given.family).network) is None:
+        family = get_family(given.family)
+        known = ({TAILORED: family.network} if family.network else {}) | dict(family.networks or {})
+        if hyper.network == TAILORED and not family.network:
             raise SkyhaulError(f"The family {given.family!r} has no tailored network. Use --network mlp, or your own.")
-        return build(given, hyper)
+        if hyper.network not in known:
+            raise SkyhaulError(f"network must be {', '.join([*known, MLP])} or module:function, not {hyper.network!r}.")
+        return known[hyper.network](given, hyper)
     try:
         network = build(given, hyper)
     except Exception as error:  # the user's code can raise anything
@@ -97,6 +102,7 @@ def build_model(given: Spaces, env: VecEnv, hyper: Hyperparameters, build: Build
     """An untrained model. Its schedules read its own step count, because training calls `learn` many times."""
     policy_class, policy_keywords = _policy(given, hyper, build)
     model_class = CATALOGUE[hyper.algo].model_class
+    policy_keywords |= {"optimizer_class": Muon} if hyper.optimiser == "muon" else {}
     keywords: dict[str, Any] = {"gamma": hyper.gamma, "policy_kwargs": policy_keywords, "device": "cpu"}
     if issubclass(model_class, OffPolicyAlgorithm):
         transition_bytes = 8 * spaces.flatdim(given.observation_space)

@@ -10,6 +10,8 @@ from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 
 from ..core.task import Task
 
+_CLEAR_LEAD = 1e-3  # between logits; a batch changes them by under a tenth of that
+
 
 @contextmanager
 def torch_threads(count: int) -> Iterator[None]:
@@ -44,3 +46,28 @@ def play_out(choose: Chooser, task: Task, seeds: Sequence[int]) -> np.ndarray:
         taken.append(choose(task.observe_all(), task.masks))
         task.advance(running, task.checked(taken[-1]))
     return np.array(taken)
+
+
+def _is_close_call(distribution: Any) -> Any:
+    """For each row, whether its two best choices in any part of the action are too near to trust a batch's rounding."""
+    own = getattr(distribution, "distributions", None) or getattr(distribution, "distribution", None) or distribution
+    tops = [
+        part.logits.topk(2).values for part in (own if isinstance(own, list) else [own]) if part.logits.shape[1] > 1
+    ]
+    return np.any([~(top[:, 0] - top[:, 1] > _CLEAR_LEAD).numpy() for top in tops], axis=0)
+
+
+def play_together(policy: Any, task: Task) -> None:
+    """Play every row of a discrete task to its end, each with the actions that it would take alone."""
+    choose, actions = Chooser(policy), np.zeros((task.num_envs, *(task.action_space.shape or ())), np.int64)
+    policy.set_training_mode(False)
+    while len(running := np.flatnonzero(~(task.progress.terminated | task.progress.truncated))):
+        seen, masks = task.observe_all(), task.progress.mask
+        seen = {name: part[running] for name, part in seen.items()} if isinstance(seen, dict) else seen[running]
+        more = {"action_masks": masks[running]} if isinstance(policy, MaskableActorCriticPolicy) else {}
+        with torch.no_grad():
+            distribution = policy.get_distribution(policy.obs_to_tensor(seen)[0], **more)
+            actions[running] = distribution.mode().numpy()
+        for row in running[np.flatnonzero(_is_close_call(distribution))].tolist():
+            actions[row] = choose(task.observe(row), masks[row].copy)
+        task.advance(running, task.checked(actions))

@@ -13,6 +13,7 @@ from ..envs.following import names_of, wrappers_of
 from .agent import Agent, Loaded
 from .algorithms import Build, build_policy
 from .recipe import Recipe
+from .rollouts import play_together, torch_threads
 from .run_folder import RunFolder, load_weights
 from .spaces import spaces_of
 
@@ -33,10 +34,26 @@ class RunAgent(Agent):
         self, folder: Path | None, seed: int | None = 0, /, network: Build | None = None, **options: Any
     ) -> None:
         super().__init__(folder.name if folder else "pretrained", seed, **options)
-        self.folder, self._network = folder, network
+        self.folder, self._network, self.note = folder, network, ""
 
     def weights_files(self, task: Task) -> list[Path]:
         return [RunFolder(self.folder or shipped_run(task)).best_file]
+
+    @property
+    def plays_batches(self) -> bool:
+        """Once prepared: whether `play_batch` gives the results of playing alone. Continuous actions would differ."""
+        policy, task = self._loaded.policy, self._loaded_for[0] if self._loaded_for else None
+        is_plain = self.samples == 1 and self.ignores_wrappers and not self._network
+        return (
+            is_plain
+            and hasattr(policy, "get_distribution")
+            and bool(task and task.progress.mask.size and not task.moving)
+        )
+
+    def play_batch(self, task: Task) -> None:
+        """Play all the episodes that a task has begun."""
+        with torch_threads(1):
+            play_together(self._loaded.policy, task)
 
     def _load(self, env: gym.Env) -> Loaded:
         task = unwrap(env).task
@@ -55,6 +72,7 @@ class RunAgent(Agent):
         except SkyhaulError as error:
             raise SkyhaulError(f"The weights in {run.path} do not fit this env: {error}") from None
         load_weights(policy, run.read_best()[0], run.path)
+        self.note = f"it learned from {recipe.imitate} before reinforcement" if recipe.imitate else ""
         return Loaded(policy, is_bare=not recipe.shaped_by, shaped_by=recipe.shaped_by)
 
 

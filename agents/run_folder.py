@@ -16,6 +16,7 @@ from ..core.versions import versions
 from .recipe import Recipe
 
 FORMAT = 1
+_BEGUN_WITH = ("command", "versions")
 Tensors = dict[str, torch.Tensor]
 
 
@@ -47,11 +48,14 @@ class RunFolder:
         self.best_file = path / "best.safetensors"
         self.checkpoint_file = path / "checkpoint.safetensors"
 
-    def write_recipe(self, recipe: Recipe, record: RunRecord) -> None:
+    def write_recipe(self, recipe: Recipe, record: RunRecord, command: str) -> None:
         """Begin the folder, or give it a new budget. The budget stands here so that it outlives a kill."""
         budget = {"steps": record.budget_steps, "seconds": record.budget_seconds}
-        begun_with = read_json(self.recipe_file).get("versions") if self.recipe_file.exists() else versions()
-        write_json(self.recipe_file, {"format": FORMAT, **recipe.to_dict(), "budget": budget, "versions": begun_with})
+        begun = (
+            read_json(self.recipe_file) if self.recipe_file.exists() else {"command": command, "versions": versions()}
+        )
+        begun_with = {key: begun[key] for key in _BEGUN_WITH if key in begun}
+        write_json(self.recipe_file, {"format": FORMAT, **recipe.to_dict(), "budget": budget, **begun_with})
 
     def read_recipe(self) -> Recipe:
         """The recipe that the run began with."""
@@ -59,11 +63,16 @@ class RunFolder:
             raise SkyhaulError(f"{self.path} is not a run folder: it has no run.json.")
         content = read_json(self.recipe_file)
         check_format(content, FORMAT, self.recipe_file)
-        fields = {name: value for name, value in content.items() if name not in ("format", "versions", "budget")}
+        fields = {name: value for name, value in content.items() if name not in ("format", "budget", *_BEGUN_WITH)}
         try:
             return Recipe(**fields)
         except SkyhaulError as error:
             raise SkyhaulError(f"{self.recipe_file}: {error}") from None
+
+    def read_command(self) -> str | None:
+        """The command that began the run, if it was recorded."""
+        command = read_json(self.recipe_file).get("command")
+        return command if isinstance(command, str) else None
 
     def write_best(self, policy: Any, record: RunRecord) -> None:
         """Keep these weights as the run's agent."""

@@ -3,12 +3,14 @@
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 from ..core.errors import SkyhaulError
 from ..core.files import PathLike, require_unused, sole_writer
 from .reporting.results import Results
+from .running.batches import Jobs, in_batches
 from .running.comparison import Request
 from .running.entrants import labelled
 from .running.episodes import Episode, Job
@@ -55,7 +57,8 @@ def evaluate(
         ray: The address of a Ray cluster to run on instead, or "local".
         out: A folder for the results, in which episodes are saved as they finish.
         resume: Complete the interrupted evaluation in `out`.
-        time_limit_s: A policy that takes longer on an instance is recorded as failed on it.
+        time_limit_s: A policy that takes longer on an instance fails it. A solver that has an option of this name is
+            given most of the limit, and then returns its best so far.
         trust_code: Allow SB3 zips, and runs that name a network outside Skyhaul. Loading either can run any code.
         trust_zip: The same as `trust_code`.
         reference: Run the solver that gives the reference, even if it is not among the policies.
@@ -75,11 +78,11 @@ def evaluate(
         return carry_out(plan, pool, folder, resume, progress)
 
 
-def _lost(job: Job) -> dict[str, Any]:
-    env, label, seed, at, run = job.key
-    return Episode(
-        env, label, seed, 0.0, error="its workers kept dying", instance=job.instance_name, at=at, run=run
-    ).to_dict()
+def _lost(jobs: Jobs) -> list[dict[str, Any]]:
+    return [
+        Episode(*key[:3], 0.0, error="its workers kept dying", instance=name, at=key.at, run=key.run).to_dict()
+        for key, name in ((job.key, job.instance_name) for job in jobs)
+    ]
 
 
 def _run(plan: Plan, pool: Pool, pending: list[Job]) -> Iterator[dict[str, Any]]:
@@ -93,7 +96,7 @@ def _run(plan: Plan, pool: Pool, pending: list[Job]) -> Iterator[dict[str, Any]]
         )
     shipment = plan.shipment()
     if spread := [job for job in pending if job.key.policy not in in_order]:
-        for episode in pool(shipment, spread, _lost):
+        for episode in chain.from_iterable(pool(shipment, in_batches(plan.comparisons, spread), _lost)):
             if episode.pop("carries_state", False):
                 warnings.warn(
                     f"{episode['policy']} keeps something from one call to the next. If that changes its answers, "
@@ -101,7 +104,7 @@ def _run(plan: Plan, pool: Pool, pending: list[Job]) -> Iterator[dict[str, Any]]
                     stacklevel=4,
                 )
             yield episode
-    yield from run_here(shipment, [job for job in pending if job.key.policy in in_order])
+    yield from chain.from_iterable(run_here(shipment, [(job,) for job in pending if job.key.policy in in_order]))
 
 
 def carry_out(

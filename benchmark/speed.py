@@ -6,19 +6,25 @@ from collections.abc import Callable, Mapping
 from concurrent.futures import ProcessPoolExecutor
 from importlib.util import find_spec
 from multiprocessing import get_context
+from statistics import fmean
 from typing import Any, NamedTuple
 
 import gymnasium as gym
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
+from ..core.clock import now_s
 from ..core.family import NAMESPACE
 from ..core.ids import resolve
+from ..core.registry import get_family
+from ..envs.env import unwrap
 from ..envs.making import build_vector_env
+from ..policies.solving import solve
 
 CARTPOLE, MOBILE_ENV = "CartPole-v1", "mobile-large-central-v0"
 MEMORY_STEPS = 100_000
 _REPEATS = 5
+_MOST_SOLVES = 21
 _LEAST_VECTOR_STEPS = 34  # two episodes of most ids, so that resets count
 
 
@@ -86,6 +92,34 @@ def speedup(env: Any, threaded: Any, seconds: float) -> float:
     """How many times faster the threaded env is by the clock. They take turns, so that other load hits both alike."""
     alone, shared = _replayer(env, seconds), _replayer(threaded, seconds)
     return float(np.median([shared()[1] / alone()[1] for _ in range(_REPEATS)]))
+
+
+class Cost(NamedTuple):
+    """The seconds of one step, resets included, and of one solve."""
+
+    step_s: float
+    solver: str
+    solve_s: float | None
+
+
+def cost(env_id: str, settings: Mapping[str, Any], seconds: float, policy: str | None) -> Cost:
+    """A step's median over several replays, and a solver's mean over as many seeds as a few replays' time allows."""
+    env, times_s = single_env(env_id, settings), list[float]()
+    replay, inner = _replayer(env, seconds), unwrap(env)
+    step_s = 1 / float(np.median([replay()[0] for _ in range(_REPEATS)]))
+    if not (solver := policy or get_family(inner.task.family).baselines.solver_for("timed", inner.instance)):
+        return Cost(step_s, "", None)
+    while not times_s or (sum(times_s) < _REPEATS * seconds and len(times_s) < _MOST_SOLVES):
+        env.reset(seed=len(times_s))
+        instance, began_s = inner.instance, now_s()
+        solve(instance, solver, len(times_s))
+        times_s.append(now_s() - began_s)
+    return Cost(step_s, solver, fmean(times_s[1:] or times_s))  # the first pays for imports, unless it is the only one
+
+
+def scaled(env_id: str, settings: Mapping[str, Any], factor: float) -> dict[str, Any]:
+    """An id's settings at so many times the size."""
+    return {**settings, **unwrap(single_env(env_id, settings)).config.scaled(factor)}
 
 
 def single_env(env_id: str, settings: Mapping[str, Any]) -> gym.Env:

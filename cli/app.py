@@ -15,6 +15,7 @@ from .evaluate import evaluate
 from .figures import figures
 from .listing import list_ids
 from .render import render
+from .results import results
 from .search import search
 from .sites import sites
 from .solve import solve
@@ -27,7 +28,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 app.command("list")(list_ids)
-for command in (evaluate, train, solve, render, figures, speed, sites, search):
+for command in (evaluate, train, solve, render, figures, results, speed, sites, search):
     app.command()(command)
 
 

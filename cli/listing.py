@@ -36,7 +36,7 @@ def list_ids(
     print_table("Settings", ["setting", "value"], [(name, json.dumps(value)) for name, value in settings.items()])
     options = [
         (name, option, json.dumps(value, default=repr))
-        for name, function in {**family.baselines.solvers, **family.baselines.bounds}.items()
+        for name, function in {**family.baselines.solvers, **family.baselines.rules, **family.baselines.bounds}.items()
         for option, value in default_options(function).items()
     ]
     agents = [("an agent", "samples", "1"), ("an agent", "wrapped", "false")]

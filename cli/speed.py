@@ -1,11 +1,37 @@
 """`skyhaul speed`."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
+from ..core.errors import SkyhaulError
 from ..core.registry import registered_families
 from .options import ConfigFile, Set, counting, env_settings, print_table
+
+_SCALE_HELP = "Instead, time a step and a solver at the usual size and at so many times that."
+
+
+def _print_growth(ids: list[str], settings: dict[str, Any], scale: float, seconds: float, policy: str | None) -> None:
+    from ..benchmark import speed as bench
+    from ..benchmark.reporting.tables import duration
+
+    def cells(usual_s: float | None, large_s: float | None) -> list[str]:
+        return (
+            [duration(usual_s), duration(large_s), f"{large_s / usual_s:,.1f} ×"] if usual_s and large_s else [""] * 3
+        )
+
+    larger, rows = [bench.scaled(env_id, settings, scale) for env_id in ids], []
+    with counting("ids") as report:
+        for done, (env_id, own) in enumerate(zip(ids, larger, strict=True)):
+            report(done, len(ids))
+            usual, large = (bench.cost(env_id, sized, seconds, policy) for sized in (settings, own))
+            solver = " or ".join(dict.fromkeys([usual.solver, large.solver]))
+            rows.append([env_id, *cells(usual.step_s, large.step_s), solver, *cells(usual.solve_s, large.solve_s)])
+        report(len(ids), len(ids))
+    at = f"at {scale:g} ×"
+    print_table(
+        f"Growth to {scale:g} times the size", ["id", "step", at, "growth", "solver", "solve", at, "growth"], rows
+    )
 
 
 def speed(
@@ -14,6 +40,8 @@ def speed(
     threads: Annotated[int, typer.Option(help="Threads for the threaded measurement.")] = 2,
     seconds: Annotated[float, typer.Option(min=0.001, max=600, help="About how long each replay is.")] = 0.5,
     memory: Annotated[bool, typer.Option("--memory", help="Measure memory instead (not on Windows).")] = False,
+    scale: Annotated[float | None, typer.Option(min=1, max=1e4, help=_SCALE_HELP)] = None,
+    policy: Annotated[str | None, typer.Option(help="The solver that --scale times, if not the family's.")] = None,
     set_: Set = None,
     config: ConfigFile = None,
 ) -> None:
@@ -24,6 +52,11 @@ def speed(
     settings, rows = env_settings(config, set_), []
     for env_id in ids:
         bench.vector_env(env_id, settings, 1, threads)  # mistakes show before any waiting
+    if (scale and memory) or (policy and not scale):
+        raise SkyhaulError("--scale cannot go with --memory, and --policy goes only with --scale.")
+    if scale:
+        _print_growth(ids, settings, scale, seconds, policy)
+        return
     with counting("ids") as report:
         for done, env_id in enumerate(ids):
             report(done, len(ids))

@@ -25,7 +25,8 @@ from .options import (
     require_settings,
 )
 
-_NETWORK_HELP = "tailored (the family's own), mlp, or module:function of your own."
+_NETWORK_HELP = "One of the family's own, such as tailored; mlp; or module:function of yours."
+_IMITATE_HELP = "Learn from this policy's episodes first. It is named as for evaluate."
 _VALIDATION_HELP = "The instances on which the best weights are chosen, as for --instances."
 
 
@@ -41,6 +42,7 @@ def train(
     env: Annotated[str, typer.Option(help="The id to train on; see `skyhaul list`.")],
     algo: Annotated[str | None, typer.Option(help="maskable-ppo, ppo, a2c, dqn, sac or td3.")] = None,
     network: Annotated[str | None, typer.Option(help=_NETWORK_HELP)] = None,
+    imitate: Annotated[str | None, typer.Option(metavar="POLICY", help=_IMITATE_HELP)] = None,
     steps: Annotated[int | None, typer.Option(help="Train until the run has this many steps.")] = None,
     minutes: Annotated[float | None, typer.Option(help="Train for this long.")] = None,
     seed: Annotated[int | None, typer.Option(help="The training seed; 0 unless given.")] = None,
@@ -77,6 +79,7 @@ def train(
                 seeds=None if seeds is None else parse_seeds(seeds),
                 algo=algo,
                 network=network,
+                imitate=imitate,
                 hyper=parse_pairs(hyper, "--hyper"),
                 validation_instances=validation_instances,
                 jobs=jobs,

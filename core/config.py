@@ -25,10 +25,24 @@ class Config(Model):
     # Fields of an instance that others were worked out from, so that they cannot be replaced alone.
     baked_in: ClassVar[tuple[str, ...]] = ()
 
+    # Settings that grow with the size of the problem, and sides that grow with its square root.
+    growing: ClassVar[tuple[str, ...]] = ()
+    stretching: ClassVar[tuple[str, ...]] = ()
+
     @classmethod
     def from_preset(cls, preset: Mapping[str, Any], defaults: Mapping[str, Any], settings: Mapping[str, Any]) -> Self:
         """A preset, with a registered id's defaults on top and then the user's settings."""
         return cls(**{**preset, **defaults, **settings})
+
+    def scaled(self, factor: float) -> dict[str, Any]:
+        """The settings that make the problem so many times as large."""
+        if not self.growing:
+            raise SkyhaulError(f"{type(self).__name__} does not say how to grow. List its counts in `growing`.")
+        if self.files():
+            raise SkyhaulError("A scenario from site files has no other size. Leave out the files, or the scale.")
+        counts = {name: own for name in self.growing if (own := getattr(self, name)) is not None}
+        grown = {name: round(own * factor) if isinstance(own, int) else own * factor for name, own in counts.items()}
+        return grown | {name: getattr(self, name) * factor**0.5 for name in self.stretching}
 
     def files(self) -> list[str]:
         """The files that these settings name, so that resuming can notice a change in them."""

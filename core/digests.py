@@ -115,7 +115,7 @@ class Digester:
         kind = type(value)
         if hasattr(kind, "detach") and hasattr(kind, "numpy"):  # a tensor
             return [value.detach().cpu().double().numpy()]
-        if kind.__module__.startswith("numba."):  # a kernel, or an intrinsic
+        if any(own.__module__.startswith("numba.") for own in kind.__mro__):  # a kernel, or an intrinsic
             return [getattr(value, name, None) for name in ("py_func", "targetoptions", "_defn")]
         try:
             rebuilt = value.__reduce_ex__(4)  # how pickle would rebuild it, which also reaches state kept in C

@@ -58,11 +58,15 @@ class Family:
         baselines: The solvers and bounds. `random` exists even without them.
         picture: Draws a solution, as `picture(figure, instance, solution)` on a Matplotlib figure.
         network: Builds the agent's network, as `network(spaces, hyperparameters)`. Without it the agent is an MLP.
+        networks: Further such functions, by the names that the hyperparameter `network` takes. A changed network goes
+            here, so that the runs of the old one keep loading.
         training: Hyperparameters, or the path of a TOML file of them. A table named after an id holds that id's own.
         pretrained: A folder with one run folder for each id, named after the id less its namespace. An id that has
             none uses the first id's.
         best_known: A folder with the files that `skyhaul search` wrote, named in the same way.
         experiments: Functions that `skyhaul figures` runs, by name.
+        transfers: The ids on which `skyhaul results` tries the agent away from its training, each with any further
+            trials as settings by name. The first id is also tried at twice the size, and in a city.
         timed_id: The id that `skyhaul speed` measures. It is the first unless given.
     """
 
@@ -78,11 +82,13 @@ class Family:
     baselines: _Part["Baselines"] = _Part("skyhaul.core.baselines:NO_BASELINES")
     picture: _Part[Callable[..., None] | None] = _Part(None)
     network: _Part[Callable[..., Any] | None] = _Part(None)
+    networks: _Part[Mapping[str, Callable[..., Any]] | None] = _Part(None)
     training: Mapping[str, Any] | str | PathLike[str] | None = None
     pretrained: str | PathLike[str] | None = None
     best_known: str | PathLike[str] | None = None
     experiments: _Part[Mapping[str, Any] | None] = _Part(None)
     timed_id: str | None = None
+    transfers: Mapping[str, Mapping[str, Mapping[str, Any]]] | None = None
 
     def __post_init__(self) -> None:
         if not (isinstance(self.name, str) and self.name):
@@ -117,8 +123,8 @@ class Family:
             if not (isinstance(kind, type) and base in (parent.__name__ for parent in kind.__mro__)):
                 needed = "a" if part == "baselines" else "a subclass of"
                 raise SkyhaulError(f"{self.name}: {part} must be {needed} skyhaul.{base}, not {value!r:.80}.")
-        elif not (isinstance(value, Mapping) if part == "experiments" else callable(value)):
-            needed = "a dict" if part == "experiments" else "a function"
+        elif not (isinstance(value, Mapping) if part in _TABLES else callable(value)):
+            needed = "a dict" if part in _TABLES else "a function"
             raise SkyhaulError(f"{self.name}: {part} must be {needed}, not {value!r:.80}.")
         if part in ("instance", "solution"):
             if (owner := vars(value).get("family", self.name)) != self.name:
@@ -143,6 +149,7 @@ class Family:
         return f"Family({self.name!r})"
 
 
+_TABLES = ("networks", "experiments")
 # By name, because importing the classes would load Numba and pydantic with `import skyhaul`.
 _BASES = {
     "config": "Config",

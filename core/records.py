@@ -132,6 +132,10 @@ class Instance(Record):
         """What all instances of one env must share, since its spaces or its unit follow from it: their sizes."""
         return self._axis_sizes()
 
+    def as_known(self) -> Self:
+        """The instance that solvers are given. Override it where they must plan from estimates of the truth."""
+        return self
+
 
 class Solution(Record):
     """An answer to an instance, with whatever its solver can say about it.

@@ -16,7 +16,7 @@ from .batch import Batch
 from .config import Config
 from .errors import SkyhaulError
 from .features import Features, split_features, split_observation
-from .kernels.compiled import entry
+from .kernels.compiled import borrowing
 from .kernels.draws import FIRST_TRAINING_SEED, FIRST_VALIDATION_SEED, next_seed
 from .loading import load_instance
 from .records import Instance, Solution
@@ -54,13 +54,13 @@ def _count_choices(space: spaces.Space) -> np.ndarray:
     return np.array([space.n] if isinstance(space, spaces.Discrete) else getattr(space, "nvec", []), np.int64)
 
 
-@entry
+@borrowing
 def _follow_on(seeds: np.ndarray, terminated: np.ndarray, truncated: np.ndarray, rows: np.ndarray) -> None:
     for row in rows:
         seeds[row], terminated[row], truncated[row] = next_seed(seeds[row]), False, False
 
 
-@entry
+@borrowing
 def _all_valid(values: np.ndarray, choices: np.ndarray) -> bool:
     """Whether no value is NaN and, for actions laid end to end, each is among its part's choices."""
     for place, value in enumerate(values):
@@ -95,6 +95,7 @@ class Task(ABC):
         hides_future: Whether the agent must act before it knows the whole instance, so that a retry would be cheating.
         overflows_float32: Whether a reward can be too large for a float32.
         too_short: Whether an episode has too few steps for actions to lead to every feasible solution.
+        num_solves: How often a solver is called in an episode, and so among how many calls a time limit is shared.
     """
 
     unit = Unit("objective", 1.0)
@@ -105,6 +106,7 @@ class Task(ABC):
     hides_future = False
     overflows_float32 = False
     too_short = False
+    num_solves = 1
 
     def __init__(
         self, config: Config, batch: Batch, observation: Any, action_space: spaces.Space, reward_unit: float = 1.0
@@ -125,7 +127,7 @@ class Task(ABC):
         self.one_action = np.zeros(1, np.int64)  # spares the single env an allocation at every step
         self._choices = _count_choices(action_space)
         self._steps_done = batch(dtype=np.int64)
-        self.has_loaded = False
+        self.has_loaded, self.num_bytes = False, batch.num_bytes
         mask = batch(int(self._choices.sum()), dtype=bool)
         mask[:] = True
         self.progress = Progress(batch(), batch(dtype=bool), batch(dtype=bool), mask)

@@ -72,12 +72,12 @@ def can_run_agents() -> bool:
 
 def solver_names(chosen: Iterable[Family]) -> list[str]:
     """The reference policies of these families."""
-    return list(dict.fromkeys(name for family in chosen for name in (*family.baselines.solvers, RANDOM)))
+    return list(dict.fromkeys(name for family in chosen for name in family.baselines.policies))
 
 
 def _is_solver_name(name: str) -> bool:
     return name in (PAPER, REFERENCE, RANDOM) or any(
-        name in family.baselines.solvers for family in registered_families()
+        name in family.baselines.policies for family in registered_families()
     )
 
 

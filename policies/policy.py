@@ -1,6 +1,6 @@
 """What a policy is, and playing one."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, Protocol, runtime_checkable
 
 import gymnasium as gym
@@ -18,29 +18,20 @@ class Policy(Protocol):
         """The next action."""
 
 
-class RandomPolicy:
-    """Uniformly random legal actions: `random`, for a family that has no solver of that name."""
+def random_actions(env: gym.Env, rng: np.random.Generator) -> Callable[[Any], Any]:
+    """Uniformly random legal actions: the rule `random`, for a family that has no solver of that name."""
+    space: Any = env.action_space
 
-    def __init__(self, seed: int | None) -> None:
-        self.seed = seed
+    def in_box(observation: Any) -> Any:
+        inside = rng.uniform(*(np.nan_to_num(edge, posinf=0, neginf=0) for edge in (space.low, space.high)))
+        anywhere = np.where(space.bounded_below & space.bounded_above, inside, inside + rng.normal(size=space.shape))
+        return anywhere.clip(space.low, space.high).astype(space.dtype)
 
-    def reset(self, env: gym.Env) -> None:
-        """Begin the episode that `env` has just been reset to."""
-        self._env, self._rng = env, np.random.default_rng(self.seed)
+    def in_mask(observation: Any) -> Any:
+        masks = np.split(env.get_wrapper_attr("action_masks")(), np.cumsum(getattr(space, "nvec", [0]))[:-1])
+        return np.reshape([rng.choice(np.flatnonzero(mask)) for mask in masks], space.shape)[()]
 
-    def act(self, observation: Any) -> Any:
-        """The next action."""
-        space: Any = self._env.action_space
-        if isinstance(space, gym.spaces.Box):
-            inside = self._rng.uniform(*(np.nan_to_num(edge, posinf=0, neginf=0) for edge in (space.low, space.high)))
-            bounded = space.bounded_below & space.bounded_above
-            return (
-                np.where(bounded, inside, inside + self._rng.normal(size=space.shape))
-                .clip(space.low, space.high)
-                .astype(space.dtype)
-            )
-        masks = np.split(self._env.get_wrapper_attr("action_masks")(), np.cumsum(getattr(space, "nvec", [0]))[:-1])
-        return np.reshape([self._rng.choice(np.flatnonzero(mask)) for mask in masks], space.shape)[()]
+    return in_box if isinstance(space, gym.spaces.Box) else in_mask
 
 
 def play_episode(env: gym.Env, policy: Policy, observation: Any) -> Iterator[dict[str, Any]]:

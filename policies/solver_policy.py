@@ -1,5 +1,6 @@
 """A solver as a policy. A family's own solvers and the user's functions are treated alike."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
@@ -12,8 +13,8 @@ from ..core.records import Instance, Solution
 from ..core.registry import get_family
 from ..envs.env import SkyhaulEnv, unwrap
 from ..envs.following import Follower
-from .options import split_options, with_options
-from .policy import RandomPolicy
+from .options import default_options, split_options, with_options
+from .policy import random_actions
 
 PAPER, REFERENCE, RANDOM = "paper", "reference", "random"
 Solve = Callable[[Any], Solution]
@@ -26,7 +27,7 @@ def own_name(name: str, instance: Instance) -> str:
     baselines = get_family(instance.family).baselines
     solver = baselines.solver_for(role, instance) or (role == REFERENCE and baselines.solver_for("strongest", instance))
     if not solver:
-        known = ", ".join(dict.fromkeys([*baselines.solvers, RANDOM]))
+        known = ", ".join(baselines.policies)
         raise SkyhaulError(f"The family {instance.family!r} names no {role} solver. Its policies are: {known}.")
     return solver + name.removeprefix(role)
 
@@ -39,7 +40,7 @@ def actions_for(env: SkyhaulEnv, solution: Solution) -> Iterator[Any] | None:
 
 
 class SolverPolicy:
-    """Reads the env's instance, solves it, and plays the solution.
+    """Reads the env's instance, solves it, and plays the solution; or, given the name of a rule, lets that act.
 
     Args:
         solver: A function from an instance to a solution, or the name of one of the family's.
@@ -56,32 +57,45 @@ class SolverPolicy:
         self.note = ""
         self.plans: list[Solution] = []
         self._follower: Follower | None = None
-        self._random: RandomPolicy | None = None
+        self._rule: Callable[[Any], Any] | None = None
         self._actions: Iterator[Any] = iter([])
 
-    def acts_at_random(self, instance: Instance) -> bool:
-        """Whether this is `random` in a family that has no such solver, so that it can only take actions."""
-        is_random = isinstance(self.solver, str) and own_name(self.solver, instance) == RANDOM
-        return is_random and RANDOM not in get_family(instance.family).baselines.solvers
+    def rule_for(self, instance: Instance) -> Callable[..., Callable[[Any], Any]] | None:
+        """The family's rule of this name, if it is one. A rule has no solution to give, and can only take actions."""
+        if not isinstance(self.solver, str):
+            return None
+        name, baselines = own_name(self.solver, instance), get_family(instance.family).baselines
+        return None if name in baselines.solvers else {RANDOM: random_actions, **baselines.rules}.get(name)
 
-    def solver_for(self, instance: Instance) -> Solve:
-        """A freshly seeded function that solves instances like this one."""
-        name, function = self.name, self.solver
-        if isinstance(function, str):
-            name, solvers = own_name(function, instance), get_family(instance.family).baselines.solvers
-            if name not in solvers:
-                raise unknown(f"{instance.family} policy", name, dict.fromkeys([*solvers, RANDOM]))
-            function = solvers[name]
-        solver = with_options(function, name, self.options, self.seed)
-        return lambda problem: _as_solution(solver(problem), name, problem.family)
+    def _named_function(self, instance: Instance) -> tuple[str, Callable[..., Any]]:
+        if not isinstance(self.solver, str):
+            return self.name, self.solver
+        name, baselines = own_name(self.solver, instance), get_family(instance.family).baselines
+        if name not in baselines.solvers:
+            raise unknown(f"{instance.family} policy", name, baselines.policies)
+        return name, baselines.solvers[name]
+
+    def takes_time_limit(self, instance: Instance) -> bool:
+        """Whether the solver has the option `time_limit_s`, and the user has left it alone."""
+        return "time_limit_s" in default_options(self._named_function(instance)[1]).keys() - self.options.keys()
+
+    def solver_for(self, instance: Instance, time_limit_s: float | None = None) -> Solve:
+        """A freshly seeded function that solves instances like this one, within the time limit if it takes one."""
+        (name, function), options = self._named_function(instance), self.options
+        if time_limit_s and self.takes_time_limit(instance):
+            options = options | {
+                "time_limit_s": min(time_limit_s, default_options(function)["time_limit_s"] or math.inf)
+            }
+        solver = with_options(function, name, options, self.seed)
+        return lambda problem: _as_solution(solver(problem.as_known()), name, problem.family)
 
     def prepare(self, env: gym.Env) -> None:
         """Check that the env's family has this solver, and that it takes these options."""
         instance = unwrap(env).instance
-        if self.acts_at_random(instance):
-            with_options(lambda _: None, RANDOM, self.options)
-            return
-        self.solver_for(instance)
+        if rule := self.rule_for(instance):
+            with_options(rule, self.name, self.options)
+        else:
+            self.solver_for(instance)
         if isinstance(self.solver, str):
             baselines, name = get_family(instance.family).baselines, own_name(self.solver, instance)
             self.note = baselines.notes.get(name, "")
@@ -96,9 +110,10 @@ class SolverPolicy:
     def reset(self, env: gym.Env) -> None:
         """Begin the episode that `env` has just been reset to."""
         self._follower, follower, self.plans = None, Follower(env, self.name), []
-        self._random = RandomPolicy(self.seed) if self.acts_at_random(instance := follower.env.instance) else None
-        if self._random:
-            self._random.reset(env)
+        self._rule = None
+        if rule := self.rule_for(instance := follower.env.instance):
+            self._rule = with_options(rule, self.name, self.options, self.seed)(env)
+            self._follower = None if rule is random_actions else follower  # chance alone suits any wrapper's actions
             return
         self._solve = self.solver_for(instance)
         if not follower.env.task.moving:
@@ -108,11 +123,13 @@ class SolverPolicy:
 
     def act(self, observation: Any) -> Any:
         """The next action."""
-        if self._random:
-            return self._random.act(observation)
         if self._follower is None:
+            if self._rule:
+                return self._rule(observation)
             raise SkyhaulError("No episode is running. Call policy.reset(env) after every env.reset().")
         self._follower.require_in_step()
+        if self._rule:
+            return self._follower.require_unchanged(self._rule(self._follower.env.task.observe(0)))
         if (env := self._follower.env).task.moving and env.steps_done > self._planned_at:
             self._plan(env, env.instance)
         if (action := next(self._actions, None)) is None:

@@ -31,7 +31,7 @@ def solve(instance: RecordLike, policy: Any, seed: int | None = 0, *, env_id: st
     if env_id:
         resolve(env_id)  # its module may register the instance's family
     problem, player = load_instance(instance), find_policy(policy, trusted, **options)(seed)
-    if isinstance(player, SolverPolicy) and not player.acts_at_random(problem):
+    if isinstance(player, SolverPolicy) and not player.rule_for(problem):
         return player.solver_for(problem)(problem)
     env = make_env(env_id or closest_preset(problem), instance=problem)
     if unwrap(env).task.moving:

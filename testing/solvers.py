@@ -18,7 +18,7 @@ _REPLAY_LOSS = 1e-4  # what rounding an action to float32 may cost
 
 
 def _options(subject: Subject, name: str, function: Any) -> dict[str, Any]:
-    hurry = {"time_limit_s": _TIME_LIMIT_S} if "time_limit_s" in default_options(function) else {}
+    hurry = {"time_limit_s": _TIME_LIMIT_S} if default_options(function).get("time_limit_s") else {}
     return hurry | dict(subject.options.get(name, {}))
 
 
@@ -54,6 +54,10 @@ def check_solvers(subject: Subject) -> None:
                 _earned(env, solution) >= worth.objective - _REPLAY_LOSS * abs(worth.objective),
                 f"Replaying the solution of {name} earns less than its score. Mend `replay`.",
             )
+    for name in baselines.rules:
+        observation, _ = env.reset(seed=_SEED)
+        *_, info = play_episode(env, make_policy(name, 1, **subject.options.get(name, {})), observation)
+        objectives |= {} if env.task.moving else {name: info["objective"]}
     for claim, ceiling in ceilings.items():
         for name, objective in objectives.items():
             require(

@@ -12,6 +12,14 @@ def association(instance, solution):
     yield True
 
 
+def admission(instance, solution):
+    for platform in range(instance.num_platforms):
+        trial = solution.platform.copy()
+        trial[solution.slots_played or 0] = platform
+        yield solution.slots_played is not None and skyhaul.score(instance, {"platform": trial}).feasible
+    yield True
+
+
 def cran(instance, solution):
     return [True] * (instance.num_users + 2 * instance.num_rrhs)  # powers are settled later, so all is legal
 

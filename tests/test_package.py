@@ -67,7 +67,13 @@ def test_a_pages_python_runs_and_its_links_lead_somewhere(page, tmp_path, monkey
 @pytest.mark.parametrize("family", FAMILIES)
 def test_a_familys_page_names_every_setting_policy_option_and_id(family):
     text, baselines = (ROOT / "docs" / f"{family}.md").read_text(encoding="utf-8"), FAMILIES[family].baselines
-    settings = set(FAMILIES[family].config.model_fields) - set(SiteOptions.model_fields)
-    options = [name for solver in (baselines.solvers | baselines.bounds).values() for name in default_options(solver)]
-    names = [*settings, *options, *baselines.solvers, *baselines.bounds, *FAMILIES[family].presets]
+    config = FAMILIES[family].config
+    inherited = [own.config for own in FAMILIES.values() if own.config in config.__bases__]  # they are on that page
+    settings = set(config.model_fields).difference(*(own.model_fields for own in (SiteOptions, *inherited)))
+    options = [
+        name
+        for solver in (baselines.solvers | baselines.rules | baselines.bounds).values()
+        for name in default_options(solver)
+    ]
+    names = [*settings, *options, *baselines.policies, *baselines.bounds, *FAMILIES[family].presets]
     assert [name for name in names if f"`{name}`" not in text] == []

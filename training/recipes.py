@@ -1,8 +1,11 @@
 """The recipe that a run begins with: tuned defaults, and the user's choices on top."""
 
+import inspect
+import math
 import os
 import tomllib
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -25,6 +28,7 @@ from ..core.sources import Listed, content_digest, open_source
 from ..envs.env import SkyhaulEnv, unwrap
 from ..envs.following import Changes, probe, with_statistics
 from ..envs.making import split_keywords, wrap
+from ..policies.names import Maker, find_policy
 
 _COMMON = Path(__file__).with_name("defaults") / "common.toml"
 _MOST_VALIDATION_EPISODES = 10_000
@@ -39,6 +43,7 @@ class Choices:
     hyper: dict[str, Any]
     network: Build | None = None
     validation_instances: Any = None
+    imitate: Any = None
 
 
 @dataclass(frozen=True)
@@ -48,6 +53,7 @@ class Course:
     Attributes:
         validation: The env that checkpoints are compared on.
         changes: What the wrappers change.
+        teacher: Builds the policy to imitate.
     """
 
     recipe: Recipe
@@ -56,6 +62,7 @@ class Course:
     wrappers: Any
     changes: Changes
     network: Build | None
+    teacher: Maker | None = None
 
 
 def _defaults(env: Any, overrides: Mapping[str, Any], changes: Changes) -> dict[str, Any]:
@@ -78,14 +85,18 @@ def _defaults(env: Any, overrides: Mapping[str, Any], changes: Changes) -> dict[
         general |= common[MLP]
     # Defaults that were tuned for the family's own network give way where that is not used; others were tuned for this.
     chosen |= tuned | general if family.has("network") else general | tuned
+    if is_reshaped:
+        chosen["network"] = MLP
     if spaces.action_space != task.action_space:
         chosen["algo"] = "ppo"
-    if overrides.get("network") == TAILORED and (spaces.layout, spaces.action_space) != (
+    if overrides.get("network") in (TAILORED, *(family.networks or ())) and (spaces.layout, spaces.action_space) != (
         task.layout,
         task.action_space,
     ):
         culprits = ", ".join(dict.fromkeys(changes.observation + changes.action))
-        raise SkyhaulError(f"The tailored network does not fit under {culprits}. Use --network mlp, or your own.")
+        raise SkyhaulError(
+            f"The {overrides['network']} network does not fit under {culprits}. Use --network mlp, or your own."
+        )
     return chosen | ({"log_rewards": False} if changes.reward else {})
 
 
@@ -104,7 +115,13 @@ def _validation(training: Blueprint, choices: Choices) -> Blueprint:
     return validation
 
 
-def new_course(choices: Choices, seed: int, hyper: Hyperparameters | None = None) -> Course:
+def _teacher_name(imitate: Any) -> str | None:
+    if imitate is None or isinstance(imitate, str | os.PathLike):
+        return None if imitate is None else str(imitate)
+    return full_name(imitate if inspect.isroutine(imitate) else type(imitate))
+
+
+def new_course(choices: Choices, seed: int, trust_code: bool, hyper: Hyperparameters | None = None) -> Course:
     """The course of a new run, with tuned hyperparameters; or, given its own, that of a run to resume."""
     training, wrappers = split_keywords(choices.keywords)
     validation, env = _validation(training, choices), wrap(SkyhaulEnv(training), wrappers)
@@ -119,6 +136,9 @@ def new_course(choices: Choices, seed: int, hyper: Hyperparameters | None = None
         if isinstance(validation.source, Listed) and len(validation.source) > 1:  # each once
             most = _MOST_VALIDATION_EPISODES if validation is not training else chosen["validation_episodes"]
             chosen["validation_episodes"] = min(len(validation.source), most)
+        copies = choices.hyper.get("num_envs")
+        if isinstance(copies, int) and copies > 0:  # the tuned groups shrink to fit the user's count
+            chosen["copies_per_instance"] = math.gcd(chosen.get("copies_per_instance", 1), copies)
         hyper = Hyperparameters(**chosen | choices.hyper)
     listed = [own.source for own in (training, validation) if isinstance(own.source, Listed)]
     recipe = Recipe(
@@ -129,20 +149,21 @@ def new_course(choices: Choices, seed: int, hyper: Hyperparameters | None = None
         validation_instances=written(choices.validation_instances),
         shaped_by=tuple(changes.shaping),
         instances_digest=content_digest(one for own in listed for one in own.instances) if listed else None,
+        imitate=_teacher_name(choices.imitate),
     )
-    return Course(recipe, training, validation, wrappers, changes, choices.network)
+    teacher = None if choices.imitate is None else find_policy(choices.imitate, trust_code)
+    return Course(recipe, training, validation, wrappers, changes, choices.network, teacher)
 
 
 def resumed_course(run: Path, choices: Choices, seed: int | None, trust_code: bool) -> Course:
     """A run's own course. Choices need not be repeated, but any that are must agree with it."""
     recipe = RunFolder(run).read_recipe()
     stored = {"env": recipe.env, "seed": recipe.seed, **recipe.keywords, **dict(recipe.hyperparameters)}
-    stored["validation_instances"] = recipe.validation_instances
+    stored |= {"validation_instances": recipe.validation_instances, "imitate": recipe.imitate}
     given = {"env": choices.env, WRAPPERS: None, "defaults": None, **choices.keywords, **choices.hyper}
+    optional = {"seed": seed, "validation_instances": choices.validation_instances}
     given |= {
-        key: value
-        for key, value in (("seed", seed), ("validation_instances", choices.validation_instances))
-        if value is not None
+        key: own for key, own in (optional | {"imitate": _teacher_name(choices.imitate)}).items() if own is not None
     }
     for key, value in written(given).items():
         if stored.get(key) != value:
@@ -164,8 +185,11 @@ def resumed_course(run: Path, choices: Choices, seed: int | None, trust_code: bo
     validation = (
         stored["validation_instances"] if choices.validation_instances is None else choices.validation_instances
     )
-    resumed = Choices(recipe.env, recipe.keywords | choices.keywords, {}, network, validation)
-    course = new_course(resumed, recipe.seed, recipe.hyperparameters)
+    resumed = Choices(recipe.env, recipe.keywords | choices.keywords, {}, network, validation, choices.imitate)
+    course = new_course(resumed, recipe.seed, trust_code, recipe.hyperparameters)
+    if recipe.imitate and not course.teacher and (trust_code or ":" not in recipe.imitate):
+        with suppress(SkyhaulError):  # only a run that has not imitated yet needs it, and that one says so
+            course = replace(course, teacher=find_policy(recipe.imitate, trust_code))
     if recipe.instances_digest not in (None, course.recipe.instances_digest):
         raise SkyhaulError(
             f"The instances of {run} have changed since it began. Restore them, or choose another --out."

@@ -20,6 +20,7 @@ from ..core.files import PathLike, require_unused, sole_writer
 from ..core.registry import family_of
 from ..core.seeding import seeded_globals
 from ..core.validation import plain
+from .command import command_for
 from .curve import write_picture
 from .recipes import Choices, Course, new_course, resumed_course, with_network
 from .trainer import Trainer
@@ -73,7 +74,9 @@ def _run_folders(out: Path, seed: int | None, seeds: Iterable[int] | None, resum
     return runs | {out / f"seed-{own}": own for own in chosen if own not in runs.values()}
 
 
-def _begin(run: Path, recipe: Recipe, steps: int | None, minutes: float | None, like: RunRecord) -> RunRecord:
+def _begin(
+    run: Path, recipe: Recipe, steps: int | None, minutes: float | None, like: RunRecord, command: str
+) -> RunRecord:
     """Write a run's recipe and budget. A run that joins others and is given no budget takes theirs."""
     folder = RunFolder(run)
     with sole_writer(run):
@@ -85,7 +88,7 @@ def _begin(run: Path, recipe: Recipe, steps: int | None, minutes: float | None, 
         elif not (record.budget_steps or record.budget_seconds):
             record.budget_seconds = like.budget_seconds
             record.budget_steps = None if like.budget_seconds else like.budget_steps or recipe.hyperparameters.steps
-        folder.write_recipe(recipe, record)
+        folder.write_recipe(recipe, record, command)
     return record
 
 
@@ -99,6 +102,7 @@ def train(
     seeds: Iterable[int] | None = None,
     algo: str | None = None,
     network: Any = None,
+    imitate: Any = None,
     hyper: Mapping[str, Any] | None = None,
     validation_instances: Any = None,
     jobs: int = 1,
@@ -118,15 +122,16 @@ def train(
         seed: The training seed of one run; 0 unless given.
         seeds: Instead, train one run for each of these seeds, in `out/seed-N`.
         algo: "maskable-ppo", "ppo", "a2c", "dqn", "sac" or "td3".
-        network: "tailored" for the family's own, "mlp", or your function `build(spaces, hyperparameters)` or its
-            "module:function". That returns a torch module from an observation's parts to action outputs and values.
+        network: One of the family's own, such as "tailored"; "mlp"; or your function `build(spaces, hyperparameters)`
+            or its "module:function". That returns a torch module from an observation's parts to actions and values.
+        imitate: A policy to learn from first, as `make_policy` takes it. Reinforcement then goes on from there.
         hyper: Hyperparameters that replace the tuned ones.
         validation_instances: Those on which the best weights are chosen, given as for `instances=`. Unless given, the
             training env's, on the validation seeds.
         jobs: How many runs train at once, or -1 for one on every core.
         ray: The address of a Ray cluster to train on instead, or "local". Its nodes must share the folder `out`.
         resume: Continue the run or runs in `out`. Other choices need not be repeated.
-        trust_code: On resuming, import the network or the instances' function that the run names.
+        trust_code: Import the code that a resumed run, or a run to imitate, names.
         progress: Called with the share of the work done, and the record of the run that last made progress.
         **settings: Env settings, `instance=` and `instances=` included.
     """
@@ -138,12 +143,16 @@ def train(
     ):
         raise SkyhaulError("--steps and --minutes must be above zero, and finite.")
     overrides, build = with_network({**(hyper or {}), **({"algo": algo} if algo else {})}, network)
-    choices = Choices(*portable_keywords(env_id, settings), overrides, build, full_paths(validation_instances))
+    choices = Choices(*portable_keywords(env_id, settings), overrides, build, full_paths(validation_instances), imitate)
     workers, runs = Workers(jobs=jobs, ray=ray), _run_folders(folder.absolute(), plain(seed), seeds, resume)
     first, first_seed = next(iter(runs.items()))
     if not resume:
         require_unused(folder, "Add --resume to continue that run, or choose another --out.")
-    course = resumed_course(first, choices, first_seed, trust_code) if resume else new_course(choices, first_seed or 0)
+    course = (
+        resumed_course(first, choices, first_seed, trust_code)
+        if resume
+        else new_course(choices, first_seed or 0, trust_code)
+    )
     recipes = {run: course.recipe.with_seed(own) for run, own in runs.items()}
     if strays := [
         run for run in runs if RunFolder(run).recipe_file.exists() and RunFolder(run).read_recipe() != recipes[run]
@@ -153,7 +162,15 @@ def train(
         checked = Trainer(course, RunFolder(first))  # so that a mistake shows before anything is written
     references, unit = checked.record.references or reference_means(course), checked.env.task.unit
     records = {
-        run: _begin(run, recipe, steps and math.ceil(steps), minutes, checked.record) for run, recipe in recipes.items()
+        run: _begin(
+            run,
+            recipe,
+            steps and math.ceil(steps),
+            minutes,
+            checked.record,
+            command_for(recipe, overrides, steps, minutes),
+        )
+        for run, recipe in recipes.items()
     }
     del checked
 
@@ -166,7 +183,12 @@ def train(
         warnings.warn("The run has spent its budget. To train on, give more --steps or --minutes.", stacklevel=2)
     with (workers if len(pending) > 1 or ray else Workers()).started() as pool:
         finisher = _Finisher(course, references, report if pool is run_here else None)
-        code = [build, *course.wrappers, getattr(course.training.source, "function", None)]
+        code = [
+            build,
+            *course.wrappers,
+            getattr(course.training.source, "function", None),
+            getattr(course.teacher, "target", None),
+        ]
         modules = [env_id.rpartition(":")[0]] if ":" in env_id else []
         for run, record in pool(Shipment(finisher, [family_of(course.training.preset)], modules, code), pending):
             report(run, record)

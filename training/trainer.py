@@ -9,49 +9,19 @@ from typing import Any
 
 import numpy as np
 from stable_baselines3.common.logger import configure
-from stable_baselines3.common.vec_env import VecEnvWrapper, VecMonitor
 
 from ..agents.algorithms import build_model
 from ..agents.run_folder import RunFolder, RunRecord
 from ..agents.spaces import spaces_of
 from ..agents.vec_env import build_vec_env
+from ..core.clock import Deadline
 from ..core.kernels.draws import FIRST_TRAINING_SEED
 from ..core.seeding import seed_globals
 from .curve import write_picture, write_table
+from .imitation import imitate, require_teachable
 from .recipes import Course
+from .rewards import LearnerRewards, SharedBaseline
 from .validation import Validator
-
-
-class _LearnerRewards(VecEnvWrapper):
-    """Rewards as the learner sees them. Logs and validation keep the true ones."""
-
-    def __init__(self, env: Any, course: Course) -> None:
-        super().__init__(VecMonitor(env))
-        self._env, self._hyper = env, course.recipe.hyperparameters
-        self._is_level = env.task.moving and not course.changes.reward
-        self._last_rewards = np.zeros(self.num_envs)
-
-    def reset(self) -> Any:
-        observations = self.venv.reset()
-        self._objectives = np.array([info["objective"] for info in self._env.reset_infos])
-        return observations
-
-    def step_wait(self) -> Any:
-        before = self._objectives / self._env.reward_unit
-        observations, rewards, dones, infos = self.venv.step_wait()
-        latest = zip(dones, self._env.reset_infos, infos, strict=True)
-        self._objectives = np.array([(fresh if done else info)["objective"] for done, fresh, info in latest])
-        after = before + rewards
-        if self._is_level:  # learning from a level's changes is far less noisy
-            before, after = np.where(self._last_rewards, self._last_rewards, rewards), rewards
-            self._last_rewards = np.where(dones, 0, rewards)
-            rewards = after - before
-        if self._hyper.log_rewards:
-            both = (before > 0) & (after > 0)
-            rewards = np.log(np.where(both, after, 1) / np.where(both, before, 1))
-        if self._is_level and self.num_envs > 1:  # the copies run in step, so what they share is the crowd's doing
-            rewards = rewards - rewards.mean()
-        return observations, rewards * self._hyper.reward_scale, dones, infos
 
 
 @contextmanager
@@ -81,9 +51,11 @@ class Trainer:
         seed_globals(course.recipe.seed)
         self.env = build_vec_env(course.training, course.wrappers, self.hyper.num_envs)
         spaces = spaces_of(self.env.task, self.env)
-        self.model = build_model(spaces, _LearnerRewards(self.env, course), self.hyper, course.network)
+        self.model = build_model(spaces, LearnerRewards(self.env, course), self.hyper, course.network)
         self.record = folder.restore(self.model)
         self.record.unit = self.env.task.unit
+        if course.recipe.imitate and not self.record.validations:
+            require_teachable(course, self.model)
 
     def run(self, report: Callable[[RunRecord], None]) -> None:
         """Train until the record's budget is spent, calling `report` after every update."""
@@ -95,11 +67,18 @@ class Trainer:
         self.env.seed(int(rng.integers(FIRST_TRAINING_SEED, 2**62)))
         self.model.set_logger(configure(str(self.folder.path / "tensorboard"), ["tensorboard"]))
         started = time.monotonic() - record.seconds
+        if self.course.recipe.imitate and not record.validations:
+            imitate(self.course, self.model, rng, Deadline(record.budget_seconds and record.budget_seconds / 2))
+            record.seconds = time.monotonic() - started
+        shares_baseline = hyper.copies_per_instance > 1 and hasattr(self.model, "rollout_buffer")
+        baseline = SharedBaseline(self.model, self.env, hyper.copies_per_instance) if shares_baseline else None
         with _deferred_interrupt() as interrupted:
             if not record.validations:
                 self._checkpoint()
             while record.share_done < 1 and not interrupted.is_set():
                 stretch = record.steps // hyper.checkpoint_steps
+                if baseline:
+                    baseline.begin_rollout(rng)
                 self.model.learn(hyper.num_envs * hyper.rollout_steps, reset_num_timesteps=False)
                 record.steps, record.seconds = self.model.num_timesteps, time.monotonic() - started
                 if record.steps // hyper.checkpoint_steps > stretch:

@@ -12,39 +12,33 @@ from ..spaces import Spaces
 from .layers import Parts, mlp, near_zero, pick
 
 _RANGES_KM = (0.1, 0.25, 0.6, 1.5)
-_OWN_FEATURES = 10
-_SECTOR_FEATURES = 2 * RINGS + 6 * len(_RANGES_KM) + 3
+OWN_FEATURES = 10
+SECTOR_FEATURES = 2 * RINGS + 6 * len(_RANGES_KM) + 3
 
 
-def _pair(part: Tensor, first: int) -> Tensor:
+def pair(part: Tensor, first: int) -> Tensor:
     """A feature and the next, such as east and north."""
     return part[..., first : first + 2]
 
 
-class SectorPilot(nn.Module):
-    """All drones and all directions share the weights, so what is learned looking north holds looking east.
+class Lookout(nn.Module):
+    """The first layer of both drone networks: what each drone sees in each sector.
 
-    Each sector votes for a pull in its own direction, and the move is the sum of the pulls. With landmarks it
-    also sees where on the map it is, which pays only where the layout never changes.
+    With landmarks it also sees where on the map it is, which pays only where the layout never changes.
     """
 
     directions: Tensor
     ranges_km: Tensor
+    neighbours: Tensor
 
-    def __init__(self, width: int, depth: int, landmarks: int) -> None:
+    def __init__(self, width: int, landmarks: int, sector_features: int) -> None:
         super().__init__()
         angle = (torch.arange(SECTORS) + 0.5) * 2 * math.pi / SECTORS
         self.register_buffer("directions", torch.stack([angle.cos(), angle.sin()]), persistent=False)
         self.register_buffer("ranges_km", torch.tensor(_RANGES_KM), persistent=False)
-        self.embed_sector, self.embed_drone = nn.Linear(_SECTOR_FEATURES, width), nn.Linear(_OWN_FEATURES, width)
+        self.embed_sector, self.embed_drone = nn.Linear(sector_features, width), nn.Linear(OWN_FEATURES, width)
         self.landmarks = landmarks
         self.embed_place = near_zero(nn.Linear(landmarks**2, SECTORS * width)) if landmarks else None
-        self.own = nn.ModuleList(nn.Linear(width, width) for _ in range(depth))
-        self.beside = nn.ModuleList(nn.Linear(width, width, bias=False) for _ in range(depth))
-        self.summarise = nn.ModuleList(mlp(2 * width, width, width) for _ in range(depth))
-        self.pull = near_zero(nn.Linear(width, 1))
-        self.drone = nn.Sequential(nn.Linear(width, width), nn.ReLU(), near_zero(nn.Linear(width, 3)))
-        self.value = mlp(width, 2 * width, 1)
         eye = torch.eye(SECTORS)
         self.register_buffer("neighbours", (eye.roll(1, 0) + eye.roll(-1, 0)) / 2, persistent=False)
 
@@ -55,14 +49,14 @@ class SectorPilot(nn.Module):
         nearness = 2 / (1 + (distance_km / self.ranges_km).square())
         return facing.transpose(2, 3) @ torch.cat([nearness, *(nearness * amount[..., None] for amount in amounts)], 3)
 
-    def _features(self, parts: Parts) -> tuple[Tensor, Tensor]:
+    def _features(self, parts: Parts) -> tuple[list[Tensor], Tensor]:
         """Those of each sector, and those of each drone; all at about unit scale."""
         drones, sites, state = parts["drones"], parts["sites"], parts["state"][:, None]
         height, load, backhaul, own_level = pick(drones, DRONE.height, DRONE.load, DRONE.backhaul, DRONE.level)
         time, mean_level, crowding = pick(state, STATE.time, STATE.level, STATE.crowding)
-        size_km = AREA_SCALE_M / 1000 * _pair(state, STATE.width) / (1 - _pair(state, STATE.width))
-        place_km, feeder = _pair(drones, DRONE.east) * size_km, _pair(drones, DRONE.site_east)
-        fed_by = (feeder[:, :, None] == _pair(sites, SITE.east)[:, None]).all(dim=3).float()  # [batch][drones][sites]
+        size_km = AREA_SCALE_M / 1000 * pair(state, STATE.width) / (1 - pair(state, STATE.width))
+        place_km, feeder = pair(drones, DRONE.east) * size_km, pair(drones, DRONE.site_east)
+        fed_by = (feeder[:, :, None] == pair(sites, SITE.east)[:, None]).all(dim=3).float()  # [batch][drones][sites]
         same_feeder, feeds_others = fed_by @ fed_by.transpose(1, 2), fed_by.sum(dim=1, keepdim=True) - fed_by
         users, level = pick(parts["around"].transpose(3, 4), CROWD.users, CROWD.level, dim=2)  # [...][SECTORS][RINGS]
         to_edge_km = torch.where(self.directions > 0, (size_km - place_km)[..., None], -place_km[..., None])
@@ -74,7 +68,7 @@ class SectorPilot(nn.Module):
             self._towards(to_sites_km, 1 - sites[:, None, :, SITE.load], feeds_others.clamp(max=1)),
             2 * (to_edge_km / self.directions).amin(dim=2).tanh()[..., None] - 1,
             (2 * to_feeder_km @ self.directions).tanh()[..., None],
-            ((2 * _pair(drones, DRONE.users_east) - 1) * (OFFSET_RANGE_M / 150) @ self.directions).tanh()[..., None],
+            ((2 * pair(drones, DRONE.users_east) - 1) * (OFFSET_RANGE_M / 150) @ self.directions).tanh()[..., None],
         ]
         # The log of about how much backhaul its users take: many fast users over a poor link need much.
         backhaul_need = (load + 0.01).log() + math.log(1e6) * (own_level - 0.62) - (backhaul + 0.01).log() - 1
@@ -83,19 +77,42 @@ class SectorPilot(nn.Module):
             *(backhaul_need.clamp(-2, 2), same_feeder.sum(dim=2).clamp(max=4) - 1.5, to_feeder_km.norm(dim=2).tanh()),
             *(2 * time - 1, 10 * mean_level - 6, 10 * crowding - 3),
         ]
-        return torch.cat(sectors, dim=3), torch.stack(torch.broadcast_tensors(*own), dim=2)
+        return sectors, torch.stack(torch.broadcast_tensors(*own), dim=2)
 
-    def forward(self, parts: Parts) -> tuple[Tensor, Tensor]:
+    def embedded(self, parts: Parts, *more: Tensor) -> Tensor:
+        """[batch][drones][SECTORS][width], from the observation and any more features of the sectors."""
         sector_features, drone_features = self._features(parts)
-        sectors = self.embed_sector(sector_features) + self.embed_drone(drone_features)[:, :, None]
+        sectors = (
+            self.embed_sector(torch.cat([*sector_features, *more], dim=3))
+            + self.embed_drone(drone_features)[:, :, None]
+        )
         if self.embed_place is not None:
             east, north = (
-                (_pair(parts["drones"], DRONE.east)[..., None] * (math.pi * torch.arange(self.landmarks)))
+                (pair(parts["drones"], DRONE.east)[..., None] * (math.pi * torch.arange(self.landmarks)))
                 .cos()
                 .unbind(2)
             )
             sectors = sectors + self.embed_place((east[..., None] * north[:, :, None]).flatten(2)).view_as(sectors)
-        sectors = sectors.relu()
+        return sectors.relu()
+
+
+class SectorPilot(Lookout):
+    """All drones and all directions share the weights, so what is learned looking north holds looking east.
+
+    Each sector votes for a pull in its own direction, and the move is the sum of the pulls.
+    """
+
+    def __init__(self, width: int, depth: int, landmarks: int) -> None:
+        super().__init__(width, landmarks, SECTOR_FEATURES)
+        self.own = nn.ModuleList(nn.Linear(width, width) for _ in range(depth))
+        self.beside = nn.ModuleList(nn.Linear(width, width, bias=False) for _ in range(depth))
+        self.summarise = nn.ModuleList(mlp(2 * width, width, width) for _ in range(depth))
+        self.pull = near_zero(nn.Linear(width, 1))
+        self.drone = nn.Sequential(nn.Linear(width, width), nn.ReLU(), near_zero(nn.Linear(width, 3)))
+        self.value = mlp(width, 2 * width, 1)
+
+    def forward(self, parts: Parts) -> tuple[Tensor, Tensor]:
+        sectors = self.embedded(parts)
         for own, beside, summarise in zip(self.own, self.beside, self.summarise, strict=True):
             drones = sectors.mean(dim=2)
             heard = summarise(torch.cat([drones, drones.mean(dim=1, keepdim=True).expand_as(drones)], dim=2))

@@ -7,7 +7,7 @@ from ...core.validation import Positive
 from ...envs.association import AssociationInstance
 from ..highs import maximise
 from ..limits import Limits
-from .exact import Program, fitting_alone
+from .program import Program, fitting_alone
 
 
 def lp(instance: AssociationInstance) -> float:

@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.kernels.compiled import kernel
+from ...core.kernels.compiled import borrowing, kernel
 from ...core.records import TOLERANCE
 from ...envs.association.instance import UNSERVED, AssociationInstance, AssociationSolution
 
 _SKIP = np.empty((0, 0))
+_LINK_COST = 0.3  # what `rate_first` counts a link as, in shares of the free bandwidth
 
 
 class _Ledger(NamedTuple):
@@ -22,7 +23,7 @@ class _Ledger(NamedTuple):
     platform: np.ndarray
 
 
-@kernel
+@borrowing
 def _served_bps(ledger: _Ledger) -> float:
     total_bps = 0.0
     for cell, platform in enumerate(ledger.platform):
@@ -56,7 +57,7 @@ def _walk(ledger: _Ledger, links: np.ndarray, heed_backhaul: bool, give_up: bool
             free_bps -= rate_bps
 
 
-@kernel
+@borrowing
 def _shed(ledger: _Ledger, links: np.ndarray) -> None:
     """Drop links in this order until the backhaul holds."""
     excess_bps = _served_bps(ledger) - ledger.backhaul_bps
@@ -162,6 +163,41 @@ def mdm2s(instance: AssociationInstance) -> AssociationSolution:
 def dm2s(instance: AssociationInstance) -> AssociationSolution:
     """(DM)²S as we read its outline: ask the highest SINR, accept by falling rate, no fill, shed the smallest rate."""
     return _rule(instance, ask=-_efficiency(instance), accept=-instance.rate_bps, shed=instance.rate_bps.copy())
+
+
+@kernel
+def _take_by_rate(ledger: _Ledger, links: np.ndarray) -> None:
+    free_bps = ledger.backhaul_bps
+    while True:
+        best, most, kept = -1, -1.0, 0
+        for link in links:
+            cell, platform = divmod(link, len(ledger.free_links))
+            rate_bps, bandwidth_hz = ledger.rate_bps[cell, platform], ledger.bandwidth_hz[cell, platform]
+            free_hz, is_open = ledger.free_bandwidth_hz[platform], ledger.platform[cell] == UNSERVED
+            if is_open and ledger.free_links[platform] and rate_bps <= free_bps and bandwidth_hz <= free_hz:
+                links[kept], kept, merit = link, kept + 1, rate_bps / (bandwidth_hz / (free_hz + 1e-30) + _LINK_COST)
+                best, most = (link, merit) if merit > most else (best, most)
+        if best < 0:
+            return
+        (cell, platform), links = divmod(best, len(ledger.free_links)), links[:kept]
+        ledger.platform[cell], free_bps = platform, free_bps - ledger.rate_bps[cell, platform]
+        ledger.free_bandwidth_hz[platform] -= ledger.bandwidth_hz[cell, platform]
+        ledger.free_links[platform] -= 1
+
+
+def rate_first(instance: AssociationInstance) -> AssociationSolution:
+    """Ours: again and again, the link with the most rate for its share of the platform's free bandwidth and links."""
+    platform, slack = np.full(instance.num_cells, UNSERVED), 1 + TOLERANCE
+    limits = instance.backhaul_bps * slack, instance.max_bandwidth_hz * slack, instance.max_links.copy()
+    _take_by_rate(
+        _Ledger(instance.rate_bps, instance.bandwidth_hz, *limits, platform), np.flatnonzero(instance.allowed)
+    )
+    return AssociationSolution(platform=platform)
+
+
+def least_bandwidth(instance: AssociationInstance) -> AssociationSolution:
+    """Ours: the link of least bandwidth that fits."""
+    return _rule(instance, fill=instance.bandwidth_hz.copy())
 
 
 def random(instance: AssociationInstance, rng: np.random.Generator) -> AssociationSolution:

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...core.kernels.compiled import kernel
 from ...envs.cran.instance import CranInstance, CranSolution, scaled, solution_from
 from ...envs.cran.powers import Selection, best_powers
 
@@ -22,14 +23,21 @@ def scale(instance: CranInstance) -> Problem:
     return Problem(instance.gain * even_w[:, None], cost, instance.weight.copy())
 
 
+@kernel
 def select(problem: Problem, user: np.ndarray, members: np.ndarray) -> Selection:
     """The selection of these users [subchannels] and RRHs [rrhs][subchannels]."""
-    snr = np.multiply(problem.snr[user, :, np.arange(len(user))].T, members, order="C")
-    return Selection(snr, problem.weight[user], problem.cost @ (snr > 0))
+    snr, weight, cost = np.zeros(members.shape), np.empty(len(user)), np.zeros(len(user))
+    for subchannel, served in enumerate(user):
+        weight[subchannel] = problem.weight[served]
+        for rrh in range(len(members)):
+            if members[rrh, subchannel] and problem.snr[served, rrh, subchannel] > 0:
+                snr[rrh, subchannel] = problem.snr[served, rrh, subchannel]
+                cost[subchannel] += problem.cost[rrh]
+    return Selection(snr, weight, cost)
 
 
 def with_best_powers(instance: CranInstance, user: np.ndarray, members: np.ndarray) -> CranSolution:
     """The solution that the selection task ends with after these choices."""
     power = np.empty(members.shape)
-    best_powers(select(scale(instance), user, members), power)
+    best_powers(select(scale(instance), user, members > 0), power)
     return solution_from(user, power, instance.power_w)

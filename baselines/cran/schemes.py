@@ -5,11 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from ...core.clock import Deadline
 from ...envs.cran import CranInstance, CranSolution
 from ...envs.cran.instance import IDLE, solution_from
-from .dual import MAX_EXHAUSTIVE_RRHS, allocate
+from .dual import allocate
+from .pricing import ellipsoid
 from .problem import Problem, scale, with_best_powers
+from .searches import SINGLE
 
+_MOST_LISTED_RRHS = 12
 _SHORTLIST = 8  # of each user's strongest RRHs, where there are too many to try all sets
 _BISECTIONS = 40
 
@@ -20,7 +24,7 @@ class _Choices:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         num_rrhs = len(problem.cost)
-        count = num_rrhs if num_rrhs <= MAX_EXHAUSTIVE_RRHS else _SHORTLIST
+        count = num_rrhs if num_rrhs <= _MOST_LISTED_RRHS else _SHORTLIST
         self.rrhs = np.sort(np.argsort(-problem.snr.mean(axis=2), kind="stable")[:, :count])  # [users][count]
         self.sets = (np.arange(2**count) >> np.arange(count)[:, None] & 1).astype(float)  # [count][sets]
         self.cost = (problem.cost[self.rrhs] @ self.sets).ravel()
@@ -93,7 +97,7 @@ def conventional(instance: CranInstance) -> CranSolution:
         alone = Problem(
             problem.snr[own, rrh, None, block] / part, problem.cost[[rrh]] * part * num_rrhs, problem.weight[own]
         )
-        served, block_power, _ = allocate(alone)
+        served, block_power, _ = allocate(alone, SINGLE, ellipsoid(alone), Deadline())
         user[block], power[rrh, block] = own[served], block_power[0] / part
     return solution_from(user, power, instance.power_w)
 

@@ -1,11 +1,36 @@
-"""Each sub-channel's best user and RRHs at given prices. Sets of RRHs are bit masks."""
+"""Each sub-channel's best user and RRHs at given prices.
+
+A set of RRHs has a *worth*, the user's weight less their fronthaul fees, and a *strength*, the sum of their SNRs over
+their power prices. Its value rises with both, which is what lets the searches skip most users and sets.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from ...core.kernels.compiled import inlined, vectorised
+from ...core.kernels.compiled import inlined, kernel, vectorised
 from ...core.kernels.simd_math import LN2
 from ...envs.cran.powers import priced_value
 from .problem import Problem
+
+SINGLE, GREEDY, EXACT = range(3)  # one RRH; the paper's greedy selection; the best of all sets
+_MOST_BRANCHES = 10_000  # for one user on one sub-channel; more than 12 RRHs have sets
+
+
+class Choices(NamedTuple):
+    """What a search found."""
+
+    user: np.ndarray  # [subchannels]
+    members: np.ndarray  # [rrhs][subchannels] bool
+    unproved: float  # how much more the best choices may be worth on average, if an exact search was cut short
+
+
+class _Offer(NamedTuple):
+    """One user on one sub-channel."""
+
+    weight: float
+    fee: np.ndarray  # [rrhs]
+    strength: np.ndarray  # [rrhs]
 
 
 @inlined
@@ -16,62 +41,134 @@ def _merit(worth: float, strength: float) -> float:
 
 
 @vectorised
-def among_sets(problem: Problem, prices: np.ndarray, sets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Try every user with every one of these sets."""
+def _ceilings(problem: Problem, prices: np.ndarray, least_fee: float, together: bool) -> np.ndarray:
+    """The most merit that each user can have on each sub-channel, [users][subchannels]."""
     num_users, num_rrhs, num_subchannels = problem.snr.shape
-    best_user, best_set = np.zeros(num_subchannels, np.int64), np.zeros(num_subchannels, np.int64)
-    best, strength = np.full(num_subchannels, -np.inf), np.empty(num_subchannels)
+    ceilings, total = np.zeros((num_users, num_subchannels)), np.empty(num_subchannels)
     for user in range(num_users):
-        for members in sets:
-            worth, strength[:] = problem.weight[user], 0
-            for rrh in range(num_rrhs):
-                if members >> rrh & 1:
-                    snr, cheapness = problem.snr[user, rrh], 1 / prices[1 + rrh]
-                    worth -= prices[0] * problem.cost[rrh]
-                    for subchannel in range(num_subchannels):
-                        strength[subchannel] += snr[subchannel] * cheapness
-            for subchannel in range(num_subchannels):
-                strength[subchannel] = _merit(worth, strength[subchannel])
-            for subchannel in range(num_subchannels):
-                if strength[subchannel] > best[subchannel]:
-                    best[subchannel], best_user[subchannel], best_set[subchannel] = strength[subchannel], user, members
-    return best_user, best_set
+        top, total[:], worth = ceilings[user], 0, problem.weight[user] - least_fee
+        for rrh in range(num_rrhs):
+            snr, cheapness = problem.snr[user, rrh], 1 / prices[1 + rrh]
+            # A dearer RRH counts as a weaker one at the least fee, with the same worth × strength.
+            discounted = cheapness * (problem.weight[user] - prices[0] * problem.cost[rrh]) / max(worth, 1e-300)
+            for subchannel in range(num_subchannels if discounted > 0 else 0):
+                top[subchannel] = max(top[subchannel], snr[subchannel] * discounted)
+                total[subchannel] += snr[subchannel] * cheapness
+        for subchannel in range(num_subchannels):
+            top[subchannel] = _merit(worth, top[subchannel])
+        for subchannel in range(num_subchannels if together and worth > least_fee else 0):
+            top[subchannel] = max(top[subchannel], _merit(worth - least_fee, total[subchannel]))
+    return ceilings
 
 
-@vectorised
-def greedily(problem: Problem, prices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each user, add the RRH that raises the value most, while one does (the paper's equations 30-32)."""
+@inlined
+def _add_greedily(offer: _Offer, most: int, chosen: np.ndarray) -> float:
+    """Add the RRH that raises the value most, while one does (the paper's equations 30-32). Returns the merit."""
+    worth, strength, merit = offer.weight, 0.0, -np.inf
+    for rrh in range(len(chosen)):
+        chosen[rrh] = False
+    for _ in range(most):
+        added, lead_fee, lead_strength = -1, np.inf, 0.0
+        for rrh in range(len(chosen)):
+            fee, own = offer.fee[rrh], offer.strength[rrh]
+            if chosen[rrh] or (fee >= lead_fee and own <= lead_strength) or (merit > 0 and fee >= worth):
+                continue
+            trial = _merit(worth - fee, strength + own)
+            if trial > merit:
+                merit, added, lead_strength = trial, rrh, own
+                lead_fee = fee if fee < worth else np.inf
+        if added < 0:
+            break
+        chosen[added], worth, strength = True, worth - offer.fee[added], strength + offer.strength[added]
+        if merit <= 0:  # no RRH pays alone
+            break
+    return merit
+
+
+@inlined
+def _shortlist(offer: _Offer, least_fee: float, order: np.ndarray) -> int:
+    """List, by falling strength, the RRHs that can be in a best set of several. Returns how many there are."""
+    # Such a set is stronger than any one RRH that is no dearer, and dropping a member must lower worth × strength.
+    floor, count = 0.0, 0
+    for rrh in range(len(order)):
+        floor = max(floor, offer.strength[rrh] if offer.fee[rrh] <= 2 * least_fee else 0.0)
+    for rrh in range(len(order)):
+        if offer.strength[rrh] * offer.weight > offer.fee[rrh] * floor:
+            place = count
+            while place and offer.strength[order[place - 1]] < offer.strength[rrh]:
+                order[place] = order[place - 1]
+                place -= 1
+            order[place], count = rrh, count + 1
+    return count
+
+
+@inlined
+def _reach(offer: _Offer, rest: np.ndarray, least_fee: float, worth: float, strength: float, enough: float) -> float:
+    """The most merit that adding any of the rest could give, were each the cheapest; or some value above `enough`."""
+    most = -np.inf
+    for rrh in rest:
+        worth, strength = worth - least_fee, strength + offer.strength[rrh]
+        if worth <= 0 or most > enough:
+            break
+        merit = _merit(worth, strength)
+        if merit < most:  # it has one peak
+            break
+        most = merit
+    return most
+
+
+@kernel
+def _branch(offer: _Offer, least_fee: float, best: float, chosen: np.ndarray) -> tuple[float, float]:
+    """Look depth first for a set of more merit than `best`. Returns the best merit, and a bound on it."""
+    order, path = np.empty(len(chosen), np.int64), np.empty(len(chosen), np.int64)
+    order = order[: _shortlist(offer, least_fee, order)]
+    worth, strength = np.empty(len(order) + 1), np.empty(len(order) + 1)
+    worth[0], strength[0], depth, place = offer.weight, 0.0, 0, 0
+    for _ in range(_MOST_BRANCHES):
+        if _reach(offer, order[place:], least_fee, worth[depth], strength[depth], best) > best:
+            path[depth], rrh = place, order[place]
+            worth[depth + 1], strength[depth + 1] = worth[depth] - offer.fee[rrh], strength[depth] + offer.strength[rrh]
+            depth, place = depth + 1, place + 1
+            merit = _merit(worth[depth], strength[depth])
+            if merit > best:
+                best, chosen[:] = merit, False
+                for member in path[:depth]:
+                    chosen[order[member]] = True
+        elif depth:
+            depth, place = depth - 1, path[depth - 1] + 1
+        else:
+            return best, best
+    return best, _reach(offer, order, least_fee, offer.weight, 0.0, np.inf)
+
+
+@kernel
+def choose(problem: Problem, prices: np.ndarray, search: int) -> Choices:
+    """The choices of most priced value among those that a search tries."""
     num_users, num_rrhs, num_subchannels = problem.snr.shape
-    best_user, best_set = np.zeros(num_subchannels, np.int64), np.zeros(num_subchannels, np.int64)
-    best = np.full(num_subchannels, -np.inf)
-    members, added = np.empty(num_subchannels, np.int64), np.empty(num_subchannels, np.int64)
-    worth, strength, merit, trial = np.empty_like(best), np.empty_like(best), np.empty_like(best), np.empty_like(best)
-    for user in range(num_users):
-        members[:], worth[:], strength[:], merit[:] = 0, problem.weight[user], 0, -np.inf
-        growing = True
-        while growing:
-            added[:], growing = -1, False
+    fee, cheapness, strength, least_fee = np.empty(num_rrhs), np.empty(num_rrhs), np.empty(num_rrhs), np.inf
+    for rrh in range(num_rrhs):
+        fee[rrh], cheapness[rrh] = prices[0] * problem.cost[rrh], 1 / prices[1 + rrh]
+        least_fee = min(least_fee, fee[rrh])
+    ceilings, chosen = _ceilings(problem, prices, least_fee, search != SINGLE), np.empty(num_rrhs, np.bool_)
+    users, members, unproved = np.zeros(num_subchannels, np.int64), np.zeros(problem.snr.shape[1:], np.bool_), 0.0
+    for subchannel in range(num_subchannels):
+        best, bound, favourite = -np.inf, 0.0, 0
+        for user in range(num_users):
+            favourite = user if ceilings[user, subchannel] > ceilings[favourite, subchannel] else favourite
+        for turn in range(-1, num_users):
+            user = favourite if turn < 0 else turn
+            if turn == favourite or ceilings[user, subchannel] <= best:
+                continue
             for rrh in range(num_rrhs):
-                snr, cheapness, fee = problem.snr[user, rrh], 1 / prices[1 + rrh], prices[0] * problem.cost[rrh]
-                for subchannel in range(num_subchannels):
-                    trial[subchannel] = _merit(
-                        worth[subchannel] - fee, strength[subchannel] + snr[subchannel] * cheapness
-                    )
-                for subchannel in range(num_subchannels):
-                    if (trial[subchannel] > merit[subchannel]) & (members[subchannel] >> rrh & 1 == 0):
-                        merit[subchannel], added[subchannel] = trial[subchannel], rrh
-            for subchannel in range(num_subchannels):
-                rrh = added[subchannel]
-                if rrh < 0:
-                    continue
-                members[subchannel] |= 1 << rrh
-                worth[subchannel] -= prices[0] * problem.cost[rrh]
-                strength[subchannel] += problem.snr[user, rrh, subchannel] / prices[1 + rrh]
-                if merit[subchannel] > best[subchannel]:
-                    best[subchannel], best_user[subchannel] = merit[subchannel], user
-                    best_set[subchannel] = members[subchannel]
-                if merit[subchannel] > 0:
-                    growing = True
-                else:
-                    merit[subchannel] = np.inf  # no RRH pays alone, so the search ends here
-    return best_user, best_set
+                strength[rrh] = problem.snr[user, rrh, subchannel] * cheapness[rrh]
+            offer = _Offer(problem.weight[user], fee, strength)
+            merit = _add_greedily(offer, 1 if search == SINGLE else num_rrhs, chosen)
+            if search == EXACT and offer.weight > 2 * least_fee:
+                merit, ceiling = _branch(offer, least_fee, max(merit, best), chosen)
+                bound = max(bound, ceiling)
+            if merit > best:
+                best, users[subchannel] = merit, user
+                for rrh in range(num_rrhs):
+                    members[rrh, subchannel] = chosen[rrh]
+        unproved += max(bound - max(best, 0.0), 0.0)
+    return Choices(users, members, unproved / num_subchannels)

@@ -1,13 +1,14 @@
 """Reference policies and bounds for the deployment family."""
 
 from ...core.baselines import Baselines
-from . import anneal, bounds, exact, greedy, tabu
+from . import anneal, bounds, exact, greedy, lagrangian, tabu
 from .replay import replay
 
 BASELINES = Baselines(
     solvers={
         "tabu": tabu.tabu,
         "tabu-chains": tabu.tabu_chains,
+        "tabu-lagrangian": lagrangian.tabu_lagrangian,
         "single-hop": exact.single_hop,
         "fibre-only": exact.fibre_only,
         "greedy": greedy.greedy,
@@ -18,13 +19,17 @@ BASELINES = Baselines(
     bounds={"lp": bounds.lp, "lagrangian": bounds.lagrangian},
     replay=replay,
     paper="tabu",
+    published="tabu-lagrangian",
+    paper_metric="F",
     reference="exact",
     provable=lambda instance: instance.num_sites <= exact.MOST_PROVABLE_SITES,
     quick_solvers=("greedy", "random"),
     strongest="anneal",
+    timed="greedy",
     notes={
-        "tabu": "the paper's search, with trees and a maximum flow in its connection step",
-        "tabu-chains": "the paper's connection step as we read it",
+        "tabu": "our improvement of the paper's search: no relaxation, and trees with a maximum flow for its chains",
+        "tabu-chains": "the paper's search and connection step as we read them, without its relaxation",
+        "tabu-lagrangian": "the paper's whole method as we read it",
         "greedy": "ours",
         "anneal": "ours",
     },

@@ -2,21 +2,23 @@
 
 import math
 from itertools import combinations, islice
+from typing import NamedTuple
 
 import numpy as np
 
-from ...core.kernels.compiled import inlined, kernel
+from ...core.clock import Deadline, TimeLimit
+from ...core.kernels.compiled import PartialKernel, borrowing, inlined, kernel
 from ...core.kernels.draws import below, open_stream, uniform
 from ...core.validation import Count
 from ...envs.deployment import DeploymentInstance, DeploymentSolution
 from ...envs.deployment.bitsets import count_common
-from ...envs.deployment.flow import (
+from ...envs.deployment.flow import augment, open_site
+from ...envs.deployment.forest import (
     MACHINES,
     SUBAREAS,
     Forest,
     Graph,
     attach,
-    augment,
     can_adopt,
     can_afford,
     clear,
@@ -24,11 +26,10 @@ from ...envs.deployment.flow import (
     kind_served,
     make_graph,
     new_forest,
-    open_site,
     roomiest_parent,
     serve_first_come,
 )
-from ...envs.deployment.instance import CLOSED, FIBRE, UNLIMITED
+from ...envs.deployment.instance import CLOSED, FIBRE
 from .greedy import grow
 
 MAX_BAN_SETS = 64
@@ -36,6 +37,7 @@ MAX_BAN_SETS = 64
 # spends a BAN's ports badly, and so underrates the sets with few BANs.
 _STAGES = ((MAX_BAN_SETS + 1, 0.005), (12, 0.02), (5, 0.06), (2, 0.15))
 _MOVES_PER_SITE_PAIR, _MOST_MOVES = 750, 300_000
+_SITE_MOVES_A_CALL = 20_000  # sites times moves between looks at the clock
 _HOTTEST = 0.1  # of the mean weight that an open site covers
 
 
@@ -70,11 +72,11 @@ def _build(graph: Graph, forest: Forest, wanted: np.ndarray) -> None:
         if stuck and not progressed:
             break
         stuck = not progressed
-    augment(graph, forest, SUBAREAS, UNLIMITED)
-    augment(graph, forest, MACHINES, UNLIMITED)
+    augment(graph, forest, SUBAREAS)
+    augment(graph, forest, MACHINES)
 
 
-@kernel
+@borrowing
 def _pick(stream: np.ndarray, parent: np.ndarray, first: int, is_open: bool) -> int:
     """A random site from `first` on that is open, or closed; any of them if a few tries find none."""
     for _ in range(50):
@@ -84,7 +86,7 @@ def _pick(stream: np.ndarray, parent: np.ndarray, first: int, is_open: bool) -> 
     return site
 
 
-@kernel
+@borrowing
 def _hang(graph: Graph, stream: np.ndarray, wanted: np.ndarray, site: int) -> None:
     """Put a site under a random open site that it can link to, if there is one."""
     options = 0
@@ -95,7 +97,7 @@ def _hang(graph: Graph, stream: np.ndarray, wanted: np.ndarray, site: int) -> No
                 wanted[site] = parent
 
 
-@kernel
+@borrowing
 def _mutate(graph: Graph, stream: np.ndarray, wanted: np.ndarray) -> None:
     """Re-parent, close, open or swap one small station."""
     bans, choice = graph.terms.num_bans, uniform(stream)
@@ -123,7 +125,7 @@ def _are_equal(one: np.ndarray, other: np.ndarray) -> bool:
     return differences == 0
 
 
-@kernel
+@borrowing
 def _weight_in_range(graph: Graph, wanted: np.ndarray, in_range: np.ndarray) -> float:
     """What these sites would cover if no link had a limit."""
     in_range[:] = 0
@@ -136,56 +138,89 @@ def _weight_in_range(graph: Graph, wanted: np.ndarray, in_range: np.ndarray) -> 
     return count_common(in_range, SUBAREAS, in_range, SUBAREAS) + graph.terms.machine_weight * machines
 
 
+class _Walk(NamedTuple):
+    """Where one annealing run stands. The last two hold a covered weight and a cost each."""
+
+    stream: np.ndarray
+    parent: np.ndarray
+    best_parent: np.ndarray
+    now: np.ndarray
+    best: np.ndarray
+
+
 @kernel
-def _anneal(graph: Graph, best_parent: np.ndarray, moves: int, seed: int) -> float:
-    """Improve a plan in place, keeping its BANs, and return its covered weight."""
-    forest, stream, parent = new_forest(graph), open_stream(seed, 0), best_parent.copy()
-    _build(graph, forest, parent)
-    weight = best_weight = covered_weight(graph, forest)
-    best_cost, hottest = forest.spent[0], _HOTTEST * weight / max(1, len(np.flatnonzero(parent != CLOSED)))
+def _advance(graph: Graph, forest: Forest, walk: _Walk, temperatures: np.ndarray) -> None:
+    """Try one move at each temperature."""
+    stream, parent, best_parent, now, best = walk
     in_range = np.empty((2, graph.cover.shape[1]), np.int64)
-    for move in range(moves if len(parent) > graph.terms.num_bans else 0):
+    for temperature in temperatures:
         wanted = parent.copy()
         _mutate(graph, stream, wanted)
         if uniform(stream) < 0.25:  # ports and budget are tight, so some gains need two changes at once
             _mutate(graph, stream, wanted)
-        least_gain = hottest * (1 - move / moves) * math.log1p(-uniform(stream))
-        if _are_equal(wanted, parent) or _weight_in_range(graph, wanted, in_range) - weight < least_gain:
+        least_gain = temperature * math.log1p(-uniform(stream))
+        if _are_equal(wanted, parent) or _weight_in_range(graph, wanted, in_range) - now[0] < least_gain:
             continue  # most moves can be turned down without a flow
         _build(graph, forest, wanted)
-        trial_weight = covered_weight(graph, forest)
-        if trial_weight - weight >= least_gain:
-            parent, weight = forest.parent.copy(), trial_weight
-            if (weight, -forest.spent[0]) > (best_weight, -best_cost):
-                best_weight, best_cost = weight, forest.spent[0]
-                for site in range(len(parent)):
-                    best_parent[site] = parent[site]
-    return best_weight
+        if covered_weight(graph, forest) - now[0] >= least_gain:
+            now[0], now[1] = covered_weight(graph, forest), forest.spent[0]
+            is_best = (now[0], -now[1]) > (best[0], -best[1])
+            for site in range(len(parent)):
+                parent[site] = forest.parent[site]
+                best_parent[site] = parent[site] if is_best else best_parent[site]
+            if is_best:
+                best[0], best[1] = now[0], now[1]
 
 
-def _greedy_from(graph: Graph, bans: tuple[int, ...]) -> tuple[float, np.ndarray]:
+def _anneal(graph: Graph, best_parent: np.ndarray, moves: int, seed: int, deadline: Deadline) -> float:
+    """Improve a plan in place, keeping its BANs, and return its covered weight. It cools by moves or by time."""
+    _build(graph, forest := new_forest(graph), best_parent)
+    start = np.array([covered_weight(graph, forest), forest.spent[0]])
+    walk = _Walk(open_stream(seed, 0), best_parent.copy(), best_parent, start, start.copy())
+    hottest, advance = (
+        _HOTTEST * start[0] / max(1, np.sum(best_parent != CLOSED)),
+        PartialKernel(_advance, graph, forest, walk),
+    )
+    at_once = max(1, _SITE_MOVES_A_CALL // len(best_parent))
+    for first in range(0, moves if len(best_parent) > graph.terms.num_bans else 0, at_once):
+        if deadline.has_passed:
+            break
+        cooled = np.arange(first, min(first + at_once, moves)) / moves
+        advance(hottest * (1 - cooled.clip(deadline.lateness)))
+    return walk.best[0]
+
+
+def _greedy_from(graph: Graph, bans: tuple[int, ...], deadline: Deadline) -> tuple[float, np.ndarray]:
     forest = new_forest(graph)
     for ban in bans:
         if can_afford(graph, forest, ban):
-            open_site(graph, forest, ban, FIBRE)
-    grow(graph, forest, graph.terms.num_bans if bans else 0)
+            open_site(graph, forest, ban, FIBRE, True)
+    grow(graph, forest, graph.terms.num_bans if bans else 0, deadline)
     return covered_weight(graph, forest), forest.parent
 
 
-def anneal(instance: DeploymentInstance, rng: np.random.Generator, *, moves: Count | None = None) -> DeploymentSolution:
+def anneal(
+    instance: DeploymentInstance,
+    rng: np.random.Generator,
+    *,
+    moves: Count | None = None,
+    time_limit_s: TimeLimit = None,
+) -> DeploymentSolution:
     """Annealing scored by maximum flow. The more promising a set of BANs proves, the more moves it gets."""
-    graph = make_graph(instance)
+    deadline, graph = Deadline(time_limit_s), make_graph(instance)
     moves = moves or min(_MOST_MOVES, _MOVES_PER_SITE_PAIR * (instance.num_sites - instance.num_bans) ** 2)
     starts = ban_sets(graph)
     if starts is None:
         most = np.searchsorted(np.sort(instance.ban_cost).cumsum(), instance.budget, side="right")
         sizes = rng.integers((most + 1) // 2, most + 1, MAX_BAN_SETS // 4)
         starts = [tuple(rng.choice(instance.num_bans, size, replace=False).tolist()) for size in sizes]
-    forests = [_greedy_from(graph, bans) for bans in [(), *starts]]
+    starting, plans = deadline.part(0.3), [_greedy_from(graph, (), deadline)]
+    plans += [_greedy_from(graph, bans, starting) for bans in starts if not starting.has_passed]
+    shares_left = sum(min(count, len(plans)) * share for count, share in _STAGES)
     for count, share in _STAGES:
-        forests.sort(key=lambda entry: -entry[0])
-        forests = [
-            (_anneal(graph, parent, int(share * moves), int(rng.integers(2**62))), parent)
-            for _, parent in forests[:count]
-        ]
-    return DeploymentSolution(parent=max(forests, key=lambda entry: entry[0])[1])
+        plans = sorted(plans, key=lambda entry: -entry[0])[:count]
+        for place, (_, parent) in enumerate(plans):
+            if not deadline.has_passed:
+                turn, shares_left = deadline.part(min(share / shares_left, 1)), shares_left - share
+                plans[place] = _anneal(graph, parent, int(share * moves), int(rng.integers(2**62)), turn), parent
+    return DeploymentSolution(parent=max(plans, key=lambda entry: entry[0])[1])

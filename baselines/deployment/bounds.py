@@ -1,9 +1,8 @@
 """Valid upper bounds on the covered weight."""
 
-import time
-
 import numpy as np
 
+from ...core.clock import Deadline
 from ...core.validation import Count, Positive
 from ...envs.deployment import DeploymentInstance, score
 from .anneal import anneal
@@ -21,11 +20,11 @@ def lagrangian(instance: DeploymentInstance, *, rounds: Count = 5, time_limit_s:
     The paper solves each relaxed problem by tabu search, which can fall short of its optimum and so of the true one.
     Here each round counts only the solver's proven bound, so the result holds even when time runs out.
     """
-    program, prices = Program(instance, relaxed=True), np.zeros(instance.num_sites)
-    achieved = score(instance, anneal(instance, np.random.default_rng(0))).objective
-    best, pace, deadline = program.solve(integral=False).bound, 1.0, time.monotonic() + time_limit_s
+    deadline, program, prices = Deadline(time_limit_s), Program(instance, relaxed=True), np.zeros(instance.num_sites)
+    achieved = score(instance, anneal(instance, np.random.default_rng(0), time_limit_s=time_limit_s / 4)).objective
+    best, pace = program.solve(integral=False).bound, 1.0
     for done in range(rounds):
-        found = program.solve(True, (deadline - time.monotonic()) / (rounds - done), prices=prices)
+        found = program.solve(True, deadline.left_s / (rounds - done), prices=prices)
         if found.bound >= best:
             pace /= 2
         best = min(best, found.bound)

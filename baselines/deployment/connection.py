@@ -2,19 +2,18 @@
 
 import numpy as np
 
-from ...core.kernels.compiled import inlined, kernel
-from ...envs.deployment.flow import (
+from ...core.kernels.compiled import borrowing, inlined, kernel
+from ...envs.deployment.flow import augment
+from ...envs.deployment.forest import (
     MACHINES,
     SUBAREAS,
     Forest,
     Graph,
     attach,
-    augment,
     can_adopt,
     capacity,
     clear,
     covered_weight,
-    new_forest,
     serve_first_come,
     spare_on_route,
     unserved_in_range,
@@ -29,8 +28,8 @@ def _is_below(forest: Forest, site: int, top: int) -> bool:
     return site == top
 
 
-@kernel
-def _splice(graph: Graph, forest: Forest, site: int, child: int) -> None:
+@borrowing
+def splice(graph: Graph, forest: Forest, site: int, child: int) -> None:
     """Open a site between a child and its parent."""
     parent = forest.parent[child]
     for other in range(graph.terms.num_bans, graph.terms.num_parents):
@@ -41,8 +40,11 @@ def _splice(graph: Graph, forest: Forest, site: int, child: int) -> None:
 
 
 @kernel
-def _place_best(graph: Graph, forest: Forest, waiting: np.ndarray, chains: bool) -> bool:
-    """Open the waiting station that adds most, ties going to the larger spare limit. False if none adds anything."""
+def _place_best(graph: Graph, forest: Forest, waiting: np.ndarray, in_range: np.ndarray, chains: bool) -> bool:
+    """Open the waiting station that adds most, ties going to the larger spare limit. False if none adds anything.
+
+    `in_range` holds each one's unserved items when they were last counted, which can only have fallen since.
+    """
     terms, limit = graph.terms, graph.limit
     # For each open parent: the site, the spare limit on its route, and the deepest hop at or below it.
     hosts, deepest, count = np.empty((terms.num_parents, 2), np.int64), np.zeros(terms.num_parents, np.int64), 0
@@ -57,10 +59,14 @@ def _place_best(graph: Graph, forest: Forest, waiting: np.ndarray, chains: bool)
             while above >= 0:
                 deepest[above], above = max(deepest[above], forest.hops[host]), forest.parent[above]
     best, best_merit = (CLOSED, CLOSED, False), (0, 2**62)
-    for site in waiting:
-        unserved = unserved_in_range(graph, forest, site) if forest.parent[site] == CLOSED else 0
+    for listed, site in enumerate(waiting):
+        if in_range[listed] >= max(best_merit[0], 1):
+            in_range[listed] = unserved_in_range(graph, forest, site) if forest.parent[site] == CLOSED else 0
+        unserved = in_range[listed]
         for place in range(count if unserved >= max(best_merit[0], 1) else 0):
             host, above = hosts[place, 0], forest.parent[hosts[place, 0]]
+            if limit[host, site] == 0 and (site >= terms.num_parents or limit[site, host] == 0):
+                continue
             room = min(capacity(graph, host, site), spare[host]) if hosts[place, 1] else 0
             if (min(unserved, room), room) > best_merit:
                 best, best_merit = (site, host, False), (min(unserved, room), room)
@@ -73,7 +79,7 @@ def _place_best(graph: Graph, forest: Forest, waiting: np.ndarray, chains: bool)
     if site == CLOSED:
         return False
     if above_host:
-        _splice(graph, forest, site, host)
+        splice(graph, forest, site, host)
     else:
         attach(graph, forest, site, host)
     serve_first_come(graph, forest, site)
@@ -81,32 +87,34 @@ def _place_best(graph: Graph, forest: Forest, waiting: np.ndarray, chains: bool)
 
 
 @kernel
-def connect(graph: Graph, forest: Forest, chosen: np.ndarray, chains: bool) -> None:
-    """Link the chosen sites: BANs, then MAs, then SBSs. Those that cannot be placed or add nothing stay closed.
+def _connect_kind(graph: Graph, forest: Forest, chosen: np.ndarray, kind: int, chains: bool) -> None:
+    first, end = (graph.terms.num_parents, len(chosen)) if kind == MACHINES else graph.terms[:2]
+    waiting = first + np.flatnonzero(chosen[first:end])
+    in_range = np.full(len(waiting), UNLIMITED)
+    while _place_best(graph, forest, waiting, in_range, chains):
+        pass
+    if not chains:
+        augment(graph, forest, kind)
 
-    With `chains`, a relay has one child and items stay with their first server. Otherwise relays form trees, and the
-    assignment is finished by maximum flow.
-    """
-    bans, parents = graph.terms.num_bans, graph.terms.num_parents
+
+@borrowing
+def connect_all_but_sbs(graph: Graph, forest: Forest, chosen: np.ndarray, chains: bool) -> None:
+    """Begin a plan with the chosen BANs and MAs."""
     clear(graph, forest)
-    for ban in range(bans):
+    for ban in range(graph.terms.num_bans):
         if chosen[ban]:
             attach(graph, forest, ban, FIBRE)
             serve_first_come(graph, forest, ban)
-    for first, end, kind in ((parents, len(chosen), MACHINES), (bans, parents, SUBAREAS)):
-        waiting = first + np.flatnonzero(chosen[first:end])
-        while _place_best(graph, forest, waiting, chains):
-            pass
-        if not chains:
-            augment(graph, forest, kind, UNLIMITED)
+    _connect_kind(graph, forest, chosen, MACHINES, chains)
 
 
-@kernel
-def connect_all(graph: Graph, choices: np.ndarray, chains: bool) -> tuple[np.ndarray, np.ndarray]:
-    """The covered weight and the cost of each set of sites [sets][sites]; -1 for the weight of one over budget."""
-    forest, weight, cost = new_forest(graph), np.empty(len(choices)), np.empty(len(choices))
-    for index in range(len(choices)):
-        connect(graph, forest, choices[index], chains)
-        weight[index] = covered_weight(graph, forest) if forest.spent[0] <= graph.terms.budget else -1
-        cost[index] = forest.spent[0]
-    return weight, cost
+@borrowing
+def connect(graph: Graph, forest: Forest, chains: bool, chosen: np.ndarray) -> float:
+    """Link the chosen sites: BANs, then MAs, then SBSs. Those that cannot be placed or add nothing stay closed.
+
+    With `chains`, a relay has one child and items stay with their first server. Otherwise relays form trees, and the
+    assignment is finished by maximum flow. Returns the covered weight.
+    """
+    connect_all_but_sbs(graph, forest, chosen, chains)
+    _connect_kind(graph, forest, chosen, SUBAREAS, chains)
+    return covered_weight(graph, forest)

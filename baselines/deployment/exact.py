@@ -1,14 +1,14 @@
 """The optimum by branch and bound, for the paper's model and for the two conventional ones."""
 
 import math
-import time
 
 import numpy as np
 
+from ...core.clock import Deadline
 from ...core.records import TOLERANCE
 from ...core.validation import Count, Positive
 from ...envs.deployment import DeploymentInstance, DeploymentSolution, score
-from ...envs.deployment.flow import make_graph
+from ...envs.deployment.forest import make_graph
 from .anneal import anneal, ban_sets
 from .program import Program
 
@@ -47,28 +47,28 @@ def exact(
     """The best plan found, a valid `bound`, and `proved_optimal` if the two meet.
 
     Fractional BANs make the relaxation weak, so each affordable set of BANs is a program of its own. They are solved
-    by falling relaxed bound, with the best plan so far as the cutoff. The time limit starts after the first plan,
-    which `anneal` finds with `moves`.
+    by falling relaxed bound, with the best plan so far as the cutoff. The first plan is `anneal`'s, with `moves` and at
+    most half of the time.
     """
-    best = anneal(instance, rng, moves=moves)
+    deadline = Deadline(time_limit_s)
+    best = anneal(instance, rng, moves=moves, time_limit_s=time_limit_s / 2)
     best_weight, ceiling = score(instance, best).objective, _coverable(instance)
-    deadline, sets = time.monotonic() + time_limit_s, ban_sets(make_graph(instance))
-    gain = _least_gain(instance, best_weight)
+    sets, gain = ban_sets(make_graph(instance)), _least_gain(instance, best_weight)
 
     def cutoff() -> float:
         return best_weight + _CUTOFF_SHARE * gain
 
     relaxed: list[tuple[float, Program | None]] = []
     for bans in [None] if sets is None else sets:
-        if time.monotonic() >= deadline or ceiling < cutoff():
+        if deadline.has_passed or ceiling < cutoff():
             relaxed.append((ceiling, None))
             break
         built = Program(instance, bans)
-        relaxed.append((min(ceiling, built.solve(False, deadline - time.monotonic(), resolution=gain).bound), built))
+        relaxed.append((min(ceiling, built.solve(False, deadline.left_s, resolution=gain).bound), built))
     bounds = []
     for bound, program in sorted(relaxed, key=lambda entry: -entry[0]):
-        if program and bound >= cutoff() and time.monotonic() < deadline:
-            found = program.solve(True, deadline - time.monotonic(), cutoff(), resolution=gain)
+        if program and bound >= cutoff() and not deadline.has_passed:
+            found = program.solve(True, deadline.left_s, cutoff(), resolution=gain)
             bound = min(bound, found.bound)
             if found.point is not None:
                 worth = score(instance, candidate := DeploymentSolution(parent=program.parents(found.point)))

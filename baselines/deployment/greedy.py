@@ -2,32 +2,24 @@
 
 import numpy as np
 
+from ...core.clock import Deadline, TimeLimit
 from ...core.kernels.compiled import inlined, kernel
 from ...envs.deployment import DeploymentInstance, DeploymentSolution
-from ...envs.deployment.flow import (
+from ...envs.deployment.flow import open_site
+from ...envs.deployment.forest import (
+    MACHINES,
+    SUBAREAS,
     Forest,
     Graph,
     can_adopt,
     can_afford,
-    covered_weight,
     make_graph,
     new_forest,
-    open_site,
 )
 from ...envs.deployment.instance import CLOSED, FIBRE
+from .gains import Opening, best_opening, new_memo
 
-
-@kernel
-def _copy(source: Forest, target: Forest) -> None:
-    num_sites = len(source.parent)
-    for site in range(num_sites + 2):
-        if site < num_sites:
-            target.parent[site], target.hops[site] = source.parent[site], source.hops[site]
-            target.children[site], target.load[site] = source.children[site], source.load[site]
-        if site >= num_sites or source.parent[site] != CLOSED:
-            for word in range(source.served.shape[1]):
-                target.served[site, word] = source.served[site, word]
-    target.covered[0], target.covered[1], target.spent[0] = source.covered[0], source.covered[1], source.spent[0]
+_OPENINGS_A_CALL = 32
 
 
 @inlined
@@ -37,38 +29,53 @@ def _is_legal(graph: Graph, forest: Forest, site: int, parent: int) -> bool:
     return graph.limit[parent, site] > 0 and can_adopt(graph, forest, parent)
 
 
+@inlined
+def _stands(graph: Graph, forest: Forest, opening: Opening) -> bool:
+    _, site, parent = opening
+    return site == CLOSED or (can_afford(graph, forest, site) and _is_legal(graph, forest, site, parent))
+
+
 @kernel
-def _legal_openings(graph: Graph, forest: Forest, first_site: int) -> list[tuple[int, int]]:
+def _legal_openings(graph: Graph, forest: Forest) -> list[tuple[int, int]]:
     return [
         (site, parent)
-        for site in range(first_site, len(forest.parent))
+        for site in range(len(forest.parent))
         for parent in range(FIBRE, graph.terms.num_parents if can_afford(graph, forest, site) else FIBRE)
         if _is_legal(graph, forest, site, parent)
     ]
 
 
 @kernel
-def grow(graph: Graph, forest: Forest, first_site: int) -> None:
+def _grow(graph: Graph, forest: Forest, first_site: int, openings: int) -> bool:
+    """Returns whether no opening gains any more."""
+    memo, bans = new_memo(graph), graph.terms.num_bans
+    for_subareas = best_opening(graph, forest, memo, SUBAREAS, first_site)
+    for_machines = best_opening(graph, forest, memo, MACHINES, first_site)
+    for _ in range(openings):
+        best = for_subareas if for_subareas.ratio >= for_machines.ratio else for_machines
+        if best.ratio == 0:
+            return True
+        open_site(graph, forest, best.site, best.parent, False)
+        # The other kind's best stays its best while it stays legal, unless there is a new BAN to hang under.
+        is_ma = best.site >= graph.terms.num_parents
+        if not (is_ma and _stands(graph, forest, for_subareas)):
+            for_subareas = best_opening(graph, forest, memo, SUBAREAS, first_site)
+        if is_ma or best.site < bans or not _stands(graph, forest, for_machines):
+            for_machines = best_opening(graph, forest, memo, MACHINES, first_site)
+    return False
+
+
+def grow(graph: Graph, forest: Forest, first_site: int, deadline: Deadline) -> None:
     """Make the opening of most exact gain per cost, among the sites from `first_site` on, until none gains."""
-    trial = new_forest(graph)
-    while True:
-        best, best_ratio = (CLOSED, CLOSED), 0.0
-        for site, parent in _legal_openings(graph, forest, first_site):
-            _copy(forest, trial)
-            open_site(graph, trial, site, parent)
-            ratio = (covered_weight(graph, trial) - covered_weight(graph, forest)) / max(graph.cost[site], 1e-30)
-            if ratio > best_ratio:
-                best, best_ratio = (site, parent), ratio
-        if best_ratio == 0:
-            return
-        open_site(graph, forest, best[0], best[1])
+    while not (_grow(graph, forest, first_site, _OPENINGS_A_CALL) or deadline.has_passed):
+        pass
 
 
-def greedy(instance: DeploymentInstance) -> DeploymentSolution:
+def greedy(instance: DeploymentInstance, *, time_limit_s: TimeLimit = None) -> DeploymentSolution:
     """The legal opening with the largest gain per cost, until none gains."""
-    graph = make_graph(instance)
+    deadline, graph = Deadline(time_limit_s), make_graph(instance)
     forest = new_forest(graph)
-    grow(graph, forest, 0)
+    grow(graph, forest, 0, deadline)
     return DeploymentSolution(parent=forest.parent)
 
 
@@ -76,6 +83,6 @@ def random(instance: DeploymentInstance, rng: np.random.Generator) -> Deployment
     """Uniformly random legal openings until there is none."""
     graph = make_graph(instance)
     forest = new_forest(graph)
-    while openings := _legal_openings(graph, forest, 0):
-        open_site(graph, forest, *openings[rng.integers(len(openings))])
+    while openings := _legal_openings(graph, forest):
+        open_site(graph, forest, *openings[rng.integers(len(openings))], True)
     return DeploymentSolution(parent=forest.parent)

@@ -13,12 +13,17 @@ from ..highs import common_unit
 
 @dataclass(frozen=True)
 class ParetoPoint:
-    """A plan, its cost and covered weight, and the most that any plan of no higher cost can cover."""
+    """A plan, its cost and covered weight, and the most that any plan of no higher cost can cover.
+
+    Attributes:
+        estimate: The solver's guess at that most, made at the budget where it found the plan. It is no bound.
+    """
 
     cost: float
     objective: float
     bound: float | None
     solution: DeploymentSolution
+    estimate: float | None = None
 
 
 def sweep_budget(
@@ -26,17 +31,23 @@ def sweep_budget(
     solve: Callable[[DeploymentInstance], DeploymentSolution],
     bound: Callable[[DeploymentInstance], float] | None,
 ) -> list[ParetoPoint]:
-    """A solver's undominated plans by rising cost. After each plan the budget drops to just under that plan's cost."""
+    """A solver's undominated plans by rising cost.
+
+    After each plan the budget drops to just under its cost, or under the cheapest in its archive if it has one.
+    """
     # Half the costs' common unit skips no plan, and stays clear of the solvers' tolerances.
     unit = common_unit(np.round(instance.cost * 100, 6))
     step = unit / 200 if unit else max(instance.budget, 1e-30) * 1e-4
     plans, budget = [DeploymentSolution(parent=np.full(instance.num_sites, CLOSED))], instance.budget
     while budget >= instance.ban_cost.min():
-        plans.append(solve(instance.replace(budget=budget)))
-        worth = score(instance.replace(budget=budget), plans[-1])
-        if not worth.feasible:
-            raise SkyhaulError(f"The policy's plan at budget {budget:g} breaks {', '.join(worth.violations)}.")
-        budget = worth.metrics["cost"] - step
+        limited = instance.replace(budget=budget)
+        best = solve(limited)
+        archive = () if best.archive is None else best.archive
+        found = [best, *(DeploymentSolution(parent=parent, estimate=best.estimate) for parent in archive)]
+        worths = [score(limited, plan) for plan in found]
+        if violations := next((worth.violations for worth in worths if not worth.feasible), None):
+            raise SkyhaulError(f"The policy's plan at budget {budget:g} breaks {', '.join(violations)}.")
+        plans, budget = plans + found, min(worth.metrics["cost"] for worth in worths) - step
 
     front: list[ParetoPoint] = []
     scored = [(score(instance, plan), plan) for plan in plans]
@@ -45,6 +56,8 @@ def sweep_budget(
             cost = worth.metrics["cost"]
             bounds = [plan.bound, None if bound is None else bound(instance.replace(budget=cost))]
             front.append(
-                ParetoPoint(cost, worth.objective, min((b for b in bounds if b is not None), default=None), plan)
+                ParetoPoint(
+                    cost, worth.objective, min((b for b in bounds if b is not None), default=None), plan, plan.estimate
+                )
             )
     return front

@@ -1,48 +1,54 @@
 """The paper's two-level tabu search (its Algorithm 2) over sets of open sites."""
 
+from collections.abc import Callable
+
 import numpy as np
 
+from ...core.clock import Deadline, TimeLimit
+from ...core.kernels.compiled import PartialKernel
 from ...core.validation import Count
 from ...envs.deployment import DeploymentInstance, DeploymentSolution
-from ...envs.deployment.flow import Forest, covered_weight, make_graph, new_forest
+from ...envs.deployment.forest import Forest, Graph, covered_weight, make_graph, new_forest
 from ...envs.deployment.instance import CLOSED
-from .connection import connect, connect_all
+from .connection import connect
 from .greedy import grow
 
 _SMALL_MOVES = 20  # on SBSs and MAs, before each move on BANs
 _SWAPS = 60
 _LONGEST_TABU = 5
+_BAN_MOVE_EFFORT = 20  # its share of a time limit, in small moves
 
 
-class _Search:
-    """The state of one run."""
+class TabuSearch:
+    """The state of one run.
 
-    def __init__(self, instance: DeploymentInstance, rng: np.random.Generator, chains: bool) -> None:
-        self.graph, self.rng, self.chains = make_graph(instance), rng, chains
-        sites = np.arange(instance.num_sites)
-        self.bans, self.small = sites[: instance.num_bans], sites[instance.num_bans :]
+    Attributes:
+        forest: Where the connection step builds.
+        connect: The connection step, from a set of sites to its plan's worth.
+        on_plan: Called with each plan within the budget that is tried, and its worth.
+    """
+
+    def __init__(self, graph: Graph, rng: np.random.Generator, chains: bool) -> None:
+        self.graph, self.rng, self.chains, self.forest = graph, rng, chains, new_forest(graph)
+        self.connect: Callable[[np.ndarray], float] = PartialKernel(connect, graph, self.forest, chains)
+        self._connect_within_limits = self.connect
+        self.on_plan: Callable[[Forest, float], None] = lambda forest, worth: None
+        sites = np.arange(len(graph.cost))
+        self.bans, self.small = sites[: graph.terms.num_bans], sites[graph.terms.num_bans :]
         self.tabu_for, self.times_open = np.zeros_like(sites), np.zeros_like(sites)
         self.best_parent, self.best_merit = np.full_like(sites, CLOSED), (0.0, 0.0)
-        forest = new_forest(self.graph)
-        grow(self.graph, forest, 0)
-        if not chains:  # connecting greedy's sites anew can do worse than its own forest
-            self._remember(forest)
-        self.is_open = self._settled(forest.parent != CLOSED)
+        self.is_open = np.zeros(len(sites), bool)
+        self._shuffler = np.random.default_rng(0)
 
-    def _remember(self, forest: Forest) -> None:
-        merit = (covered_weight(self.graph, forest), -forest.spent[0])
-        if merit > self.best_merit and forest.spent[0] <= self.graph.terms.budget:
-            self.best_parent, self.best_merit = forest.parent.copy(), merit
-
-    def _connected(self, chosen: np.ndarray) -> Forest:
-        forest = new_forest(self.graph)
-        connect(self.graph, forest, chosen, self.chains)
-        self._remember(forest)
-        return forest
+    def _remember(self, worth: float) -> None:
+        merit = (worth, -self.forest.spent[0])
+        if merit > self.best_merit and self.forest.spent[0] <= self.graph.terms.budget:
+            self.best_parent, self.best_merit = self.forest.parent.copy(), merit
 
     def _settled(self, chosen: np.ndarray) -> np.ndarray:
         """Those of the chosen sites that the connection step opens."""
-        return self._connected(chosen).parent != CLOSED
+        self._remember(self.connect(chosen))
+        return self.forest.parent != CLOSED
 
     def _neighbours(self, sites: np.ndarray) -> np.ndarray:
         """Which sites each move flips [moves][sites]: every opening and closing, and a sample of the swaps."""
@@ -53,64 +59,87 @@ class _Search:
         swaps = (opened[out, None] == everywhere) | (closed[into, None] == everywhere)
         return np.concatenate([sites[:, None] == everywhere, swaps])
 
-    def _refitted(self, chosen: np.ndarray) -> np.ndarray:
+    def _refilled(self, first_site: int, deadline: Deadline) -> np.ndarray:
+        grow(self.graph, self.forest, first_site, deadline)
+        if not self.chains:  # connecting greedy's sites anew can do worse than its own forest
+            self._remember(covered_weight(self.graph, self.forest))
+        return self.forest.parent != CLOSED
+
+    def _refitted(self, chosen: np.ndarray, deadline: Deadline) -> np.ndarray:
         """After a move on BANs: shed the least used small stations down to the budget, or refill greedily up to it."""
-        forest = self._connected(chosen)
-        while forest.spent[0] > self.graph.terms.budget and len(
-            small := self.small[forest.parent[self.small] != CLOSED]
-        ):
-            weight = np.where(small >= self.graph.terms.num_parents, self.graph.terms.machine_weight, 1)
+        forest, terms = self.forest, self.graph.terms
+        while True:
+            worth = self._connect_within_limits(chosen)
+            if self.connect is self._connect_within_limits:
+                self._remember(worth)
+            small = self.small[forest.parent[self.small] != CLOSED]
+            if forest.spent[0] <= terms.budget or not len(small):
+                return self._refilled(len(self.bans), deadline)
+            weight = np.where(small >= terms.num_parents, terms.machine_weight, 1)
             chosen = forest.parent != CLOSED
             chosen[small[(weight * forest.load[small]).argmin()]] = False
-            forest = self._connected(chosen)
-        grow(self.graph, forest, len(self.bans))
-        if not self.chains:
-            self._remember(forest)
-        return forest.parent != CLOSED
 
-    def move(self, on_bans: bool) -> None:
-        """Go to the best neighbour that is not tabu, even a worse one. A new overall best overrides tabu."""
-        sites, record = self.bans if on_bans else self.small, self.best_merit[0]
+    def _move(self, on_bans: bool, deadline: Deadline) -> None:
+        """Go to the best neighbour that is not tabu, even a worse one. A new overall best overrides tabu.
+
+        If time runs short, the neighbours tried are a random sample.
+        """
+        sites, record, spent = self.bans if on_bans else self.small, self.best_merit[0], self.forest.spent
         flips = self._neighbours(sites)
-        choices = self.is_open ^ flips
-        if on_bans:
-            choices = np.array([self._refitted(chosen) for chosen in choices])
-        weight, cost = connect_all(self.graph, choices, self.chains)
+        choices, worth, cost = self.is_open ^ flips, np.full(len(flips), -np.inf), np.zeros(len(flips))
+        for move in self._shuffler.permutation(len(flips)).tolist() if deadline.is_set else range(len(flips)):
+            if on_bans:
+                choices[move] = self._refitted(choices[move], deadline)
+            own, cost[move] = self.connect(choices[move]), spent[0]
+            if spent[0] <= self.graph.terms.budget:
+                worth[move] = own
+                self.on_plan(self.forest, own)
+            if deadline.has_passed:
+                break
         # Opening a station that the connection step then leaves closed is no move at all.
-        moves = (weight >= 0) & (on_bans | (flips.sum(axis=1) > 1) | (cost != self.graph.cost @ self.is_open))
-        allowed = np.flatnonzero(moves & (~(flips @ (self.tabu_for > 0)) | (weight > record)))
+        moves = (worth > -np.inf) & (on_bans | (flips.sum(axis=1) > 1) | (cost != self.graph.cost @ self.is_open))
+        allowed = np.flatnonzero(moves & (~(flips @ (self.tabu_for > 0)) | (worth > record)))
         self.tabu_for[sites] -= self.tabu_for[sites] > 0
         if len(allowed):
-            best = allowed[np.lexsort((cost[allowed], -weight[allowed]))[0]]
+            best = allowed[np.lexsort((cost[allowed], -worth[allowed]))[0]]
             self.is_open = self._settled(choices[best])
             self.tabu_for[flips[best]] = 1 if on_bans else self.rng.integers(1, _LONGEST_TABU + 1, flips[best].sum())
-        else:
-            self._restart(sites)
+        elif not deadline.has_passed:
+            self._restart(sites, deadline)
         self.times_open += self.is_open
 
-    def _restart(self, sites: np.ndarray) -> None:
+    def _restart(self, sites: np.ndarray, deadline: Deadline) -> None:
         """Clear the tabu list, and put the least often opened sites in place of the open ones."""
         self.tabu_for[sites], chosen = 0, self.is_open.copy()
         rarest = sites[np.argsort(self.times_open[sites], kind="stable")[: chosen[sites].sum()]]
         chosen[sites] = np.isin(sites, rarest)
-        if self.graph.cost @ (chosen := self._refitted(chosen)) <= self.graph.terms.budget:
+        if self.graph.cost @ (chosen := self._refitted(chosen, deadline)) <= self.graph.terms.budget:
             self.is_open = self._settled(chosen)
 
+    def run(self, rounds: int, deadline: Deadline, start: np.ndarray | None = None) -> np.ndarray:
+        """Search from a set of sites, or else from greedy's. Returns the best plan's parents."""
+        self.is_open = self._settled(self._refilled(0, deadline) if start is None else start)
+        effort_left = rounds * (_SMALL_MOVES + _BAN_MOVE_EFFORT)
+        for _ in range(rounds):
+            for effort in (*[1] * _SMALL_MOVES, _BAN_MOVE_EFFORT):
+                if deadline.has_passed:
+                    return self.best_parent
+                self._move(effort > 1, deadline.part(effort / effort_left))
+                effort_left -= effort
+        return self.best_parent
 
-def _search(instance: DeploymentInstance, rng: np.random.Generator, rounds: int, chains: bool) -> DeploymentSolution:
-    search = _Search(instance, rng, chains)
-    for _ in range(rounds):
-        for _ in range(_SMALL_MOVES):
-            search.move(on_bans=False)
-        search.move(on_bans=True)
-    return DeploymentSolution(parent=search.best_parent)
 
-
-def tabu(instance: DeploymentInstance, rng: np.random.Generator, *, rounds: Count = 8) -> DeploymentSolution:
+def tabu(
+    instance: DeploymentInstance, rng: np.random.Generator, *, rounds: Count = 8, time_limit_s: TimeLimit = None
+) -> DeploymentSolution:
     """Tabu search whose connection step builds trees and finishes with a maximum flow."""
-    return _search(instance, rng, rounds, chains=False)
+    deadline = Deadline(time_limit_s)
+    return DeploymentSolution(parent=TabuSearch(make_graph(instance), rng, chains=False).run(rounds, deadline))
 
 
-def tabu_chains(instance: DeploymentInstance, rng: np.random.Generator, *, rounds: Count = 8) -> DeploymentSolution:
+def tabu_chains(
+    instance: DeploymentInstance, rng: np.random.Generator, *, rounds: Count = 8, time_limit_s: TimeLimit = None
+) -> DeploymentSolution:
     """Tabu search with the connection step as we read the paper: chains, and first-come assignment."""
-    return _search(instance, rng, rounds, chains=True)
+    deadline = Deadline(time_limit_s)
+    return DeploymentSolution(parent=TabuSearch(make_graph(instance), rng, chains=True).run(rounds, deadline))

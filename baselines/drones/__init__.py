@@ -17,10 +17,12 @@ BASELINES = Baselines(
     },
     replay=replay,
     paper="padd",
+    published="padd-strict",
     quick_solvers=("fixed", "ra", "random"),
     strongest="anneal",
     tuning={"fixed": fixed.tuned_fleet},
     notes={
+        "padd": "our improvement of PADD, which tries the other drones before it stops; padd-strict is the paper's",
         "ra": "our stand-in for repulsion-attraction, not Andryeyev and Mitschele-Thiel's algorithm",
         "fixed": "ours; one placement, tuned beforehand on validation seeds unless it counts evaluations",
         "anneal": "ours; it shows the headroom, and is no bound",

@@ -6,6 +6,7 @@ from scipy.spatial.distance import cdist
 from ...envs.drones import DronesInstance
 
 _OPENING_HEIGHT_M = 170.0
+_LATTICE_TRIES = 200
 
 
 class Airspace:
@@ -50,3 +51,23 @@ class Airspace:
         users_m = self.rng.choice(instance.users_m, instance.num_drones, instance.num_users < instance.num_drones)
         ground_m = users_m + (instance.sites_m[cdist(users_m, instance.sites_m).argmin(axis=1)] - users_m) / 4
         return self.towards(np.column_stack([ground_m, np.full(len(ground_m), _OPENING_HEIGHT_M)]))
+
+
+class Lattice:
+    """The centres of equal boxes that fill the airspace, with sides of at most `side_m`, for one drone to probe."""
+
+    def __init__(self, airspace: Airspace, side_m: float) -> None:
+        span_m = airspace.high_m - airspace.low_m
+        self._airspace, self._counts = airspace, np.ceil(span_m / side_m).clip(1)
+        self._box_m, self._visited = span_m / self._counts, set[bytes]()
+
+    def unvisited_near(self, centre_m: np.ndarray) -> np.ndarray | None:
+        """A random point within one flight of a centre that has not been given before; None if hardly any is left."""
+        low_m, reach_m = self._airspace.low_m, self._airspace.instance.reach_m
+        for _ in range(_LATTICE_TRIES):
+            box = np.minimum((self._airspace.near(centre_m) - low_m) // self._box_m.clip(1e-30), self._counts - 1)
+            point_m = low_m + (box + 0.5) * self._box_m
+            if box.tobytes() not in self._visited and np.linalg.norm(point_m - centre_m) <= reach_m:
+                self._visited.add(box.tobytes())
+                return point_m
+        return None

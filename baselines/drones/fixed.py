@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...core.blueprint import Blueprint
+from ...core.clock import Deadline, TimeLimit
 from ...core.errors import SkyhaulError
 from ...core.kernels.draws import FIRST_VALIDATION_SEED
 from ...envs.drones import DronesConfig, DronesInstance, DronesSolution, Network
@@ -17,13 +18,15 @@ from .searches import MOVES, SAMPLES, annealed, best_sample
 _TUNING_INSTANCES = 6
 
 
-def _tune(instances: list[DronesInstance]) -> np.ndarray:
+def _tune(instances: list[DronesInstance], deadline: Deadline) -> tuple[np.ndarray, int]:
+    """The placement, and how many were tried."""
     networks, airspace = [Network(instance) for instance in instances], Airspace(instances[0].replace(start_m=None))
 
     def mean_bps(drones_m: np.ndarray) -> float:
         return fmean(network.rate_bps(drones_m) for network in networks)
 
-    return annealed(mean_bps, airspace, best_sample(mean_bps, airspace, SAMPLES), MOVES)
+    start_m = best_sample(mean_bps, airspace, SAMPLES, deadline.part(0.2))
+    return annealed(mean_bps, airspace, start_m, MOVES, deadline.part(1)), networks[0].evaluations
 
 
 @lru_cache(maxsize=64)
@@ -33,7 +36,7 @@ def _tuned_for_settings(settings_json: str) -> np.ndarray:
     hover = np.zeros((_TUNING_INSTANCES, *(task.action_space.shape or ())))
     for step in range(task.num_steps if task.moving else 0):  # snapshots from all through the event
         task.step(np.flatnonzero(step < (task.all_rows + 0.5) * task.num_steps / _TUNING_INSTANCES), hover)
-    return _tune([task.instance(row) for row in range(_TUNING_INSTANCES)])
+    return _tune([task.instance(row).as_known() for row in range(_TUNING_INSTANCES)], Deadline())[0]
 
 
 def tuned_fleet(instance: DronesInstance) -> np.ndarray | None:
@@ -42,10 +45,11 @@ def tuned_fleet(instance: DronesInstance) -> np.ndarray | None:
     return None if drawn_from is None else _tuned_for_settings(json.dumps(drawn_from | instance.parameters()))
 
 
-def fixed(instance: DronesInstance) -> DronesSolution:
+def fixed(instance: DronesInstance, *, time_limit_s: TimeLimit = None) -> DronesSolution:
     """Fly to the tuned placement. An instance with no others like it can only be tuned on itself, and pays for that."""
     if (drones_m := tuned_fleet(instance)) is not None:
         return DronesSolution(drones_m=Airspace(instance).towards(drones_m), evaluations=0)
     if instance.start_m is not None:
         raise SkyhaulError("fixed needs other instances to tune on, and this one has no drawn_from. Use anneal.")
-    return DronesSolution(drones_m=_tune([instance]), evaluations=SAMPLES + MOVES + 1)
+    drones_m, evaluations = _tune([instance], Deadline(time_limit_s))
+    return DronesSolution(drones_m=drones_m, evaluations=evaluations)

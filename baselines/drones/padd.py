@@ -5,14 +5,17 @@ flip above it.
 """
 
 import math
+from functools import partial
 
 import numpy as np
 
-from ...core.validation import Count, NonNegative
+from ...core.clock import Deadline, TimeLimit
+from ...core.errors import SkyhaulError
+from ...core.validation import Count, Length, NonNegative
 from ...envs.drones import DronesInstance, DronesSolution, Network
 from ...envs.drones.allocation import allocate, share_access
 from ...envs.drones.network import Service, cell_of, log_equivalent
-from .airspace import Airspace
+from .airspace import Airspace, Lattice
 
 _STATIC_PROBES, _MOVING_PROBES = 50, 10
 
@@ -41,51 +44,48 @@ def unfitness(network: Network, service: Service) -> np.ndarray:
 
 
 def _search(
-    instance: DronesInstance, rng: np.random.Generator, probes: int | None, least_gain: float, moves: int, tried: int
+    tries_all: bool,
+    instance: DronesInstance,
+    rng: np.random.Generator,
+    *,
+    probes: Count | None = None,
+    least_gain: NonNegative = 1e-3,
+    stop_gain: NonNegative | None = None,
+    lattice_m: Length | None = None,
+    moves: Count = 100,
+    time_limit_s: TimeLimit = None,
 ) -> DronesSolution:
-    """Stops once the `tried` least fit drones have all failed to gain."""
-    network, airspace, start_m = Network(instance), Airspace(instance, rng), instance.start_m
+    """Move on a gain over `least_gain` (the paper's δ), and stop after one below `stop_gain` (its ε)."""
+    if stop_gain is not None and stop_gain < least_gain:
+        raise SkyhaulError(f"stop_gain must be at least least_gain, {least_gain:g}, or it would never stop anything.")
+    deadline, network, airspace = Deadline(time_limit_s), Network(instance), Airspace(instance, rng)
+    start_m, drones_m = instance.start_m, airspace.opening()
     probes = probes or (_STATIC_PROBES if start_m is None else _MOVING_PROBES)
-    drones_m = airspace.opening()
+    probers = [Lattice(airspace, lattice_m).unvisited_near if lattice_m else airspace.near for _ in drones_m]
     service = network.serve(drones_m)
 
-    def improved() -> tuple[np.ndarray, Service] | None:
-        to_beat = log_equivalent(service.log_rate, instance.alpha) + math.log1p(least_gain)
-        for drone in np.argsort(-unfitness(network, service), kind="stable")[:tried]:
+    def improved() -> tuple[np.ndarray, Service, float] | None:
+        level = log_equivalent(service.log_rate, instance.alpha)
+        for drone in np.argsort(-unfitness(network, service), kind="stable")[: len(drones_m) if tries_all else 1]:
             for _ in range(probes):
+                point_m = probers[drone]((drones_m if start_m is None else start_m)[drone])
+                if point_m is None or deadline.has_passed:
+                    break
                 trial_m = drones_m.copy()
-                trial_m[drone] = airspace.near((drones_m if start_m is None else start_m)[drone])
+                trial_m[drone] = point_m
                 trial = network.serve(trial_m)
-                if log_equivalent(trial.log_rate, instance.alpha) > to_beat:
-                    return trial_m, trial
+                if (trial_level := log_equivalent(trial.log_rate, instance.alpha)) > level + math.log1p(least_gain):
+                    return trial_m, trial, trial_level - level
         return None
 
     for _ in range(moves):
         if (better := improved()) is None:
             break
-        drones_m, service = better
+        drones_m, service, log_gain = better
+        if log_gain < math.log1p(stop_gain or 0):
+            break
     return DronesSolution(drones_m=drones_m, evaluations=network.evaluations)
 
 
-def padd(
-    instance: DronesInstance,
-    rng: np.random.Generator,
-    *,
-    probes: Count | None = None,
-    least_gain: NonNegative = 1e-3,
-    moves: Count = 100,
-) -> DronesSolution:
-    """PADD, with our addition that when a drone cannot gain, the next least fit one is tried."""
-    return _search(instance, rng, probes, least_gain, moves, tried=instance.num_drones)
-
-
-def padd_strict(
-    instance: DronesInstance,
-    rng: np.random.Generator,
-    *,
-    probes: Count | None = None,
-    least_gain: NonNegative = 1e-3,
-    moves: Count = 100,
-) -> DronesSolution:
-    """PADD as the paper has it: it stops when the least fit drone cannot gain."""
-    return _search(instance, rng, probes, least_gain, moves, tried=1)
+padd_strict = partial(_search, False)  # as the paper has it: it stops when the least fit drone cannot gain
+padd = partial(_search, True)  # with our addition that it then tries the next least fit

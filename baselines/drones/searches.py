@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Callable
+from itertools import takewhile
 
 import numpy as np
 
+from ...core.clock import Deadline, TimeLimit
 from ...core.validation import Count
 from ...envs.drones import DronesInstance, DronesSolution, Network
 from .airspace import Airspace
@@ -15,17 +17,20 @@ _MOVING_EFFORT = 0.1  # of those, when a plan is needed at every step
 _JUMP_CHANCE = 0.15
 
 
-def best_sample(rate_bps: Rate, airspace: Airspace, samples: int) -> np.ndarray:
+def best_sample(rate_bps: Rate, airspace: Airspace, samples: int, deadline: Deadline) -> np.ndarray:
     """The best of some uniform placements."""
-    return max((airspace.random_fleet() for _ in range(samples)), key=rate_bps)
+    in_time = takewhile(lambda sample: not (sample and deadline.has_passed), range(samples))
+    return max((airspace.random_fleet() for _ in in_time), key=rate_bps)
 
 
-def annealed(rate_bps: Rate, airspace: Airspace, drones_m: np.ndarray, moves: int) -> np.ndarray:
+def annealed(rate_bps: Rate, airspace: Airspace, drones_m: np.ndarray, moves: int, deadline: Deadline) -> np.ndarray:
     """The best placement met while moving one drone at a time, by 10 to 1,000 m or now and then anywhere."""
     rng, hottest = airspace.rng, 0.05 if math.isinf(airspace.instance.alpha) else 0.01
     value = best_value = math.log(rate_bps(drones_m))
     best_m = drones_m
     for move in range(moves):
+        if deadline.has_passed:
+            break
         trial_m, drone = drones_m.copy(), int(rng.integers(len(drones_m)))
         if rng.random() < _JUMP_CHANCE:
             trial_m[drone] = airspace.anywhere(drone)
@@ -33,7 +38,7 @@ def annealed(rate_bps: Rate, airspace: Airspace, drones_m: np.ndarray, moves: in
             trial_m[drone] += 10 ** rng.uniform(1, 3) * rng.standard_normal(3)
             trial_m[drone] = airspace.towards(trial_m)[drone]
         trial_value = math.log(rate_bps(trial_m))
-        if trial_value - value >= -hottest * (1 - move / moves) * rng.standard_exponential():
+        if trial_value - value >= -hottest * (1 - max(move / moves, deadline.lateness)) * rng.standard_exponential():
             drones_m, value = trial_m, trial_value
             if value > best_value:
                 best_m, best_value = drones_m, value
@@ -44,20 +49,27 @@ def _effort(instance: DronesInstance, given: int | None, usual: int) -> int:
     return given or round(usual * (1 if instance.start_m is None else _MOVING_EFFORT))
 
 
-def monte_carlo(instance: DronesInstance, rng: np.random.Generator, *, samples: Count | None = None) -> DronesSolution:
+def monte_carlo(
+    instance: DronesInstance, rng: np.random.Generator, *, samples: Count | None = None, time_limit_s: TimeLimit = None
+) -> DronesSolution:
     """The best of 1,000 uniform placements; the paper tries 10⁷."""
-    network = Network(instance)
-    drones_m = best_sample(network.rate_bps, Airspace(instance, rng), _effort(instance, samples, SAMPLES))
+    deadline, network = Deadline(time_limit_s), Network(instance)
+    drones_m = best_sample(network.rate_bps, Airspace(instance, rng), _effort(instance, samples, SAMPLES), deadline)
     return DronesSolution(drones_m=drones_m, evaluations=network.evaluations)
 
 
 def anneal(
-    instance: DronesInstance, rng: np.random.Generator, *, samples: Count | None = None, moves: Count | None = None
+    instance: DronesInstance,
+    rng: np.random.Generator,
+    *,
+    samples: Count | None = None,
+    moves: Count | None = None,
+    time_limit_s: TimeLimit = None,
 ) -> DronesSolution:
     """Simulated annealing from the Monte Carlo result, or from where the drones are if that is better."""
-    network, airspace = Network(instance), Airspace(instance, rng)
-    drones_m = best_sample(network.rate_bps, airspace, _effort(instance, samples, SAMPLES))
+    deadline, network, airspace = Deadline(time_limit_s), Network(instance), Airspace(instance, rng)
+    drones_m = best_sample(network.rate_bps, airspace, _effort(instance, samples, SAMPLES), deadline.part(0.2))
     if instance.start_m is not None:
         drones_m = max(drones_m, instance.start_m, key=network.rate_bps)
-    drones_m = annealed(network.rate_bps, airspace, drones_m, _effort(instance, moves, MOVES))
+    drones_m = annealed(network.rate_bps, airspace, drones_m, _effort(instance, moves, MOVES), deadline.part(1))
     return DronesSolution(drones_m=drones_m, evaluations=network.evaluations)

@@ -14,12 +14,14 @@ def pareto(setup: Setup) -> Chart:
     instance = env.instance
     chart = Chart(f"The Pareto front of {preset}, seed 0")
     panel = Panel("cost", "uncovered weight F (lower is better)", stairs=True)
-    for policy in setup.with_agent(["tabu", "single-hop", "fibre-only"]):
+    for policy in setup.with_agent(["tabu", "tabu-lagrangian", "single-hop", "fibre-only"]):
         front = pareto_front(instance, policy, bound="lp" if policy == "tabu" else None, env_id=preset)
         for point in front:
             chart.add(panel, policy, point.cost, [instance.total_weight - point.objective])
             if policy == "tabu" and point.bound is not None:
                 chart.add(panel, "lp bound", point.cost, [instance.total_weight - point.bound])
+            if point.estimate is not None:
+                chart.add(panel, "its estimate (not valid)", point.cost, [instance.total_weight - point.estimate])
         if front[-1].cost < budget:  # more money buys nothing more
             chart.add(panel, policy, budget, [instance.total_weight - front[-1].objective])
     return chart

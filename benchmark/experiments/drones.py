@@ -58,4 +58,23 @@ def event(setup: Setup) -> Chart:
     return chart
 
 
-EXPERIMENTS = {"ppp": partial(fleet, "DronesPpp-v0"), "stadium": partial(fleet, "DronesStadium-v0"), "event": event}
+def position_errors(setup: Setup) -> Chart:
+    """What is lost when placements are planned from positions that are off. Rates are those at the true ones."""
+    count, errors_m = setup.pick(2, 50), setup.pick([0, 100], [0, 10, 25, 50, 100, 200, 400])
+    chart = Chart(f"Errors in the users' positions, over {count} instances")
+    for preset in setup.pick(["DronesPpp-v0"], ["DronesPpp-v0", "DronesStadium-v0", "DronesHotspots-v0"]):
+        panel = Panel("deviation of the error, east and north (m)", "equivalent rate (kbit/s)", preset)
+        policies = setup.pick(["padd@probes=5"], ["padd", "padd-strict", "ra"])
+        points = setup.sweep(preset, policies, {"position_error_m": errors_m}, count)
+        for error_m, results in zip(errors_m, points, strict=True):
+            for policy, episodes in results.items():
+                chart.add(panel, policy, error_m, [(episode.objective or 0) / 1e3 for episode in episodes])
+    return chart
+
+
+EXPERIMENTS = {
+    "ppp": partial(fleet, "DronesPpp-v0"),
+    "stadium": partial(fleet, "DronesStadium-v0"),
+    "event": event,
+    "position-errors": position_errors,
+}

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from ...core.errors import SkyhaulError
+from ...policies.names import PRETRAINED, can_run_agents
 from ..evaluation import carry_out
 from ..running.comparison import Request
 from ..running.entrants import labelled
@@ -29,13 +30,23 @@ class Setup:
 
     def with_agent(self, policies: Sequence[str]) -> list[str]:
         """These policies, and the agent if there is one."""
-        return [*policies, self.agent] if self.agent else list(policies)
+        return list(dict.fromkeys([*policies, self.agent] if self.agent else policies))
+
+    def with_shipped_agent(self, policies: Sequence[str]) -> list[str]:
+        """These policies, and the shipped agent if it can run and no other was named."""
+        return [*policies, PRETRAINED] if can_run_agents() and not self.agent else list(policies)
 
     def sweep(
-        self, preset: str, policies: Sequence[str], sweep: Mapping[str, Any], episodes: int | None, **settings: Any
+        self,
+        preset: str,
+        policies: Sequence[str],
+        sweep: Mapping[str, Any],
+        episodes: int | None,
+        reference: bool = False,
+        **settings: Any,
     ) -> list[dict[str, list[Episode]]]:
         """For each point of a sweep, each policy's episodes."""
-        request = Request(labelled(self.with_agent(policies)), episodes, reference=False)
+        request = Request(labelled(self.with_agent(policies)), episodes, reference=reference)
         results = carry_out(plan := make_plan(preset, settings, request, sweep), self.pool)
         if failed := next((episode for episode in results.episodes if not episode.feasible), None):
             raise SkyhaulError(f"{failed.policy} failed on {preset}: {failed.error or 'its solution is infeasible'}")

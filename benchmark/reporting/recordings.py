@@ -49,7 +49,7 @@ def record(env: gym.Env, policy: Any, seed: int, path: Path) -> None:
     is_solver = isinstance(policy, SolverPolicy)
     observation, _ = (env := inner if is_solver else env).reset(seed=seed)
     states = [(instance := inner.instance, inner.solution)]
-    plan = policy.solver_for(instance)(instance) if is_solver and not policy.acts_at_random(instance) else None
+    plan = policy.solver_for(instance)(instance) if is_solver and not policy.rule_for(instance) else None
     if plan and not (score(instance, plan).feasible and actions_for(inner, plan)):
         states = [(instance, plan)]  # as it stands
     else:

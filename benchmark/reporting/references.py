@@ -47,7 +47,8 @@ def _without_false_claims(rivals: list[Episode]) -> tuple[list[Episode], list[st
 def _claimed(episodes: list[Episode]) -> tuple[float, str] | None:
     if optima := [_value(episode) for episode in episodes if episode.feasible and episode.proved_optimal]:
         return max(optima), OPTIMUM
-    bounds = [episode.bound for episode in episodes if episode.feasible and episode.bound is not None]
+    sound = [episode for episode in episodes if episode.feasible or episode.objective is None]  # or a bound alone
+    bounds = [episode.bound for episode in sound if episode.bound is not None]
     return (min(bounds), BOUND) if bounds else None
 
 

@@ -58,6 +58,7 @@ class Row:
         iqm: With several runs, the interquartile mean of the objective.
         share_iqm: With several runs, the interquartile mean of the share.
         at: The point of a sweep, as in "num_cells=20".
+        seconds_alone: Where an agent played in batches, the mean time of the episodes that it played alone too.
     """
 
     env: str
@@ -82,6 +83,7 @@ class Row:
     iqm: Estimate | None = None
     share_iqm: Estimate | None = None
     at: str | None = None
+    seconds_alone: float | None = None
 
 
 def _table(comparison: Comparison, episodes: list[Episode], value: Callable[[Episode], float | None]) -> np.ndarray:
@@ -133,6 +135,7 @@ def _row(comparison: Comparison, label: str, own: list[Episode], papers: dict[in
 
     solved = [episode for episode in own if episode.feasible]
     errors = [f"seed {e.seed}{f' ({e.instance})' if e.instance else ''}: {e.error}" for e in own if e.error]
+    alone_s = [episode.seconds_alone for episode in solved if episode.seconds_alone is not None]
     counts = [episode.evaluations for episode in solved if episode.evaluations is not None]
     shared = [name for name in solved[0].metrics if all(name in e.metrics for e in solved)] if solved else []
     objectives, shares = (
@@ -165,6 +168,7 @@ def _row(comparison: Comparison, label: str, own: list[Episode], papers: dict[in
         iqm=interquartile(objectives) if is_pooled else None,
         share_iqm=_within(interquartile(shares), highest) if is_pooled and has_shares else None,
         at=comparison.at,
+        seconds_alone=fmean(alone_s) if alone_s else None,
     )
 
 

@@ -75,7 +75,7 @@ def _columns(unit: Unit, rows: list[Row], reference: str, marked: bool) -> dict[
     )
 
     def shown(row: Row, estimate: Estimate | None, size: float, digits: str) -> str:
-        is_certain = estimate is row.share and row.proved_optimal == row.episodes
+        is_certain = estimate is row.share and (row.proved_optimal == row.episodes or row.policy == row.reference)
         return _interval(estimate, size, digits, marked and not is_certain)
 
     columns = {
@@ -94,6 +94,7 @@ def _columns(unit: Unit, rows: list[Row], reference: str, marked: bool) -> dict[
     }
     last = {
         "time": ["" if row.seconds is None else duration(row.seconds) for row in rows],
+        "time alone": ["" if row.seconds_alone is None else duration(row.seconds_alone) for row in rows],
         "evaluations": ["" if row.evaluations is None else f"{row.evaluations:,.0f}" for row in rows],
         "problems": [_trouble(row) for row in rows],
     }
@@ -118,6 +119,8 @@ def _row_notes(row: Row) -> Iterator[str]:
         yield f"{name} failed, first on {row.first_error}"
     if row.failed or row.infeasible:
         yield "An episode that failed or is infeasible has share 0, is a loss, and is left out of the mean objective."
+    if row.seconds_alone is not None:
+        yield "An agent played many instances at once; its time is per instance. A few were also timed alone."
     if row.iqm:
         yield "IQM is the mean of the middle half of all episodes. With several runs, intervals cover their spread too."
 

@@ -17,6 +17,7 @@ from ...core.imports import is_local
 from ...core.records import Instance
 from ...core.registry import family_of
 from ...core.sources import Generated, Listed, content_digest
+from ...core.task import Task
 from ...envs.env import unwrap
 from ...envs.following import Changes, probe, step_limit, with_statistics
 from ...envs.making import wrap
@@ -27,7 +28,7 @@ from . import best_known
 from .entrants import Entrant, enter
 from .episodes import Job, Key
 from .keywords import written
-from .runner import Metric, Runner
+from .runner import SOLVER_TIME_SHARE, Metric, Runner
 from .survey import Survey
 
 USUAL_EPISODES = 20
@@ -58,6 +59,7 @@ class Judge(NamedTuple):
     label: str
     name: str
     proves: bool = False
+    is_bound: bool = False  # and not a solver
 
 
 class Comparison:
@@ -167,11 +169,20 @@ class Comparison:
             raise SkyhaulError(
                 f"{label} was trained under {', '.join(trained_under)}, but {self.env} has {', '.join(found)}."
             )
-        if isinstance(built, SolverPolicy) and self.runner.blueprint.max_steps and not self.family.baselines.replay:
-            notes.append("" if built.acts_at_random(self.first_instance) else "not held to the step limit")
+        if isinstance(built, SolverPolicy) and not built.rule_for(self.first_instance):
+            notes += self._solver_notes(built, entrant.solver, unwrap(env).task)
+        entrant.plays_batches = getattr(built, "plays_batches", False)
         if getattr(built, "ignores_wrappers", False) and (changing := self._changes().observation):
             notes.append(f"trained without {', '.join(changing)}, so it reads the env's own observation")
         entrant.note = "; ".join(filter(None, notes))
+
+    def _solver_notes(self, solver: SolverPolicy, name: str | None, task: Task) -> Iterator[str]:
+        if self.runner.blueprint.max_steps and not self.family.baselines.replay:
+            yield "not held to the step limit"
+        if task.hides_future and not task.moving and name not in self.family.baselines.online:
+            yield "it sees the future, since it is given the whole instance"
+        if self.runner.time_limit_s and solver.takes_time_limit(self.first_instance):
+            yield f"it stops with its best so far after {SOLVER_TIME_SHARE:.0%} of the time limit"
 
     def _changes(self) -> Changes:
         seed = self.seeds[0]
@@ -189,6 +200,8 @@ class Comparison:
             self.instances.get(seed, self.first_instance),
             self._request.time_limit_s,
         )
+        if baselines.reference_bound and self._request.reference:
+            return Judge(f"the bound {baselines.reference_bound}", baselines.reference_bound, True, True)
         prover = (
             baselines.solver_for("reference", instance)
             if not baselines.provable or baselines.provable(instance)
@@ -225,7 +238,8 @@ class Comparison:
             for label in dict.fromkeys(filter(None, [self.paper, judge and judge.label])):
                 if label not in self.entrants:
                     stored = self.stored[seed]["solutions"] if label == best_known.LABEL else None
-                    yield replace(job, key=job.key._replace(policy=label), stored=stored, is_listed=False)
+                    bound = judge.name if judge and judge.is_bound and label == judge.label else None
+                    yield replace(job, key=job.key._replace(policy=label), stored=stored, bound=bound, is_listed=False)
 
     def written_keywords(self) -> dict[str, Any]:
         """The env's keywords as JSON. A list of instances is only counted, since `states` covers its content."""
@@ -258,7 +272,13 @@ class Comparison:
         parts |= {f"the metric {name}": metric for name, metric in runner.metrics.items()}
         parts |= {"the wrappers": runner.wrappers, "keep_solutions": runner.keep_solutions}
         if is_local(family.config.__module__):
-            parts["the family"] = family.config, family.score, family.episode, family.task, family.baselines.solvers
+            parts["the family"] = (
+                family.config,
+                family.score,
+                family.episode,
+                family.task,
+                {**family.baselines.solvers, **family.baselines.rules},
+            )
         states = {name: Survey()(part) for name, part in parts.items() if part}
         return states | ({"the instances": self._instances_digest} if self.instances else {})
 

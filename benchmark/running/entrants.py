@@ -28,6 +28,7 @@ class Entrant:
         note: What the table must say about it.
         files: The weights or source code behind it.
         runs: The run folders behind it.
+        plays_batches: Whether it can play many instances at once, with the results that it has alone.
     """
 
     given: Any
@@ -35,6 +36,7 @@ class Entrant:
     note: str = ""
     files: list[Any] = field(default_factory=list)
     runs: list[Path] = field(default_factory=list)
+    plays_batches: bool = False
 
     @property
     def solver(self) -> str | None:
@@ -92,7 +94,8 @@ def enter(label: str, policy: Any, instance: Instance, trust_code: bool) -> tupl
     if isinstance(policy, str):
         label, policy = own_name(label, instance) if label == policy else label, own_name(policy, instance)
     own = isinstance(policy, SolverPolicy) and isinstance(policy.solver, str)
-    if label in get_family(instance.family).baselines.solvers and label != (default_label(policy) if own else policy):
+    baselines = get_family(instance.family).baselines
+    if label in (*baselines.solvers, *baselines.rules) and label != (default_label(policy) if own else policy):
         raise SkyhaulError(f"The label {label!r} belongs to a reference policy. Give yours another, through a dict.")
     if not isinstance(policy, str | os.PathLike):
         return label, Entrant(policy, {None: find_policy(policy)})

@@ -24,12 +24,14 @@ class Job:
     Attributes:
         instance: The fields of the user's instance; None where the env draws one from the seed.
         stored: Solutions to score, in place of a policy's: one, or one for each step where the instance moves.
+        bound: Instead, the bound to work out.
     """
 
     key: Key
     instance: dict[str, Any] | None = None
     instance_name: str | None = None
     stored: list[dict[str, Any]] | None = None
+    bound: str | None = None
     is_listed: bool = True
     is_pictured: bool = False
 
@@ -42,7 +44,7 @@ class Episode:
         env: The id's short name.
         policy: The policy's label.
         seed: The seed of the instance and of the policy's chances.
-        seconds: The policy's time.
+        seconds: The policy's time. Where an agent played many instances at once, it is an even share of their time.
         objective: The paper's objective; None if the policy failed.
         feasible: Whether there is a solution and it breaks no constraint.
         error: Why the policy failed, if it did.
@@ -60,6 +62,7 @@ class Episode:
         run: Which run played, where the policy is a folder of runs.
         solution: With `keep_solutions`, the solution.
         trajectory: With `keep_solutions` and an instance that moves, the solution of every step.
+        seconds_alone: For a few episodes of each such batch, the time when it is played again by itself.
     """
 
     env: str
@@ -83,6 +86,7 @@ class Episode:
     run: str | None = None
     solution: Any = None
     trajectory: list[Solution] | None = None
+    seconds_alone: float | None = None
 
     @property
     def key(self) -> tuple[str, str, int]:

@@ -10,11 +10,12 @@ from ...core.registry import family_of
 from ...core.validation import plain, require_at_most
 from ...envs.making import split_keywords
 from ...policies.names import solver_names
+from .batches import Runners
 from .comparison import Comparison, Request
 from .entrants import several
 from .episodes import Job
 from .keywords import portable_keywords
-from .runner import Metric, Runners
+from .runner import Metric
 from .shipping import Shipment
 
 MAX_EPISODES = 1_000_000

@@ -23,11 +23,12 @@ from ...envs.making import wrap
 from ...policies.names import Maker
 from ...policies.policy import play_episode
 from ...policies.solver_policy import Solve, SolverPolicy, actions_for
+from ...policies.solving import bound
 from .episodes import Episode, Job, Key
 from .stopwatch import Overrun, Stopwatch
-from .survey import Survey
 
 Metric = Callable[[Any, Any], float] | str  # a function, or the name of one of the score's metrics
+SOLVER_TIME_SHARE = 0.8  # of a time limit; the rest is for winding up
 _MOST_ENVS = 8
 
 
@@ -150,16 +151,20 @@ class Runner:
         env.action_space.seed(seed)
         return env, observation
 
+    def instance_of(self, job: Job) -> Instance | None:
+        """The user's instance that a job brings."""
+        return load_instance(job.instance, family_of(self.blueprint.preset).name) if job.instance else None
+
     def __call__(self, job: Job) -> Episode:
         """Run a job. Whatever the policy raises is recorded, not raised."""
-        env_name, label, seed, at, run = job.key
-        instance = job.instance and load_instance(job.instance, family_of(self.blueprint.preset).name)
-        stopwatch = Stopwatch()
+        (env_name, label, seed, at, run), instance, stopwatch = job.key, self.instance_of(job), Stopwatch()
         blank = Episode(env_name, label, seed, 0.0, instance=job.instance_name, at=at, run=run)
         with seeded_globals(seed):  # so that code which uses them gives the same in any process and order
-            env = unwrap(self.begin(seed, instance or None, wrapped=False)[0])
+            env = unwrap(self.begin(seed, instance, wrapped=False)[0])
             try:
-                work = self._prepared(job, env, instance or None, stopwatch)
+                if job.bound:
+                    return replace(blank, bound=bound(env.instance, job.bound), seconds=stopwatch.seconds)
+                work = self._prepared(job, env, instance, stopwatch)
                 with stopwatch.running(self.time_limit_s if job.is_listed else None):
                     outcome = work()
                     seconds = stopwatch.seconds
@@ -210,9 +215,10 @@ class Runner:
         else:
             policy = self.makers[job.key.policy, job.key.run](job.key.seed)
         problem, task = env.instance, env.task
-        if isinstance(policy, SolverPolicy) and not policy.acts_at_random(problem):
+        if isinstance(policy, SolverPolicy) and not policy.rule_for(problem):
             policy.tune(problem)
-            solve = policy.solver_for(problem)
+            limit_s = job.is_listed and self.time_limit_s
+            solve = policy.solver_for(problem, SOLVER_TIME_SHARE * limit_s / task.num_solves if limit_s else None)
             if task.moving:
                 return lambda: _solve_each_step(env, solve, stopwatch)
             if (task.too_short or self.blueprint.max_steps) and not job.stored:
@@ -231,21 +237,3 @@ class Runner:
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_envs": {}, "is_copy": True}
-
-
-@dataclass(frozen=True)
-class Runners:
-    """The runners of a whole evaluation, by env and point. Episodes leave as plain data."""
-
-    by_comparison: dict[tuple[str, str | None], Runner]
-    _watched: set[str] = field(default_factory=set)
-
-    def __call__(self, job: Job) -> dict[str, Any]:
-        """The episode; in a worker, with `carries_state` if a solver's first one there left a trace in it."""
-        runner, label = self.by_comparison[job.key.env, job.key.at], job.key.policy
-        maker = runner.makers.get((label, job.key.run))
-        if not (runner.is_copy and maker and maker.build is SolverPolicy) or label in self._watched:
-            return runner(job).to_dict()
-        self._watched.add(label)
-        before, episode = Survey()(maker.target), runner(job).to_dict()
-        return episode | ({} if Survey()(maker.target) == before else {"carries_state": True})

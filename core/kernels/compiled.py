@@ -8,15 +8,19 @@ from typing import Any, TypeVar
 
 import numba
 import numpy as np
-from numba.core import event
+from numba.core import event, types
+from numba.core.registry import CPUDispatcher
 
+from .. import clock  # noqa: F401
 from .cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 IS_COMPILING = not numba.config.DISABLE_JIT  # type: ignore[attr-defined]  # off for debugging
 # All are spelt out, since a kernel would inherit what is not from whichever caller compiled it first.
 _OPTIONS: dict[str, Any] = {
+    "nopython": True,
     "nogil": True,
+    "no_cpython_wrapper": False,
     "error_model": "numpy",
     "fastmath": False,
     "_nrt": True,
@@ -25,11 +29,30 @@ _OPTIONS: dict[str, Any] = {
 }
 
 
+class _Callee(CPUDispatcher):
+    """A kernel as other kernels call it. It lacks the entry from Python, which is slow to compile."""
+
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        return super().get_call_template(tuple(map(types.unliteral, args)), kws)  # else each constant compiles it anew
+
+
+class _Kernel(CPUDispatcher):
+    """A kernel as Python calls it."""
+
+    callee: Any
+
+    @property
+    def _numba_type_(self) -> Any:
+        return self.callee._numba_type_
+
+
 def _compile(function: Function, **options: Any) -> Function:
     if not IS_COMPILING:
         return np.errstate(all="ignore")(function)  # compiled code wraps around and divides by zero in silence
-    compiled: Any = numba.njit(**_OPTIONS | options)(function)
-    compiled._cache = KernelCache(compiled)
+    compiled: Any = _Kernel(function, targetoptions=_OPTIONS | options)
+    compiled.callee = _Callee(function, targetoptions=_OPTIONS | options | {"no_cpython_wrapper": True})
+    for own in (compiled, compiled.callee):
+        own._cache = KernelCache(own)
     return compiled
 
 
@@ -43,17 +66,17 @@ def vectorised(function: Function) -> Function:
     return _compile(function, fastmath={"reassoc", "contract", "nsz"})
 
 
-def inlined(function: Function) -> Function:
-    """A kernel that is pasted into its callers, for small functions in inner loops."""
-    return _compile(function, forceinline=True)
+def borrowing(function: Function) -> Function:
+    """A kernel that borrows its arrays without counting references, which can cost more than its work.
 
-
-def entry(function: Function) -> Function:
-    """A kernel that Python calls at every step. It must not allocate, though its callees may.
-
-    It borrows its arrays without counting references, which would otherwise cost more than many a step.
+    It must not allocate, return an array to a kernel that counts, or take one from such a kernel.
     """
     return _compile(function, _nrt=False)
+
+
+def inlined(function: Function) -> Function:
+    """A borrowing kernel that is pasted into its callers, for small functions in inner loops."""
+    return _compile(function, _nrt=False, forceinline=True)
 
 
 def folded(function: Function) -> Function:
@@ -73,8 +96,8 @@ class PartialKernel:
 
     def __call__(self, *rest: Any) -> Any:
         if self._compiled is None:
-            types = tuple(map(numba.typeof, (*self._fixed, *rest)))
-            self._compiled = partial(self._function.compile(types) if IS_COMPILING else self._function, *self._fixed)
+            kinds = tuple(map(numba.typeof, (*self._fixed, *rest)))
+            self._compiled = partial(self._function.compile(kinds) if IS_COMPILING else self._function, *self._fixed)
         return self._compiled(*rest)
 
     def __getstate__(self) -> tuple[str, str, tuple[Any, ...]]:

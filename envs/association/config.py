@@ -20,6 +20,8 @@ class AssociationConfig(SitedConfig):
 
     site_files: ClassVar = {"cells_file": "num_cells", "platforms_file": "num_platforms"}
     area_settings: ClassVar = ("side_m",)
+    growing: ClassVar[tuple[str, ...]] = ("num_cells", "num_platforms", "backhaul_bps")
+    stretching: ClassVar = area_settings
 
     objective: Literal["cells", "rate"] = "rate"
     backhaul_bps: NonNegative = 2.3e9

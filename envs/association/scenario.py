@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 
 from ...core.batch import Batch
 from ...core.errors import SkyhaulError
-from ...core.kernels.compiled import PartialKernel, kernel
+from ...core.kernels.compiled import PartialKernel, borrowing, kernel
 from ...core.kernels.draws import FIRST_VALIDATION_SEED, below, open_stream, place_apart, place_matern, take_sites
 from ...core.kernels.simd_math import log2_1p
 from ...core.sites import Region
@@ -173,7 +173,7 @@ class Scenario:
         return math.ceil(self.num_cells / cells_each)
 
 
-@kernel
+@borrowing
 def _place(
     stream: np.ndarray,
     points_m: np.ndarray,

@@ -1,5 +1,7 @@
 """The worth and feasibility of an association, in plain NumPy."""
 
+from typing import Any
+
 import numpy as np
 
 from ...core.errors import SkyhaulError
@@ -7,14 +9,19 @@ from ...core.records import Score, broken, require_shape, within
 from .instance import UNSERVED, AssociationInstance, AssociationSolution
 
 
-def score(instance: AssociationInstance, solution: AssociationSolution) -> Score:
-    """The cells or bit/s served. Violations: `link`, `backhaul`, `bandwidth` and `links`."""
-    num_cells, num_platforms = instance.allowed.shape
-    require_shape("platform", solution.platform, num_cells)
+def served_links(instance: Any, solution: Any) -> tuple[np.ndarray, np.ndarray]:
+    """The rows of `allowed` that a solution serves, and their platforms."""
+    num_rows, num_platforms = instance.allowed.shape
+    require_shape("platform", solution.platform, num_rows)
     if (highest := solution.platform.max()) >= num_platforms:
         raise SkyhaulError(f"platform holds {highest}, but this instance's platforms are 0 to {num_platforms - 1}.")
-    cells = np.flatnonzero(solution.platform != UNSERVED)
-    platforms = solution.platform[cells]
+    rows = np.flatnonzero(solution.platform != UNSERVED)
+    return rows, solution.platform[rows]
+
+
+def score(instance: AssociationInstance, solution: AssociationSolution) -> Score:
+    """The cells or bit/s served. Violations: `link`, `backhaul`, `bandwidth` and `links`."""
+    (cells, platforms), num_platforms = served_links(instance, solution), instance.num_platforms
     rate_bps = float(instance.rate_bps[cells, platforms].sum())
     bandwidth_hz = np.bincount(platforms, instance.bandwidth_hz[cells, platforms], num_platforms)
     links = np.bincount(platforms, minlength=num_platforms)

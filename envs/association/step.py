@@ -4,14 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.kernels.compiled import entry, inlined
+from ...core.kernels.compiled import borrowing, inlined
 from ...core.task import Progress
 from .features import LINK, NETWORK, PLATFORM
 from .instance import UNSERVED
+from .limits import Limits
 from .scenario import Links
 
 _LINKS, _HERTZ, _RATE = range(3)  # what cells want of a platform
-_TINY = 1e-30
+TINY = 1e-30
 
 
 class Observation(NamedTuple):
@@ -20,15 +21,6 @@ class Observation(NamedTuple):
     links: np.ndarray  # [batch][cells][platforms][LINK]
     platforms: np.ndarray  # [batch][platforms][PLATFORM]
     network: np.ndarray  # [batch][NETWORK]
-
-
-class Limits(NamedTuple):
-    """Each episode's limits, with the rounding slack already in them."""
-
-    backhaul_bps: np.ndarray  # [batch]
-    max_bandwidth_hz: np.ndarray  # [batch][platforms]
-    max_links: np.ndarray  # [batch][platforms]
-    counts_cells: bool
 
 
 class State(NamedTuple):
@@ -45,29 +37,36 @@ class State(NamedTuple):
 
 
 @inlined
-def _against(amount: float, other: float) -> float:
+def against(amount: float, other: float) -> float:
     """One amount against another, in [0, 1]; a half where they are equal."""
-    return amount / (amount + other + _TINY)
+    return amount / (amount + other + TINY)
 
 
 @inlined
 def _drop_misfits(links: Links, state: State, seen: Observation, progress: Progress, row: int, closed: int) -> None:
     """Keep the links that fit what is left and do not belong to the cell just closed."""
-    num_platforms, kept = links.allowed.shape[2], 0
+    num_platforms, kept, free_bps = np.uint32(links.allowed.shape[2]), np.uint32(0), state.free_backhaul_bps[row]
+    fitting, free_links, free_hz = state.fitting[row], state.free_links[row], state.free_bandwidth_hz[row]
+    rate_bps, bandwidth_hz, features, mask = (
+        links.rate_bps[row],
+        links.bandwidth_hz[row],
+        seen.links[row],
+        progress.mask[row],
+    )
     for place in range(state.num_fitting[row]):
-        cell, platform = state.fitting[row, place, 0], state.fitting[row, place, 1]
+        cell, platform = fitting[place, 0], fitting[place, 1]
         if (
             (cell != closed)
-            & (state.free_links[row, platform] > 0)
-            & (links.rate_bps[row, cell, platform] <= state.free_backhaul_bps[row])
-            & (links.bandwidth_hz[row, cell, platform] <= state.free_bandwidth_hz[row, platform])
+            & (free_links[platform] > 0)
+            & (rate_bps[cell, platform] <= free_bps)
+            & (bandwidth_hz[cell, platform] <= free_hz[platform])
         ):
-            state.fitting[row, kept, 0], state.fitting[row, kept, 1] = cell, platform
-            kept += 1
+            fitting[kept, 0], fitting[kept, 1] = cell, platform
+            kept = np.uint32(kept + 1)
         else:
-            progress.mask[row, cell * num_platforms + platform] = False
+            mask[cell * num_platforms + platform] = False
             for feature in range(len(LINK)):
-                seen.links[row, cell, platform, feature] = 0
+                features[cell, platform, feature] = 0
     state.num_fitting[row] = kept
 
 
@@ -75,26 +74,29 @@ def _drop_misfits(links: Links, state: State, seen: Observation, progress: Progr
 def _observe(limits: Limits, links: Links, state: State, seen: Observation, row: int) -> None:
     """The features that change from step to step."""
     num_cells, num_platforms = links.allowed.shape[1:]
-    wanted = state.wanted[row]
-    free_bps, num_fitting = state.free_backhaul_bps[row], state.num_fitting[row]
+    wanted, fitting, features, platform_hz = (
+        state.wanted[row],
+        state.fitting[row],
+        seen.links[row],
+        state.free_bandwidth_hz[row],
+    )
+    link_bps, link_hz = links.rate_bps[row], links.bandwidth_hz[row]
+    free_bps, num_fitting = state.free_backhaul_bps[row], np.uint32(state.num_fitting[row])
     for platform in range(num_platforms):
         wanted[platform, _LINKS] = wanted[platform, _HERTZ] = wanted[platform, _RATE] = 0
-    open_cells, open_demand_bps, first = 0, 0.0, 0
+    open_cells, open_demand_bps, first, per_free_bps = 0, 0.0, np.uint32(0), 1 / (free_bps + TINY)
     while first < num_fitting:
-        cell, end, least_hz = state.fitting[row, first, 0], first, np.inf
-        while end < num_fitting and state.fitting[row, end, 0] == cell:
-            least_hz = min(least_hz, links.bandwidth_hz[row, cell, state.fitting[row, end, 1]])
-            end += 1
+        cell, end, least_hz = fitting[first, 0], first, np.inf
+        while end < num_fitting and fitting[end, 0] == cell:
+            least_hz, end = min(least_hz, link_hz[cell, fitting[end, 1]]), np.uint32(end + 1)
         share = 1 / (end - first)  # a cell's demand is spread over its options
         for place in range(first, end):
-            platform = state.fitting[row, place, 1]
-            rate_bps, bandwidth_hz = links.rate_bps[row, cell, platform], links.bandwidth_hz[row, cell, platform]
-            seen.links[row, cell, platform, LINK.bandwidth_of_free] = bandwidth_hz / (
-                state.free_bandwidth_hz[row, platform] + _TINY
-            )
-            seen.links[row, cell, platform, LINK.rate_of_free] = rate_bps / (free_bps + _TINY)
-            seen.links[row, cell, platform, LINK.share_of_options] = share
-            seen.links[row, cell, platform, LINK.thrift] = 1 if bandwidth_hz == least_hz else least_hz / bandwidth_hz
+            platform = fitting[place, 1]
+            rate_bps, bandwidth_hz = link_bps[cell, platform], link_hz[cell, platform]
+            features[cell, platform, LINK.bandwidth_of_free] = bandwidth_hz / (platform_hz[platform] + TINY)
+            features[cell, platform, LINK.rate_of_free] = rate_bps * per_free_bps
+            features[cell, platform, LINK.share_of_options] = share
+            features[cell, platform, LINK.thrift] = 1 if bandwidth_hz == least_hz else least_hz / bandwidth_hz
             wanted[platform, _LINKS] += share
             wanted[platform, _HERTZ] += share * bandwidth_hz
             wanted[platform, _RATE] += share * rate_bps
@@ -104,27 +106,27 @@ def _observe(limits: Limits, links: Links, state: State, seen: Observation, row:
     for platform in range(num_platforms):
         free_hz, free_links = state.free_bandwidth_hz[row, platform], state.free_links[row, platform]
         seen.platforms[row, platform, PLATFORM.free_bandwidth] = free_hz / (
-            limits.max_bandwidth_hz[row, platform] + _TINY
+            limits.max_bandwidth_hz[row, platform] + TINY
         )
-        seen.platforms[row, platform, PLATFORM.free_links] = _against(free_links, 4)
-        seen.platforms[row, platform, PLATFORM.candidates] = _against(wanted[platform, _LINKS], 4)
-        seen.platforms[row, platform, PLATFORM.link_pressure] = _against(wanted[platform, _LINKS], free_links)
-        seen.platforms[row, platform, PLATFORM.bandwidth_pressure] = _against(wanted[platform, _HERTZ], free_hz)
-        seen.platforms[row, platform, PLATFORM.candidate_rate] = _against(
+        seen.platforms[row, platform, PLATFORM.free_links] = against(free_links, 4)
+        seen.platforms[row, platform, PLATFORM.candidates] = against(wanted[platform, _LINKS], 4)
+        seen.platforms[row, platform, PLATFORM.link_pressure] = against(wanted[platform, _LINKS], free_links)
+        seen.platforms[row, platform, PLATFORM.bandwidth_pressure] = against(wanted[platform, _HERTZ], free_hz)
+        seen.platforms[row, platform, PLATFORM.candidate_rate] = against(
             wanted[platform, _RATE], 4 * state.top_rate_bps[row]
         )
-    seen.network[row, NETWORK.free_backhaul] = free_bps / (limits.backhaul_bps[row] + _TINY)
-    seen.network[row, NETWORK.backhaul_room] = _against(free_bps, 4 * state.top_rate_bps[row])
-    seen.network[row, NETWORK.backhaul_pressure] = _against(open_demand_bps, free_bps)
+    seen.network[row, NETWORK.free_backhaul] = free_bps / (limits.backhaul_bps[row] + TINY)
+    seen.network[row, NETWORK.backhaul_room] = against(free_bps, 4 * state.top_rate_bps[row])
+    seen.network[row, NETWORK.backhaul_pressure] = against(open_demand_bps, free_bps)
     seen.network[row, NETWORK.open_cells] = open_cells / num_cells
     seen.network[row, NETWORK.counts_cells] = limits.counts_cells
 
 
-@entry
+@borrowing
 def start(limits: Limits, links: Links, state: State, seen: Observation, progress: Progress, rows: np.ndarray) -> None:
     """Begin with no cell served."""
     num_cells, num_platforms = links.allowed.shape[1:]
-    for row in rows:
+    for row in rows.view(np.uint64):  # unsigned, so that no index is checked for counting from the end
         for place in range(state.num_fitting[row]):  # what the last episode left behind
             seen.links[row, state.fitting[row, place, 0], state.fitting[row, place, 1]] = 0
         progress.objective[row] = 0
@@ -132,7 +134,7 @@ def start(limits: Limits, links: Links, state: State, seen: Observation, progres
         for platform in range(num_platforms):
             state.free_bandwidth_hz[row, platform] = limits.max_bandwidth_hz[row, platform]
             state.free_links[row, platform] = limits.max_links[row, platform]
-        count, top_bps = 0, _TINY
+        count, top_bps = 0, TINY
         for cell in range(num_cells):
             state.platform[row, cell] = UNSERVED
             for platform in range(num_platforms):
@@ -150,13 +152,13 @@ def start(limits: Limits, links: Links, state: State, seen: Observation, progres
             seen.links[row, cell, platform, LINK.value] = 1 if limits.counts_cells else rate_bps / top_bps
             seen.links[row, cell, platform, LINK.rate] = rate_bps / top_bps
             seen.links[row, cell, platform, LINK.bandwidth] = bandwidth_hz / (
-                limits.max_bandwidth_hz[row, platform] + _TINY
+                limits.max_bandwidth_hz[row, platform] + TINY
             )
-            seen.links[row, cell, platform, LINK.efficiency] = _against(rate_bps, 3 * bandwidth_hz)
+            seen.links[row, cell, platform, LINK.efficiency] = against(rate_bps, 3 * bandwidth_hz)
         _observe(limits, links, state, seen, row)
 
 
-@entry
+@borrowing
 def step(
     limits: Limits,
     links: Links,
@@ -168,7 +170,7 @@ def step(
 ) -> None:
     """Take the link that each action names, or stop."""
     num_cells, num_platforms = links.allowed.shape[1:]
-    for row in rows:
+    for row in rows.view(np.uint64):
         action = actions[row]
         if action == num_cells * num_platforms or state.num_fitting[row] == 0:
             progress.terminated[row] = True

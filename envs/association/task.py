@@ -1,19 +1,17 @@
 """The association task."""
 
-from typing import Any
-
 import numpy as np
 from gymnasium import spaces
 
 from ...core.batch import Batch
 from ...core.kernels.compiled import PartialKernel
-from ...core.records import TOLERANCE
-from ...core.task import Task, Unit
+from ...core.task import Task
 from . import step
 from .config import AssociationConfig
 from .emptiness import why_empty
 from .features import FEATURES, LINK, NETWORK, PLATFORM
 from .instance import AssociationInstance, AssociationSolution
+from .limits import empty_limits, limit_fields, set_limits, unit_of
 from .scenario import Scenario, empty_links
 
 
@@ -35,9 +33,9 @@ class AssociationTask(Task):
         if example is None:
             self._scenario = Scenario(config)
         sized = example or self._scenario
-        cells, platforms, counts_cells = sized.num_cells, sized.num_platforms, (example or config).objective == "cells"
-        self._limits = step.Limits(batch(), batch(platforms), batch(platforms, dtype=np.int64), counts_cells)
-        self._set_limits(slice(None), config)
+        cells, platforms = sized.num_cells, sized.num_platforms
+        self._limits = empty_limits(batch, platforms, (example or config).objective)
+        set_limits(self._limits, slice(None), config)
         self._links = empty_links(batch, cells, platforms)
         self._state = step.State(
             platform=batch(cells, dtype=np.int64),
@@ -54,26 +52,21 @@ class AssociationTask(Task):
             platforms=batch.features(platforms, len(PLATFORM)),
             network=batch.features(len(NETWORK)),
         )
-        self.unit = Unit("cells", 1.0) if counts_cells else Unit("Gbit/s", 1e9)
+        self.unit = unit_of(self._limits)
         super().__init__(config, batch, observation, spaces.Discrete(cells * platforms + 1), self.unit.size)
         arrays = self._limits, self._links, self._state, observation, self.progress
         self._start, self._step = PartialKernel(step.start, *arrays), PartialKernel(step.step, *arrays)
 
-    def _set_limits(self, rows: Any, given: AssociationConfig | AssociationInstance) -> None:
-        self._limits.backhaul_bps[rows] = given.backhaul_bps * (1 + TOLERANCE)
-        self._limits.max_bandwidth_hz[rows] = given.max_bandwidth_hz * (1 + TOLERANCE)
-        self._limits.max_links[rows] = given.max_links
-
     def draw(self, rows: np.ndarray) -> None:
         if self.has_loaded:
-            self._set_limits(rows, self.config)
+            set_limits(self._limits, rows, self.config)
         self._scenario.draw(self._links, rows, self.seeds)
 
     def load(self, row: int, prepared: AssociationInstance) -> None:
         links = self._links
         links.rate_bps[row], links.bandwidth_hz[row] = prepared.rate_bps, prepared.bandwidth_hz
         links.allowed[row] = prepared.allowed
-        self._set_limits(row, prepared)
+        set_limits(self._limits, row, prepared)
 
     def start(self, rows: np.ndarray) -> None:
         self._start(rows)
@@ -84,10 +77,7 @@ class AssociationTask(Task):
     def drawn_instance(self, row: int) -> AssociationInstance:
         return AssociationInstance(
             **{name: field[row] for name, field in self._links._asdict().items()},
-            backhaul_bps=self.config.backhaul_bps,
-            max_bandwidth_hz=np.full(self._scenario.num_platforms, self.config.max_bandwidth_hz),
-            max_links=self._limits.max_links[row],
-            objective=self.config.objective,
+            **limit_fields(self.config, self._scenario.num_platforms),
         )
 
     def why_empty(self, instance: AssociationInstance) -> str | None:

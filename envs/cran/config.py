@@ -20,6 +20,7 @@ class CranConfig(SitedConfig):
 
     site_files: ClassVar = {"rrhs_file": "num_rrhs", "users_file": "num_users"}
     area_settings: ClassVar = ("radius_m",)
+    growing: ClassVar = ("num_rrhs", "num_users")  # in the same area, since the network is ultra-dense
     play_settings: ClassVar = ("action",)
     baked_in: ClassVar = ("bandwidth_hz",)  # the gains are over a sub-channel's noise
 

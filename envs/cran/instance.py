@@ -5,6 +5,7 @@ from typing import Annotated, ClassVar
 import numpy as np
 
 from ...core.errors import SkyhaulError
+from ...core.kernels.compiled import kernel
 from ...core.records import Array, Instance, Solution
 from ...core.validation import Frequency, require_at_most
 from .config import MAX_GAINS, MAX_RRHS, MAX_SUBCHANNELS, MAX_USERS
@@ -72,6 +73,7 @@ def solution_from(user: np.ndarray, power: np.ndarray, budget_w: np.ndarray) -> 
     return CranSolution(user=np.where(power.any(axis=0), user, IDLE), power_w=power * budget_w[:, None] / len(user))
 
 
+@kernel
 def scaled(
     power_w: np.ndarray, fronthaul_bps: np.ndarray, bandwidth_hz: float, num_subchannels: int
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -79,6 +81,10 @@ def scaled(
 
     An RRH without fronthaul can send nothing, so it gets no power and a cost that no solver has to treat apart.
     """
-    fed = fronthaul_bps > bandwidth_hz * 1e-30
-    usable_bps = np.where(fed, fronthaul_bps, fronthaul_bps.max() if fed.any() else bandwidth_hz)
-    return fed * power_w / num_subchannels, bandwidth_hz / usable_bps
+    even_w, cost, least_bps, top_bps = np.empty(len(power_w)), np.empty(len(power_w)), bandwidth_hz * 1e-30, 0.0
+    for rate_bps in fronthaul_bps:
+        top_bps = max(top_bps, rate_bps)
+    for rrh, rate_bps in enumerate(fronthaul_bps):
+        even_w[rrh] = power_w[rrh] / num_subchannels if rate_bps > least_bps else 0.0
+        cost[rrh] = bandwidth_hz / (rate_bps if rate_bps > least_bps else top_bps) if top_bps > least_bps else 1.0
+    return even_w, cost

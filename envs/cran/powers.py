@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.kernels.compiled import inlined, kernel, vectorised
+from ...core.kernels.compiled import borrowing, inlined, kernel, vectorised
 from ...core.kernels.simd_math import LN2, log, log2_1p
 
 _BARRIERS = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7)
@@ -35,22 +35,24 @@ def priced_value(worth: float, strength: float) -> float:
     return worth * log(level) * (1 / LN2) - (level - 1) / max(strength, 1e-300)
 
 
-@kernel
+@borrowing
 def rank_subchannel(weight: np.ndarray, cost: np.ndarray, order: np.ndarray, subchannel: int) -> None:
     """Add the next sub-channel to `order`, which runs by falling weight over cost and keeps ties in sequence."""
-    place = subchannel
-    while place and weight[order[place - 1]] * cost[subchannel] < weight[subchannel] * cost[order[place - 1]]:
-        order[place] = order[place - 1]
-        place -= 1
+    place, own_weight, own_cost = np.uint32(subchannel), weight[subchannel], cost[subchannel]
+    while place:
+        before = np.uint32(order[np.uint32(place - 1)])
+        if not weight[before] * own_cost < own_weight * cost[before]:
+            break
+        order[place], place = before, np.uint32(place - 1)
     order[place] = subchannel
 
 
-@kernel
+@borrowing
 def trim_rates(weight: np.ndarray, cost: np.ndarray, order: np.ndarray, rate: np.ndarray, count: int) -> float:
     """Cut the first `count` rates to their share of the fronthaul, the least valuable first. Returns their worth."""
     time_left, total = float(count), 0.0
     for place in range(count):
-        subchannel = order[place]
+        subchannel = np.uint32(order[place])
         if cost[subchannel] * rate[subchannel] > time_left:
             rate[subchannel] = time_left / cost[subchannel] if time_left > 0 else 0.0
             time_left = 0.0
@@ -157,7 +159,7 @@ def _curvature(
         hessian[1 + rrh, 1 + rrh] += 2 * (1 - slack[1 + rrh]) * prices[1 + rrh]
 
 
-@kernel
+@borrowing
 def _solve_shifted(lower: np.ndarray, shift: float, vector: np.ndarray) -> None:
     """Solve (matrix + shift · I) x = vector in place by Cholesky; calling LAPACK would cost more than this does."""
     size = len(vector)

@@ -8,7 +8,7 @@ from scipy.fft import fft
 
 from ...core.batch import Batch
 from ...core.errors import SkyhaulError
-from ...core.kernels.compiled import kernel, vectorised
+from ...core.kernels.compiled import PartialKernel, kernel, vectorised
 from ...core.kernels.draws import in_disc, normal_pair, open_stream, place_apart, take_sites
 from ...core.sites.neighbourhoods import Neighbourhoods
 from ..channels import dbm_to_w, from_db
@@ -90,6 +90,7 @@ class Scenario:
             min_distance_m=config.min_distance_m,
             shadowing_db=config.shadowing_db,
         )
+        self._draw_taps = PartialKernel(_draw_taps)
         pools = {"rrhs_file": self.sampler.rrh_pool, "users_file": self.sampler.user_pool}
         counts = {"rrhs_file": self.num_rrhs, "users_file": self.num_users}
         least_side_m = config.radius_m if len(region.sites) == 1 else 0.0
@@ -101,7 +102,7 @@ class Scenario:
         if self._neighbourhoods:
             (rrhs, users), width_m, depth_m = self._neighbourhoods.take(seed)
             sampler = sampler._replace(rrh_pool=rrhs, user_pool=users, width_m=width_m, depth_m=depth_m)
-        taps = _draw_taps(sampler, channels, row, seed, self.num_subchannels)
+        taps = self._draw_taps(sampler, channels, row, seed, self.num_subchannels)
         _store_power(fft(taps, axis=0, overwrite_x=True).ravel().view(np.float64), channels.gain[row].ravel())
 
 

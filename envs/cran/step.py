@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.kernels.compiled import entry, inlined, kernel, vectorised
+from ...core.kernels.compiled import borrowing, inlined, kernel, vectorised
 from ...core.kernels.simd_math import LN2, log2_1p
 from ...core.task import Progress
 from .features import HIGHEST_FEATURE, LINK, NETWORK, RRH
+from .instance import scaled
 from .powers import Selection, best_powers, rank_subchannel, trim_rates
 
 
@@ -52,6 +53,22 @@ class Selected(NamedTuple):
     rate: np.ndarray  # [batch][subchannels]
 
 
+@kernel
+def scale(
+    problem: Problem, row: int, gain: np.ndarray, fronthaul_bps: np.ndarray, power_w: np.ndarray, bandwidth_hz: float
+) -> None:
+    """Put an instance, with its gains as [subchannels][users][rrhs], into a row."""
+    even_w, cost = scaled(power_w, fronthaul_bps, bandwidth_hz, len(gain))
+    link_w, gains = np.empty(problem.snr.shape[2]), gain.reshape(problem.snr.shape[1:])
+    for link in range(len(link_w)):
+        link_w[link], problem.cost[row, link % len(cost)] = even_w[link % len(cost)], cost[link % len(cost)]
+    for subchannel in range(len(gains)):
+        snr, own = problem.snr[row, subchannel], gains[subchannel]
+        for link in range(len(link_w)):
+            snr[link] = own[link] * link_w[link]
+    problem.bandwidth_hz[row] = bandwidth_hz
+
+
 @vectorised
 def _observe_links(next_snr: np.ndarray, later_snr: np.ndarray, subchannels_later: int, seen: np.ndarray) -> None:
     """Show the next sub-channel, and the mean of those after it."""
@@ -79,7 +96,7 @@ def _observe(problem: Problem, state: State, seen: Observation, progress: Progre
     seen.network[row, NETWORK.load] = min(state.load[row] * per, HIGHEST_FEATURE)
 
 
-@kernel
+@borrowing
 def start(problem: Problem, state: State, seen: Observation, progress: Progress, rows: np.ndarray) -> None:
     """Begin with every sub-channel idle."""
     for row in rows:
@@ -89,7 +106,11 @@ def start(problem: Problem, state: State, seen: Observation, progress: Progress,
         for snr in problem.snr[row]:
             for link in range(len(snr)):
                 later_snr[link] += snr[link]
-        least_cost, top_weight = problem.cost[row].min(), max(problem.weight[row].max(), 1e-300)
+        least_cost, top_weight = np.inf, 1e-300
+        for cost in problem.cost[row]:
+            least_cost = min(least_cost, cost)
+        for weight in problem.weight[row]:
+            top_weight = max(top_weight, weight)
         for rrh, cost in enumerate(problem.cost[row]):
             seen.rrhs[row, rrh, RRH.fronthaul] = least_cost / cost
         for user, weight in enumerate(problem.weight[row]):
@@ -114,7 +135,7 @@ def _shared_rates(amplitude: np.ndarray, spent: np.ndarray, cost: np.ndarray, co
     return load
 
 
-@entry
+@borrowing
 def step_selection(
     problem: Problem,
     state: State,
@@ -155,7 +176,7 @@ def step_selection(
         _observe(problem, state, seen, progress, row, 1 / done)
 
 
-@entry
+@borrowing
 def step_power(
     problem: Problem, state: State, seen: Observation, progress: Progress, rows: np.ndarray, actions: np.ndarray
 ) -> None:

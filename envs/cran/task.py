@@ -13,7 +13,7 @@ from . import step
 from .config import CranConfig
 from .emptiness import why_empty
 from .features import FEATURES, HIGHEST_FEATURE, LINK, NETWORK, RRH
-from .instance import CranInstance, CranSolution, scaled, solution_from
+from .instance import CranInstance, CranSolution, solution_from
 from .powers import Selection, repair
 from .scenario import Scenario, empty_channels
 
@@ -69,28 +69,23 @@ class CranTask(Task):
         action_space = powers if config.action == "power" else spaces.MultiDiscrete([users] + [2] * rrhs)
         super().__init__(config, batch, observation, action_space, source.bandwidth_hz)
         arrays = self._problem, self._state, observation, self.progress
-        self._start = PartialKernel(step.start, *arrays)
+        self._scale, self._start = PartialKernel(step.scale, self._problem), PartialKernel(step.start, *arrays)
         self._step = (
             PartialKernel(step.step_power, *arrays)
             if config.action == "power"
             else PartialKernel(step.step_selection, *arrays, self._selected)
         )
 
-    def _scale(self, row: int, gain: np.ndarray, fronthaul_bps: np.ndarray, given: CranInstance | Scenario) -> None:
-        """Put gains [subchannels][users][rrhs] into a row in the kernels' units."""
-        problem = self._problem
-        even_w, problem.cost[row] = scaled(given.power_w, fronthaul_bps, given.bandwidth_hz, given.num_subchannels)
-        np.multiply(gain.reshape(problem.snr.shape[1:]), np.tile(even_w, given.num_users), out=problem.snr[row])
-        problem.bandwidth_hz[row] = given.bandwidth_hz
-
     def draw(self, rows: np.ndarray) -> None:
-        for row in rows.tolist():
-            self._scenario.draw(self._channels, row, self.seeds[row])
-            self._scale(row, self._channels.gain[row], self._channels.fronthaul_bps[row], self._scenario)
+        scenario, channels = self._scenario, self._channels
+        for row, seed in zip(rows.tolist(), self.seeds[rows].tolist(), strict=True):
+            scenario.draw(channels, row, seed)
+            self._scale(row, channels.gain[row], channels.fronthaul_bps[row], scenario.power_w, scenario.bandwidth_hz)
 
     def load(self, row: int, prepared: CranInstance) -> None:
         self._problem.weight[row] = prepared.weight
-        self._scale(row, prepared.gain.transpose(2, 0, 1), prepared.fronthaul_bps, prepared)
+        gain = prepared.gain.transpose(2, 0, 1).copy()
+        self._scale(row, gain, prepared.fronthaul_bps.copy(), prepared.power_w.copy(), prepared.bandwidth_hz)
 
     def start(self, rows: np.ndarray) -> None:
         self._start(rows)

@@ -5,7 +5,9 @@ from typing import Any
 import numpy as np
 from numba.extending import intrinsic
 
-from ...core.kernels.compiled import IS_COMPILING, inlined, kernel
+from ...core.kernels.compiled import IS_COMPILING, borrowing, inlined, kernel
+
+_BYTES_TO_BITS = np.uint64(0x0102040810204080)  # gathers eight bytes of 0 or 1 in a product's top byte
 
 
 def _emit_popcount(typing_context: Any, word: Any) -> Any:
@@ -24,7 +26,16 @@ def count_common(one: np.ndarray, one_row: int, other: np.ndarray, other_row: in
     return count
 
 
-@kernel
+@inlined
+def count_differing(one: np.ndarray, other: np.ndarray, row: int) -> int:
+    """How many items are in only one of two sets."""
+    count = 0
+    for word in range(one.shape[1]):
+        count += popcount(one[np.uint32(row), word] ^ other[np.uint32(row), word])
+    return count
+
+
+@borrowing
 def move_items(sets: np.ndarray, giver: int, taker: int, allowed: np.ndarray, count: int) -> None:
     """Move the first `count` of a set's items that are in `allowed` to another set."""
     for word in range(sets.shape[1]):
@@ -39,7 +50,7 @@ def move_items(sets: np.ndarray, giver: int, taker: int, allowed: np.ndarray, co
         count -= popcount(moved)
 
 
-@kernel
+@borrowing
 def fill_first(words: np.ndarray, count: int) -> None:
     """Make a set of the items 0, ..., count - 1."""
     for word in range(len(words)):
@@ -50,15 +61,21 @@ def fill_first(words: np.ndarray, count: int) -> None:
 @kernel
 def mark_in_range(sites_m: np.ndarray, radius_m: np.ndarray, items_m: np.ndarray, cover: np.ndarray) -> None:
     """Set each site's row of `cover` to the items [2][items] within its radius."""
-    cover[:] = 0
-    for word in range((items_m.shape[1] + 63) // 64):
-        east_m, north_m = items_m[0, 64 * word : 64 * word + 64], items_m[1, 64 * word : 64 * word + 64]
-        south_edge_m = north_edge_m = north_m[0]
-        for item in range(len(north_m)):
-            south_edge_m, north_edge_m = min(south_edge_m, north_m[item]), max(north_edge_m, north_m[item])
+    block_m, is_near = np.empty(128), np.empty(64, np.uint8)  # of a fixed length, which the compiler unrolls
+    eights = is_near.view(np.uint64)
+    for word in range(cover.shape[1]):
+        south_edge_m, north_edge_m = np.inf, -np.inf
+        for item in range(64):
+            block_m[item] = block_m[64 + item] = np.inf
+        for item in range(min(64, items_m.shape[1] - 64 * word)):
+            listed = np.uint32(64 * word + item)
+            block_m[item], block_m[64 + item] = items_m[0, listed], items_m[1, listed]
+            south_edge_m, north_edge_m = min(south_edge_m, items_m[1, listed]), max(north_edge_m, items_m[1, listed])
         for site in range(len(sites_m)):
-            x_m, y_m, bits, reach_m2 = sites_m[site, 0], sites_m[site, 1], np.int64(0), radius_m[site] ** 2
+            x_m, y_m, bits, reach_m2 = sites_m[site, 0], sites_m[site, 1], np.uint64(0), radius_m[site] ** 2
             if max(south_edge_m - y_m, y_m - north_edge_m, 0.0) ** 2 <= reach_m2:  # most rows of a grid are too far
-                for item in range(len(east_m)):
-                    bits |= np.int64((east_m[item] - x_m) ** 2 + (north_m[item] - y_m) ** 2 <= reach_m2) << item
-                cover[site, word] = bits
+                for item in range(64):
+                    is_near[item] = (block_m[item] - x_m) ** 2 + (block_m[64 + item] - y_m) ** 2 <= reach_m2
+                for byte in range(8):
+                    bits |= (eights[byte] * _BYTES_TO_BITS) >> np.uint64(56) << np.uint64(8 * byte)
+            cover[site, word] = np.int64(bits)

@@ -27,6 +27,8 @@ class DeploymentConfig(SitedConfig):
         "machines_file": "num_machines",
     }
     area_settings: ClassVar = ("side_m",)
+    growing: ClassVar = (*site_files.values(), "budget")
+    stretching: ClassVar = area_settings
 
     budget: NonNegative = 45.0
     ban_cost: NonNegative = 10.0

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.batch import Batch
-from ...core.kernels.compiled import inlined, kernel
+from ...core.kernels.compiled import borrowing, inlined, kernel
 from .bitsets import popcount
-from .flow import MACHINES, SUBAREAS, Graph, Terms, num_words
+from .forest import MACHINES, SUBAREAS, Graph, Terms, num_words
 
 
 class Demand(NamedTuple):
@@ -52,7 +52,7 @@ def _feedable(limit: np.ndarray, ranges: np.ndarray) -> np.ndarray:
     return unions
 
 
-@kernel
+@borrowing
 def _store(ranges: np.ndarray, areas: np.ndarray, first: int) -> None:
     for word in range(ranges.shape[1]):
         for area in range(len(ranges)):
@@ -74,8 +74,8 @@ def survey(graph: Graph, demand: Demand, row: int) -> None:
 
 
 @inlined
-def recount(demand: Demand, row: int, kind: int, items: np.ndarray) -> np.ndarray:
-    """How many of these unserved items lie in each area. After the first call of an episode the set may only shrink."""
+def recount(demand: Demand, row: int, kind: int, items: np.ndarray) -> None:
+    """Count these unserved items in each area. After the first call of an episode the set may only shrink."""
     areas, unserved, counted = demand.areas[kind][row], demand.unserved[kind][row], demand.counted[row, kind]
     for word in range(len(items)):
         changed, sign = counted[word] ^ items[word], -1 if counted[word] else 1
@@ -83,4 +83,3 @@ def recount(demand: Demand, row: int, kind: int, items: np.ndarray) -> np.ndarra
             for area in range(len(unserved)):
                 unserved[area] += sign * popcount(areas[word, area] & changed)
             counted[word] = items[word]
-    return unserved

@@ -1,4 +1,4 @@
-"""A plan with its best assignment, kept as a maximum flow while sites open.
+"""A plan's best assignment, kept as a maximum flow while sites open.
 
 Opening a leaf only adds arcs, so the old flow stays valid and needs only augmenting. The search runs over stations
 alone: the items that one could hand to another are the intersection of two bit sets.
@@ -8,263 +8,147 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.kernels.compiled import inlined, kernel
-from ...core.records import TOLERANCE
-from .bitsets import count_common, fill_first, mark_in_range, move_items
-from .instance import CLOSED, FIBRE, UNLIMITED, DeploymentInstance
+from ...core.kernels.compiled import borrowing, inlined, kernel
+from .bitsets import count_common, move_items
+from .forest import (
+    SUBAREAS,
+    Forest,
+    Graph,
+    add_load,
+    attach,
+    capacity,
+    kind_served,
+    serve_first_come,
+    spare_on_route,
+    unserved_in_range,
+)
+from .instance import CLOSED, FIBRE, UNLIMITED
 
-SUBAREAS, MACHINES = 0, 1  # kinds of item
-_SOURCE, _UNSEEN = -1, -2
-
-
-class Terms(NamedTuple):
-    """An instance's counts and limits. The rounding slack is already in the budget."""
-
-    num_bans: int
-    num_parents: int
-    num_subareas: int
-    num_machines: int
-    ma_capacity: int
-    ban_ports: int
-    max_relays: int
-    machine_weight: float
-    budget: float
+START, UNSEEN = -1, -2
 
 
-class Graph(NamedTuple):
-    """One instance."""
+class Search(NamedTuple):
+    """A breadth-first search over some stations. All but the first two are indexed by site."""
 
-    terms: Terms
-    cost: np.ndarray  # [sites]
-    limit: np.ndarray  # [parents][sites] int32
-    cover: np.ndarray  # [sites][words]: the items in range
-
-
-class Forest(NamedTuple):
-    """One plan, as a forest with its flow."""
-
-    parent: np.ndarray  # [sites]
-    hops: np.ndarray  # [sites]
-    children: np.ndarray  # [sites]
-    load: np.ndarray  # [sites]: items on the link to the parent
-    served: np.ndarray  # [sites + kinds][words]: each site's own items, then the unserved ones of each kind
-    covered: np.ndarray  # [kinds]
-    spent: np.ndarray  # [1]
-
-
-def num_words(terms: Terms) -> int:
-    """The length of a bit set."""
-    return (max(terms.num_subareas, terms.num_machines, 1) + 63) // 64
-
-
-def make_terms(given: object, num_bans: int, num_parents: int, num_subareas: int, num_machines: int) -> Terms:
-    """The terms of a config or an instance."""
-    *limits, budget = (getattr(given, name) for name in Terms._fields[4:])
-    return Terms(num_bans, num_parents, num_subareas, num_machines, *limits, budget * (1 + TOLERANCE))  # type: ignore[call-arg]
-
-
-def make_graph(instance: DeploymentInstance) -> Graph:
-    """An instance as kernels read it."""
-    parents, sites_m, radius_m = instance.num_parents, instance.sites_m, instance.radius_m
-    terms = make_terms(instance, instance.num_bans, parents, len(instance.subarea_xy), len(instance.machine_xy))
-    cover = np.empty((len(sites_m), num_words(terms)), np.int64)
-    for kind, items_m in ((slice(parents), instance.subarea_xy), (slice(parents, None), instance.machine_xy)):
-        mark_in_range(sites_m[kind], radius_m[kind], items_m.T.copy(), cover[kind])
-    return Graph(terms, instance.cost, instance.limit.astype(np.int32), cover)
+    stations: np.ndarray
+    queue: np.ndarray
+    came_from: np.ndarray  # a station, `START` or `UNSEEN`
+    room: np.ndarray  # how many items can come that far
+    is_handed: np.ndarray  # whether the last arc hands items over, rather than following a link
+    unserved: np.ndarray  # in range, when last counted; it can only fall
 
 
 @kernel
-def new_forest(graph: Graph) -> Forest:
-    """The plan with every site closed."""
-    sites, words = graph.cover.shape
-    counts, served = np.zeros((4, sites), np.int64), np.zeros((sites + 2, words), np.int64)
-    forest = Forest(counts[0], counts[1], counts[2], counts[3], served, np.zeros(2, np.int64), np.zeros(1))
-    clear(graph, forest)
-    return forest
-
-
-@kernel
-def clear(graph: Graph, forest: Forest) -> None:
-    """Close every site. A closed site's other entries are not read, and are set when it opens."""
-    forest.parent[:] = CLOSED
-    forest.covered[SUBAREAS] = forest.covered[MACHINES] = forest.spent[0] = 0
-    fill_first(forest.served[len(forest.parent) + SUBAREAS], graph.terms.num_subareas)
-    fill_first(forest.served[len(forest.parent) + MACHINES], graph.terms.num_machines)
+def new_search(graph: Graph, forest: Forest, kind: int) -> Search:
+    """A search over the open stations, BANs aside, that serve one kind of item."""
+    rows, count, terms = np.empty((6, len(forest.parent)), np.int64), 0, graph.terms
+    first, end = (terms.num_bans, terms.num_parents) if kind == SUBAREAS else (terms.num_parents, len(forest.parent))
+    for site in range(first, end):
+        rows[0, count], rows[5, site] = site, UNLIMITED
+        count += forest.parent[site] != CLOSED
+    return Search(rows[0, :count], rows[1], rows[2], rows[3], rows[4], rows[5])
 
 
 @inlined
-def kind_served(graph: Graph, site: int) -> int:
-    """What a site serves."""
-    return MACHINES if site >= graph.terms.num_parents else SUBAREAS
+def ranges_meet(graph: Graph, one: int, other: int) -> bool:
+    """Whether two sites can have an item in common."""
+    sites_m, left, right = graph.sites_m, np.uint32(one), np.uint32(other)
+    reach_m = (graph.radius_m[left] + graph.radius_m[right]) * (1 + 1e-9)
+    return (sites_m[left, 0] - sites_m[right, 0]) ** 2 + (sites_m[left, 1] - sites_m[right, 1]) ** 2 <= reach_m**2
 
 
 @inlined
-def covered_weight(graph: Graph, forest: Forest) -> float:
-    """The objective."""
-    return forest.covered[SUBAREAS] + graph.terms.machine_weight * forest.covered[MACHINES]
+def room_upward(graph: Graph, forest: Forest, site: int) -> int:
+    """How many more items an open site's own link can carry."""
+    return capacity(graph, forest.parent[site], site) - forest.load[site]
 
 
 @inlined
-def unserved_in_range(graph: Graph, forest: Forest, site: int) -> int:
-    """How many items that nobody serves a site could."""
-    return count_common(graph.cover, site, forest.served, len(forest.parent) + kind_served(graph, site))
+def room_between(graph: Graph, forest: Forest, giver: int, taker: int) -> tuple[int, bool]:
+    """How many items one station can pass to another, and whether by handing them over."""
+    if forest.parent[giver] == taker and room_upward(graph, forest, giver):
+        return room_upward(graph, forest, giver), False
+    # Going down a loaded link is easy to forget: it shifts load between siblings below a full link.
+    if forest.parent[taker] == giver and forest.load[taker]:
+        return forest.load[taker], False
+    meet = ranges_meet(graph, giver, taker)
+    return count_common(forest.served, giver, graph.cover, taker) if meet else 0, True
 
 
 @inlined
-def capacity(graph: Graph, parent: int, site: int) -> int:
-    """The most items that a site can carry under a parent."""
-    return min(graph.limit[parent, site], graph.terms.ma_capacity if site >= graph.terms.num_parents else UNLIMITED)
+def pass_items(graph: Graph, forest: Forest, giver: int, taker: int, items: int, is_handed: bool) -> None:
+    """Send items along one arc. The giver may be a row of unserved items."""
+    if is_handed:
+        move_items(forest.served, giver, taker, graph.cover[taker], items)
+    elif forest.parent[giver] == taker:
+        forest.load[giver] += items
+    else:
+        forest.load[taker] -= items
 
 
-@inlined
-def spare_on_route(graph: Graph, forest: Forest, site: int) -> int:
-    """The least spare limit between an open site and its BAN."""
-    spare = UNLIMITED
-    while forest.parent[site] != FIBRE:
-        spare, site = min(spare, capacity(graph, forest.parent[site], site) - forest.load[site]), forest.parent[site]
-    return spare
-
-
-@inlined
-def can_afford(graph: Graph, forest: Forest, site: int) -> bool:
-    """Whether a site is closed and within what is left of the budget."""
-    return (forest.parent[site] == CLOSED) & (forest.spent[0] + graph.cost[site] <= graph.terms.budget)
-
-
-@inlined
-def can_adopt(graph: Graph, forest: Forest, parent: int) -> bool:
-    """Whether a site is open and may take one more child."""
-    has_room = (
-        forest.children[parent] < graph.terms.ban_ports
-        if parent < graph.terms.num_bans
-        else forest.hops[parent] <= graph.terms.max_relays
-    )
-    return (forest.parent[parent] != CLOSED) & has_room
-
-
-@kernel
-def roomiest_parent(graph: Graph, forest: Forest, site: int) -> int:
-    """The legal parent through which a site could send the most; `FIBRE` for a BAN, and `CLOSED` if there is none."""
-    best, most = FIBRE if site < graph.terms.num_bans else CLOSED, -1
-    for parent in range(graph.terms.num_parents):
-        if graph.limit[parent, site] > 0 and can_adopt(graph, forest, parent):
-            room = min(graph.limit[parent, site], spare_on_route(graph, forest, parent))
-            if room > most:
-                best, most = parent, room
-    return best
-
-
-@inlined
-def _add_load(forest: Forest, site: int, items: int) -> None:
-    while forest.parent[site] != FIBRE:
-        forest.load[site] += items
-        site = forest.parent[site]
-
-
-@kernel
-def serve_first_come(graph: Graph, forest: Forest, site: int) -> None:
-    """Give an open site as many unserved items in range as its route has room for."""
-    kind, items = (
-        kind_served(graph, site),
-        min(unserved_in_range(graph, forest, site), spare_on_route(graph, forest, site)),
-    )
-    move_items(forest.served, len(forest.parent) + kind, site, graph.cover[site], items)
-    _add_load(forest, site, items)
-    forest.covered[kind] += items
-
-
-@kernel
-def attach(graph: Graph, forest: Forest, site: int, parent: int) -> None:
-    """Open a site under a parent, or a BAN under `FIBRE`, serving nothing yet."""
-    forest.parent[site], forest.load[site], forest.children[site], forest.hops[site] = parent, 0, 0, 0
-    forest.served[site] = 0
-    forest.spent[0] += graph.cost[site]
-    if parent != FIBRE:
-        forest.hops[site] = forest.hops[parent] + 1
-        forest.children[parent] += 1
-
-
-@kernel
-def _find_path(graph: Graph, forest: Forest, search: np.ndarray, num_stations: int) -> int:
-    """Breadth-first search from unserved items to a BAN. Returns the path's last station, or -1.
-
-    The rows of `search` are the open stations, a queue, and for each site: where the path came from, how many items
-    can come that far, and whether the last arc hands items over rather than following a link.
-    """
-    queued = 0
-    for place in range(num_stations):
-        site = search[0, place]
-        search[2, site], search[3, site], search[4, site] = _UNSEEN, unserved_in_range(graph, forest, site), True
-        if search[3, site]:
-            search[2, site], search[1, queued] = _SOURCE, site
+@borrowing
+def find_path(graph: Graph, forest: Forest, search: Search) -> int:
+    """Search from the unserved items to a BAN. Returns the path's last station, or -1."""
+    stations, queue, came_from, room, is_handed, unserved = search
+    queued = turn = 0
+    for site in stations:
+        came_from[site], unserved[site] = UNSEEN, unserved_in_range(graph, forest, site) if unserved[site] else 0
+        if unserved[site]:
+            came_from[site], room[site], is_handed[site], queue[queued] = START, unserved[site], True, site
             queued += 1
-    for turn in range(num_stations):
-        if turn == queued:
-            break
-        site = search[1, turn]
-        parent = forest.parent[site]
-        upward = capacity(graph, parent, site) - forest.load[site]
-        if upward and parent < graph.terms.num_bans:
-            search[3, site] = min(search[3, site], upward)
+    while turn < queued:
+        site, turn = queue[turn], turn + 1
+        if forest.parent[site] < graph.terms.num_bans and room_upward(graph, forest, site):
+            room[site] = min(room[site], room_upward(graph, forest, site))
             return site
-        for place in range(num_stations):
-            other = search[0, place]
-            if search[2, other] != _UNSEEN:
-                continue
-            # Going down a loaded link is easy to forget: it shifts load between siblings below a full link.
-            along_link = upward if other == parent else forest.load[other] if forest.parent[other] == site else 0
-            room = along_link if along_link else count_common(forest.served, site, graph.cover, other)
-            if room:
-                search[2, other], search[3, other], search[4, other] = site, min(room, search[3, site]), along_link == 0
-                search[1, queued] = other
-                queued += 1
+        for other in stations:
+            if came_from[other] == UNSEEN:
+                items, is_handed[other] = room_between(graph, forest, site, other)
+                if items:
+                    came_from[other], room[other], queue[queued] = site, min(items, room[site]), other
+                    queued += 1
     return -1
 
 
-@kernel
-def augment(graph: Graph, forest: Forest, kind: int, most_items: int) -> None:
-    """Raise the flow of one kind of item to its maximum, which is known to be at most `most_items` higher.
-
-    BANs must hold all subareas in their range already.
-    """
-    num_sites, terms = len(forest.parent), graph.terms
-    search, num_stations = np.empty((5, num_sites), np.int64), 0
-    for site in range(terms.num_bans, terms.num_parents) if kind == SUBAREAS else range(terms.num_parents, num_sites):
-        search[0, num_stations] = site
-        num_stations += forest.parent[site] != CLOSED
+@inlined
+def _augment(graph: Graph, forest: Forest, search: Search, kind: int, most_items: int) -> None:
     while most_items > 0:
-        site = _find_path(graph, forest, search, num_stations)
+        site = find_path(graph, forest, search)
         if site < 0:
             return
-        items = search[3, site]
+        items = search.room[site]
         forest.load[site] += items
         forest.covered[kind] += items
         most_items -= items
-        while site != _SOURCE:
-            before = search[2, site]
-            if search[4, site]:
-                move_items(
-                    forest.served, num_sites + kind if before == _SOURCE else before, site, graph.cover[site], items
-                )
-            elif forest.parent[before] == site:
-                forest.load[before] += items
-            else:
-                forest.load[site] -= items
+        while site != START:
+            before = search.came_from[site]
+            giver = len(forest.parent) + kind if before == START else before
+            pass_items(graph, forest, giver, site, items, search.is_handed[site] != 0)
             site = before
 
 
 @kernel
-def open_site(graph: Graph, forest: Forest, site: int, parent: int) -> None:
-    """Open a site, and restore the best assignment."""
+def augment(graph: Graph, forest: Forest, kind: int) -> None:
+    """Raise the flow of one kind of item to its maximum. BANs must hold all subareas in their range already."""
+    _augment(graph, forest, new_search(graph, forest, kind), kind, UNLIMITED)
+
+
+@kernel
+def open_site(graph: Graph, forest: Forest, site: int, parent: int, was_best: bool) -> None:
+    """Open a site and augment the flow. If the assignment `was_best` before, it is again."""
     attach(graph, forest, site, parent)
     for other in range(graph.terms.num_bans, graph.terms.num_parents if parent == FIBRE else 0):
         if forest.parent[other] != CLOSED:  # a BAN serves without limit, so it takes over all it can
             items = count_common(forest.served, other, graph.cover, site)
             move_items(forest.served, other, site, graph.cover[site], items)
-            _add_load(forest, other, -items)
+            add_load(forest, other, -items)
     serve_first_come(graph, forest, site)
-    most_items = UNLIMITED
+    kind, most_items = kind_served(graph, site), UNLIMITED
     if parent != FIBRE:  # a leaf adds no more than its link carries, nor than it has in range
         most_items = min(capacity(graph, parent, site), count_common(graph.cover, site, graph.cover, site))
         most_items -= forest.load[site]
-    augment(graph, forest, kind_served(graph, site), most_items)
+    if most_items > 0:
+        search = new_search(graph, forest, kind)
+        for other in search.stations[: len(search.stations) * (was_best and parent != FIBRE)]:
+            search.unserved[other] = spare_on_route(graph, forest, other) == 0  # with room, it has left none
+        _augment(graph, forest, search, kind, most_items)

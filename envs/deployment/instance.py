@@ -100,11 +100,18 @@ class DeploymentInstance(Instance):
 
 
 class DeploymentSolution(Solution):
-    """Each site's parent: -2 if it is closed, and -1 for an open BAN."""
+    """Each site's parent: -2 if it is closed, and -1 for an open BAN.
+
+    Attributes:
+        estimate: The solver's guess at the most that a plan can cover. Unlike `bound`, it can be too low.
+        archive: The parents of other good plans that the solver met, which a Pareto sweep takes up.
+    """
 
     family: ClassVar = "deployment"
 
     parent: Annotated[np.ndarray, Array(int, "sites", low=CLOSED)]
+    estimate: float | None = None
+    archive: Annotated[np.ndarray | None, Array(int, "plans", "sites", low=CLOSED)] = None
 
 
 def check_size(num_sites: int, num_subareas: int, num_machines: int) -> None:

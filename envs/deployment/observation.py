@@ -4,18 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.kernels.compiled import inlined, kernel
+from ...core.kernels.compiled import borrowing, inlined
 from .bitsets import count_common
 from .features import NETWORK, SITE
-from .flow import (
-    MACHINES,
-    Forest,
-    Graph,
-    can_adopt,
-    capacity,
-    kind_served,
-    spare_on_route,
-)
+from .forest import MACHINES, Forest, Graph, can_adopt, capacity, kind_served, spare_on_route
 from .instance import CLOSED, FIBRE
 
 
@@ -39,11 +31,10 @@ def _saturate(features: np.ndarray, items: np.ndarray, item_weight: float, half_
         features[place] = weight / (weight + half_weight)
 
 
-@kernel
-def observe_instance(
-    graph: Graph, sites_m: np.ndarray, radius_m: np.ndarray, sites: np.ndarray, links: np.ndarray
-) -> float:
+@borrowing
+def observe_instance(graph: Graph, sites: np.ndarray, links: np.ndarray) -> float:
     """The features that never change. Returns the scale of weights."""
+    sites_m, radius_m = graph.sites_m, graph.radius_m
     west_m = east_m = sites_m[0, 0]
     south_m = north_m = sites_m[0, 1]
     top_weight = top_cost = top_radius_m = 1e-30
@@ -69,7 +60,7 @@ def observe_instance(
     return top_weight
 
 
-@kernel
+@borrowing
 def observe_demand(
     graph: Graph,
     forest: Forest,
@@ -95,7 +86,7 @@ def observe_demand(
     network[NETWORK.unserved_subareas + kind] = left / (left + 2 * top_weight)
 
 
-@kernel
+@borrowing
 def observe_flow(graph: Graph, forest: Forest, top_weight: float, kind: int, sites: np.ndarray) -> None:
     """The loads and spare limits of the open sites that serve one kind of item."""
     terms = graph.terms

@@ -13,7 +13,7 @@ from ...core.validation import LARGEST, require_at_most
 from ..channels import cubic_table, look_up
 from .bitsets import mark_in_range
 from .config import MAX_ITEMS, DeploymentConfig
-from .flow import Terms, make_terms, num_words
+from .forest import Terms, make_terms, num_words
 from .instance import UNLIMITED, DeploymentInstance, check_size
 from .radio import Channel, subarea_limit
 

@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.kernels.compiled import entry, inlined
+from ...core.kernels.compiled import borrowing, inlined
 from ...core.task import Progress
 from .demand import Demand, recount, survey
 from .features import NETWORK, SITE
-from .flow import (
+from .flow import open_site
+from .forest import (
     MACHINES,
     SUBAREAS,
     Forest,
@@ -19,7 +20,6 @@ from .flow import (
     clear,
     covered_weight,
     kind_served,
-    open_site,
     roomiest_parent,
 )
 from .instance import CLOSED, FIBRE
@@ -46,7 +46,9 @@ def _row(layout: Layout, forests: Forest, row: int) -> tuple[Graph, Forest]:
     terms = Terms(
         int(own[0]), int(own[1]), int(own[2]), int(own[3]), int(own[4]), int(own[5]), int(own[6]), own[7], own[8]
     )
-    graph = Graph(terms, layout.cost[row], layout.limit[row], layout.cover[row])
+    graph = Graph(
+        terms, layout.cost[row], layout.limit[row], layout.cover[row], layout.sites_m[row], layout.radius_m[row]
+    )
     return graph, Forest(
         forests[0][row],
         forests[1][row],
@@ -67,8 +69,8 @@ def _conclude(
     progress.objective[row] = covered_weight(graph, forest)
     for kind in range(2):
         if state.steps_done[row] == 0 or state.vector_reward[row, 1 + kind]:
-            unserved = recount(demand, row, kind, forest.served[len(forest.parent) + kind])
-            observe_demand(graph, forest, unserved, top_weight, kind, sites, network)
+            recount(demand, row, kind, forest.served[len(forest.parent) + kind])
+            observe_demand(graph, forest, demand.unserved[kind][row], top_weight, kind, sites, network)
     left = max(graph.terms.budget - forest.spent[0], 0.0)
     network[NETWORK.budget_left], network[NETWORK.budget_room] = (
         left / max(graph.terms.budget, 1e-30),
@@ -77,7 +79,7 @@ def _conclude(
     return mask_sites(graph, forest, progress.mask[row], state.legal_parents[row], sites[SITE.openable])
 
 
-@entry
+@borrowing
 def start(
     layout: Layout,
     forests: Forest,
@@ -97,13 +99,11 @@ def start(
         for cost in graph.cost:
             state.least_cost[row] = min(state.least_cost[row], cost if cost > 0 else np.inf)
         survey(graph, demand, row)
-        state.top_weight[row] = observe_instance(
-            graph, layout.sites_m[row], layout.radius_m[row], seen.sites[row], seen.links[row]
-        )
+        state.top_weight[row] = observe_instance(graph, seen.sites[row], seen.links[row])
         _conclude(graph, forest, state, demand, seen, progress, row)
 
 
-@entry
+@borrowing
 def step(
     layout: Layout,
     forests: Forest,
@@ -129,7 +129,7 @@ def step(
             if site < terms.num_bans or not progress.mask[row, actions[row]]:
                 parent = roomiest_parent(graph, forest, site)  # so that agents without masks get on too
             if parent != CLOSED:
-                open_site(graph, forest, site, parent)
+                open_site(graph, forest, site, parent, True)
                 spent = graph.cost[site]
                 observe_flow(graph, forest, state.top_weight[row], kind_served(graph, site), seen.sites[row])
                 for changed in (site, parent):

@@ -14,7 +14,7 @@ from .config import DeploymentConfig
 from .demand import empty_demand
 from .emptiness import why_empty
 from .features import FEATURES, NETWORK, SITE
-from .flow import Forest, Terms, make_graph, num_words
+from .forest import Forest, Terms, make_graph, num_words
 from .instance import DeploymentInstance, DeploymentSolution
 from .neighbourhood import draw_around
 from .observation import Observation
@@ -92,7 +92,7 @@ class DeploymentTask(Task):
         return {name: own for name, own in super().misfits(instance).items() if not (name == "subareas" and has_room)}
 
     def prepare(self, instance: DeploymentInstance) -> dict[str, Any]:
-        return make_graph(instance)._asdict() | {"sites_m": instance.sites_m, "radius_m": instance.radius_m}
+        return make_graph(instance)._asdict()
 
     def load(self, row: int, prepared: dict[str, Any]) -> None:
         for name, values in prepared.items():

@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.kernels.compiled import kernel, vectorised
+from ...core.kernels.compiled import inlined, kernel, vectorised
 from ...core.kernels.simd_math import exp, log
-from ..channels import air_gain
+from ..channels import look_up
 
 UNSERVED = -1
+_BLOCK = 1024  # users whose SNRs are worked on together, so that they stay in the cache
 
 
 class Access(NamedTuple):
@@ -48,26 +49,17 @@ def hear_sites(
             own[user] *= exp(-shadow_loss_db[site, user] * (math.log(10) / 10))
         for user in range(num_users):
             total[user] += own[user]
-    rank = np.empty(num_users, np.int64)
-    for site in range(num_sites):
-        _rank(snr, site, num_sites, rank)
-        for user in range(num_users):
-            signals.site_order[rank[user], user] = site
-
-
-@vectorised
-def _rank(snr: np.ndarray, station: int, num_stations: int, rank: np.ndarray) -> None:
-    """How many of the first stations each user prefers to this one. Ties go to the lower index."""
-    own = snr[station]
-    rank[:] = 0
-    for other in range(num_stations):
-        rival = snr[other]
-        if other < station:
-            for user in range(len(rank)):
-                rank[user] += rival[user] >= own[user]
-        elif other > station:
-            for user in range(len(rank)):
-                rank[user] += rival[user] > own[user]
+    rank = np.empty(min(_BLOCK, num_users), np.int64)
+    for first in range(0, num_users, _BLOCK):
+        end = min(first + _BLOCK, num_users)
+        for site in range(num_sites):
+            own, rank[:] = snr[site, first:end].view(np.int64), 0  # positive floats are ordered as their bits are
+            for other in range(num_sites):
+                rival, head_start = snr[other, first:end].view(np.int64), other < site  # ties go to the lower index
+                for user in range(len(own)):
+                    rank[user] += rival[user] + head_start > own[user]
+            for user in range(len(own)):
+                signals.site_order[np.uint32(rank[user]), np.uint32(first + user)] = site
 
 
 @vectorised
@@ -81,9 +73,9 @@ def hear_drones(access: Access, drones_m: np.ndarray, users_m: np.ndarray, signa
         known_m[drone, 0], known_m[drone, 1], known_m[drone, 2] = x_m, y_m, height_m
         own = signals.snr[len(signals.site_order) + drone]
         for user in range(len(own)):
-            own[user] = math.sqrt((east_m[user] - x_m) ** 2 + (north_m[user] - y_m) ** 2)
-        for user in range(len(own)):
-            own[user] = air_gain(table, own[user], height_m, 2.0)
+            own[user] = 1 / (math.sqrt((east_m[user] - x_m) ** 2 + (north_m[user] - y_m) ** 2) + height_m)
+        for user in range(len(own)):  # `air_gain`, with the roots and divisions apart from the table
+            own[user] *= own[user] * look_up(table, height_m * own[user])
 
 
 @vectorised
@@ -106,51 +98,93 @@ def _cut_off(keys: np.ndarray, count: int) -> tuple[int, int]:
     return high, count - above_high
 
 
+@inlined
+def _first_asks(signals: Signals, asks: np.ndarray, heard: np.ndarray) -> None:
+    """Each user's strongest station, and its SNR."""
+    snr, nearest = signals.snr, signals.site_order[0]
+    for user in range(len(asks)):
+        asks[user], heard[user] = nearest[user], snr[np.uint16(nearest[user]), user]
+    for drone in range(len(signals.site_order), len(snr)):
+        own = snr[drone]
+        for user in range(len(asks)):
+            asks[user], heard[user] = drone if own[user] > heard[user] else asks[user], max(own[user], heard[user])
+
+
+@inlined
+def _next_asks(
+    signals: Signals, room: np.ndarray, users: np.ndarray, asks: np.ndarray, heard: np.ndarray, turns: np.ndarray
+) -> None:
+    """For refused users: the strongest station that has room, its SNR, and the round in which they come to it.
+
+    The rows of `turns` are that round, and how many of a user's strongest sites are known to be full.
+    """
+    snr, site_order, num_sites = signals.snr, signals.site_order, len(signals.site_order)
+    for user in users:
+        passed = turns[1, user]
+        while passed < num_sites and not room[np.uint16(site_order[passed, user])]:
+            passed = np.uint16(passed + 1)
+        turns[0, user] = turns[1, user] = passed
+        asks[user] = site_order[passed, user] if passed < num_sites else UNSERVED
+        heard[user] = snr[np.uint16(asks[user]), user] if passed < num_sites else -1.0
+    has_open_drones = False
+    for drone in range(num_sites, len(snr)):
+        own, has_open_drones = snr[drone], has_open_drones or room[drone] > 0
+        for user in users[: len(users) * (room[drone] > 0)]:
+            asks[user], heard[user] = drone if own[user] > heard[user] else asks[user], max(own[user], heard[user])
+    for user in users[: len(users) * has_open_drones]:
+        while turns[0, user] and snr[np.uint16(site_order[turns[0, user] - 1, user]), user] < heard[user]:
+            turns[0, user] -= 1
+    for drone in range(num_sites, len(snr)):
+        own = snr[drone]
+        for user in users[: len(users) * (room[drone] == 0)]:
+            turns[0, user] += (own[user] > heard[user]) | ((own[user] == heard[user]) & (drone < asks[user]))
+
+
 @kernel
 def associate(access: Access, signals: Signals, station_of: np.ndarray, load: np.ndarray) -> None:
-    """In round k each waiting user asks its k-th strongest station, which admits the strongest until it is full."""
-    (num_stations, num_users), num_sites = signals.snr.shape, len(signals.site_order)
-    key = signals.snr.view(np.int64)  # positive floats are ordered as their bits are
-    drone_at = np.zeros((num_stations, num_users), np.uint16)  # [rank][user]: the drone's station, or 0 for a site
-    waiting, keys = np.empty(num_users, np.uint32), np.empty(num_users, np.int64)
-    for drone in range(num_sites, num_stations):
-        _rank(signals.snr, drone, num_stations, keys)
-        for user in range(num_users):
-            drone_at[np.uint32(keys[user]), user] = drone
+    """In round k each waiting user asks its k-th strongest station, which admits the strongest until it is full.
+
+    Asking a full station changes nothing, so a user only waits for the round of its next station with room.
+    """
+    num_stations, num_users = signals.snr.shape
+    heard, turns, lists = np.empty(num_users), np.zeros((2, num_users), np.uint16), np.empty((2, num_users), np.uint32)
+    counts, keys = np.empty((4, num_stations), np.int64), np.empty(num_users, np.int64)
+    room, ends, level, ties, waiting, askers = counts[0], counts[1], counts[2], counts[3], lists[0], lists[1]
+    key, num_waiting, room[:] = heard.view(np.int64), num_users, access.max_users
+    _first_asks(signals, station_of, heard)
     for user in range(num_users):
         waiting[user] = user
-    sites_asked, asks = np.zeros(num_users, np.uint16), np.empty(num_users, np.uint16)
-    askers, level, ties = np.empty_like(load), np.empty_like(load), np.empty_like(load)
-    num_waiting, load[:] = num_users, 0
-    for rank in range(num_stations):
-        askers[:] = 0
-        for place in range(num_waiting):
-            user = waiting[place]
-            drone, site = (
-                drone_at[rank, user],
-                signals.site_order[np.uint32(min(sites_asked[user], num_sites - 1)), user],
+    for turn in range(num_stations):
+        num_askers = kept = np.uint32(0)
+        for user in waiting[:num_waiting]:
+            askers[num_askers] = waiting[kept] = user
+            num_askers, kept = (
+                np.uint32(num_askers + (turns[0, user] == turn)),
+                np.uint32(kept + (turns[0, user] >= turn)),
             )
-            asks[place] = drone + (drone == 0) * site
-            sites_asked[user] += drone == 0
-            askers[asks[place]] += 1
+        num_waiting, ends[:], begin = np.int64(kept), 0, 0
+        for user in askers[:num_askers]:
+            ends[np.uint16(station_of[user])] += 1
         for station in range(num_stations):
-            room = access.max_users - load[station]
-            level[station], ties[station] = -1 if room else 2**63 - 1, 0
-            if 0 < room < askers[station]:
-                count = np.uint32(0)
-                for place in range(num_waiting):
-                    keys[count] = key[station, waiting[place]]
-                    count = np.uint32(count + (asks[place] == station))
-                level[station], ties[station] = _cut_off(keys[:count], room)
-            load[station] += min(room, askers[station])
-        count = np.uint32(0)
-        for place in range(num_waiting):
-            user, asked = waiting[place], asks[place]
-            refused = key[asked, user] <= level[asked]
-            if key[asked, user] == level[asked] and ties[asked]:
+            ends[station], begin = begin, begin + ends[station]
+        for user in askers[:num_askers]:
+            asked = np.uint16(station_of[user])
+            keys[np.uint32(ends[asked])] = key[user]
+            ends[asked] += 1
+        begin = 0
+        for station in range(num_stations):
+            level[station], ties[station] = -1 if room[station] else 2**63 - 1, 0
+            if 0 < room[station] < ends[station] - begin:
+                level[station], ties[station] = _cut_off(keys[begin : ends[station]], room[station])
+            room[station], begin = max(room[station] - (ends[station] - begin), 0), ends[station]
+        num_refused = np.uint32(0)
+        for user in askers[:num_askers]:
+            asked = np.uint16(station_of[user])
+            refused = key[user] <= level[asked]
+            if key[user] == level[asked] and ties[asked]:
                 ties[asked], refused = ties[asked] - 1, False
-            station_of[user], waiting[count] = asked, user
-            count = np.uint32(count + refused)
-        num_waiting = np.int64(count)
-    for place in range(num_waiting):
-        station_of[waiting[place]] = UNSERVED
+            askers[num_refused] = user
+            num_refused = np.uint32(num_refused + refused)
+        _next_asks(signals, room, askers[:num_refused], station_of, heard, turns)
+    for station in range(num_stations):
+        load[station] = access.max_users - room[station]

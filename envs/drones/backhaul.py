@@ -21,6 +21,7 @@ class Beams(NamedTuple):
     floor_db: float
     max_drones_per_site: int
     heuristic: bool
+    loss_db: np.ndarray  # [sites][drones] of slow fading; it has no rows if there is none
 
 
 @kernel
@@ -143,7 +144,8 @@ def connect(
         for site in range(num_sites):
             east_m, north_m, up_m = _offset(antennas_m, site, drones_m, drone)
             square_m2 = max(east_m**2 + north_m**2 + up_m**2, 1.0)
-            snr[drone, site] = beams.snr_at_1m * exp(-beams.exponent / 2 * log(square_m2))
+            fading_db = beams.loss_db[site, drone] if len(beams.loss_db) else 0.0
+            snr[drone, site] = beams.snr_at_1m * exp(-beams.exponent / 2 * log(square_m2) - fading_db * decibel)
             total += snr[drone, site]
         for site in range(num_sites):  # the true SINR depends on the choice, so others count at their beams' floor
             guess = snr[drone, site] / (1 + floor * (total - snr[drone, site]))

@@ -91,6 +91,8 @@ class DronesConfig(Parameters, SitedConfig):
 
     site_files: ClassVar = {"sites_file": "num_sites", "users_file": "num_users"}
     area_settings: ClassVar = ("width_m", "depth_m")
+    growing: ClassVar = ("num_users", "num_sites", "num_drones")
+    stretching: ClassVar = area_settings
     play_settings: ClassVar = ("num_steps", "walk_m")
 
     scenario: Literal["ppp", "stadium", "hotspots", "event"] = "ppp"
@@ -104,7 +106,9 @@ class DronesConfig(Parameters, SitedConfig):
     walk_m: Distance = 75.0  # in one step
     num_trains: Annotated[int, Field(ge=1, le=MAX_STEPS)] = 6
     steps_between_trains: Annotated[int, Field(ge=1, le=MAX_STEPS)] = 8
-    shadowing_db: Deviation = 0.0
+    shadowing_db: Deviation = 0.0  # on the links from sites to users
+    backhaul_shadowing_db: Deviation = 0.0
+    position_error_m: Annotated[float, Field(ge=0, le=1e6)] = 0.0  # the deviation, east and north alike
     sites_file: str | None = None
     users_file: str | None = None
     users_trace: Any = None  # a table's path, or positions [times][users][2]

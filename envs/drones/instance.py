@@ -1,6 +1,6 @@
 """A drone placement problem, and an answer to it."""
 
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 
@@ -16,6 +16,8 @@ class DronesInstance(Parameters, Instance):
     """Place the drones; association and bandwidth sharing then follow by rule.
 
     Attributes:
+        backhaul_loss_db: Slow fading on the link from each site to each drone, wherever that drone is.
+        position_errors_m: Where each user is reported to be, less where it is.
         area_m: West, south, east and north edges of the airspace. Without it: the default 4,000 × 2,500 m if all
             sites and users lie in that, and otherwise the rectangle around them.
         start_m: Where the drones are, if they have just one step's flight to reach their places.
@@ -28,6 +30,8 @@ class DronesInstance(Parameters, Instance):
     users_m: Annotated[np.ndarray, Array(float, "users", 2, **_METRES)]
     site_heights_m: Annotated[np.ndarray | None, Array(float, "sites", low=1e-3, high=FARTHEST_M)] = None
     shadow_loss_db: Annotated[np.ndarray | None, Array(float, "sites", "users", low=-300, high=300)] = None
+    backhaul_loss_db: Annotated[np.ndarray | None, Array(float, "sites", "drones", low=-300, high=300)] = None
+    position_errors_m: Annotated[np.ndarray | None, Array(float, "users", 2, **_METRES)] = None
     area_m: Annotated[np.ndarray | None, Array(float, 4, **_METRES)] = None
     start_m: Annotated[np.ndarray | None, Array(float, "drones", 3, **_METRES)] = None
     drawn_from: dict[str, Any] | None = None
@@ -37,6 +41,7 @@ class DronesInstance(Parameters, Instance):
         if not (self.num_sites and self.num_users):
             raise SkyhaulError("sites_m and users_m: an instance needs at least one site and one user.")
         check_size(self, self.num_sites, self.num_users, self.num_drones)
+        self.fading_db(self.num_drones)
         low_m, high_m = self.airspace_m
         if (low_m > high_m).any():
             raise SkyhaulError("area_m: its order is west, south, east, north.")
@@ -51,6 +56,19 @@ class DronesInstance(Parameters, Instance):
     def states_fleet(self) -> bool:
         """Whether `num_drones` was given. If not, it only sizes an env's fleet, and a solution may have any number."""
         return "num_drones" in self.model_fields_set
+
+    def fading_db(self, num_drones: int) -> np.ndarray | None:
+        """The backhaul's slow fading for a fleet of this size, if there is any."""
+        if self.backhaul_loss_db is not None and (listed := self.backhaul_loss_db.shape[1]) < num_drones:
+            raise SkyhaulError(f"backhaul_loss_db covers {listed} drones, but there are {num_drones}.")
+        return None if self.backhaul_loss_db is None else self.backhaul_loss_db[:, :num_drones]
+
+    def as_known(self) -> Self:
+        """With the users where they are reported to be."""
+        if self.position_errors_m is None:
+            return self
+        reported_m = (self.users_m + self.position_errors_m).clip(-FARTHEST_M, FARTHEST_M)
+        return self.replace(users_m=reported_m, position_errors_m=None, area_m=self.airspace_m[:, :2].ravel())
 
     def traits(self) -> dict[str, Any]:
         return super().traits() | {"drones": self.num_drones, "reward": self.reward}

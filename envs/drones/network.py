@@ -30,7 +30,7 @@ def make_limits(given: Parameters) -> Limits:
     return Limits(given.alpha, *(hertz / 1e6 for hertz in bands), given.backbone_bps / 1e6)  # type: ignore[call-arg]
 
 
-def make_radio(given: Parameters) -> Radio:
+def make_radio(given: Parameters, backhaul_loss_db: np.ndarray | None = None) -> Radio:
     """Work out the constants of the three channels."""
 
     def over_noise(power_dbm: float, bandwidth_hz: float) -> float:
@@ -53,6 +53,7 @@ def make_radio(given: Parameters) -> Radio:
         floor_db=given.beam_floor_db,
         max_drones_per_site=given.max_drones_per_site,
         heuristic=given.backhaul_association == "gap-knap",
+        loss_db=np.empty((0, 0)) if backhaul_loss_db is None else backhaul_loss_db.copy(),
     )
     return Radio(access, beams, make_limits(given))
 
@@ -168,7 +169,7 @@ class Network:
         sites, users = instance.num_sites, instance.num_users
         drones = instance.num_drones if num_drones is None else num_drones
         check_size(instance, sites, users, drones)
-        self.radio, self.evaluations = make_radio(instance), 0
+        self.radio, self.evaluations = make_radio(instance, instance.fading_db(drones)), 0
         self._antennas_m, self._users_m = instance.antennas_m, instance.users_m.T.copy()
         self.signals = Signals(
             np.empty((sites + drones, users)),

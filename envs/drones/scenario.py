@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.batch import Batch
-from ...core.kernels.compiled import inlined, kernel
+from ...core.kernels.compiled import borrowing, inlined, kernel
 from ...core.kernels.draws import below, in_disc, normal_pair, open_stream, place_apart, take_sites, uniform
 from ...core.sites.neighbourhoods import Neighbourhoods
 from ...core.validation import FARTHEST_M
 from .config import DronesConfig
 from .instance import DronesInstance, check_size
 
-_SITES, _USERS, _FLEET, _SHADOWS, _WALKS = range(5)  # random streams
+_SITES, _USERS, _FLEET, _SHADOWS, _WALKS, _BACKHAUL, _ERRORS = range(7)  # random streams
 _FIRST_TRACED = 100  # the stream of a trace's first user
 _PPP, _STADIUM, _HOTSPOTS, _EVENT = range(4)
 _KINDS = {"ppp": _PPP, "stadium": _STADIUM, "hotspots": _HOTSPOTS, "event": _EVENT}
@@ -53,6 +53,7 @@ class Sampler(NamedTuple):
     trace_m: np.ndarray  # [times][users][2], with NaN where a user is absent
     start_m: np.ndarray
     shadow_loss_db: np.ndarray  # an instance's own; it has no rows if the instance has none
+    position_errors_m: np.ndarray  # [users][2]; likewise
     airspace_m: np.ndarray
     venues_m: np.ndarray  # the stadium and the train station, as [x_m, y_m, radius_m]
     site_height_m: float
@@ -74,7 +75,9 @@ class Scenario:
         if fixed:
             self.num_sites, self.num_users = fixed.num_sites, fixed.num_users
             given = {
-                name: own.copy() for name in ("start_m", "shadow_loss_db") if (own := getattr(fixed, name)) is not None
+                name: own.copy()
+                for name in ("start_m", "shadow_loss_db", "position_errors_m")
+                if (own := getattr(fixed, name)) is not None
             }
             sampler = self._sampler(fixed.antennas_m.copy(), fixed.users_m.copy(), fixed.airspace_m.copy())
             self.sampler = sampler._replace(shadowing_db=0.0, **given)
@@ -113,6 +116,7 @@ class Scenario:
             trace_m=self._trace_m,
             start_m=np.empty((0, 3)),
             shadow_loss_db=np.empty((0, 0)),
+            position_errors_m=np.empty((0, 2)),
             airspace_m=airspace_m,
             venues_m=np.array(
                 [[*_STADIUM_M * stretch, config.stadium_radius_m], [*_STATION_M * stretch, _STATION_RADIUS_M]]
@@ -124,6 +128,19 @@ class Scenario:
             steps_between_trains=config.steps_between_trains,
             walk_m=config.walk_m,
             shadowing_db=config.shadowing_db,
+        )
+
+    def backhaul_loss_db(self, seed: int) -> np.ndarray | None:
+        """A seed's slow fading on the backhaul, [sites][drones], if there is any."""
+        if not (deviation_db := self.config.backhaul_shadowing_db):
+            return None
+        return deviation_db * _normals(seed, _BACKHAUL, self.num_drones * self.num_sites).reshape(-1, self.num_sites).T
+
+    def position_errors_m(self, seed: int) -> np.ndarray:
+        """A seed's errors in the users' reported positions, [users][2]; without any, no rows."""
+        deviation_m = self.config.position_error_m
+        return (deviation_m * _normals(seed, _ERRORS, 2 * self.num_users) if deviation_m else np.empty(0)).reshape(
+            -1, 2
         )
 
     def empty_world(self, batch: Batch) -> World:
@@ -150,6 +167,14 @@ def _town_sites(count: int, size_m: np.ndarray, height_m: float) -> np.ndarray:
 
 
 @kernel
+def _normals(seed: int, purpose: int, count: int) -> np.ndarray:
+    stream, values = open_stream(seed, purpose), np.empty(count)
+    for place in range(count):
+        values[place] = normal_pair(stream)[0]
+    return values
+
+
+@borrowing
 def _scatter_sites(stream: np.ndarray, antennas_m: np.ndarray, width_m: float, depth_m: float) -> None:
     spacing_m = _SITE_SPACING * math.sqrt(width_m * depth_m / len(antennas_m))
     while not place_apart(stream, antennas_m, width_m, depth_m, spacing_m):
@@ -161,7 +186,7 @@ def _anywhere(stream: np.ndarray, airspace_m: np.ndarray, axis: int) -> float:
     return airspace_m[0, axis] + uniform(stream) * (airspace_m[1, axis] - airspace_m[0, axis])
 
 
-@kernel
+@borrowing
 def _place_in(stream: np.ndarray, disc_m: np.ndarray, airspace_m: np.ndarray, points_m: np.ndarray, user: int) -> None:
     offset_m = in_disc(stream, disc_m[2])
     for axis in range(2):
@@ -199,7 +224,7 @@ def _draw_users(sampler: Sampler, stream: np.ndarray, users_m: np.ndarray, goals
             _place_in(stream, sampler.venues_m[0], airspace_m, goals_m, user)
 
 
-@kernel
+@borrowing
 def _arrived(sampler: Sampler, steps_done: int) -> int:
     num_users = sampler.num_users
     trains = min(1 + steps_done // sampler.steps_between_trains, sampler.num_trains)
@@ -234,7 +259,7 @@ def draw(sampler: Sampler, world: World, row: int, seed: int) -> None:
             world.shadow_loss_db[row, site, user] = sampler.shadowing_db * normal_pair(stream)[0]
 
 
-@kernel
+@borrowing
 def walk(sampler: Sampler, world: World, row: int, steps_done: int) -> None:
     """Move every user one step and let a train in if it is due. Roamers who reach their goal pick another."""
     users_m, goals_m, stream = world.users_m[row], world.goals_m[row], world.walk_stream[row]

@@ -57,6 +57,7 @@ def _backhaul(instance: DronesInstance, drones_m: np.ndarray, load: np.ndarray) 
     towards_m = drones_m[:, None] - instance.antennas_m  # [drones][sites][3]
     distance_m = np.linalg.norm(towards_m, axis=2).clip(1)
     loss_db = spreading_loss_db(distance_m, instance.ground_freq_hz, instance.backhaul_exponent)
+    loss_db += 0 if (fading_db := instance.fading_db(len(drones_m))) is None else fading_db.T
     snr = _snr(instance, instance.site_power_dbm + instance.beam_gain_dbi - loss_db, instance.backhaul_bw_hz)
     guess = snr / (1 + from_db(-instance.beam_floor_db) * (snr.sum(axis=1, keepdims=True) - snr))
     carried = load[instance.num_sites :, None].clip(1)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.kernels.compiled import kernel, vectorised
+from ...core.kernels.compiled import borrowing, kernel, vectorised
 from ...core.task import Progress
 from .access import Signals, hear_sites
 from .features import STATE
@@ -67,6 +67,15 @@ def _measure(service: Service, alpha: float, rewards_utility: bool, metrics: np.
 
 
 @kernel
+def _reported(users_m: np.ndarray, errors_m: np.ndarray) -> np.ndarray:
+    reported_m = np.empty(users_m.shape) if len(errors_m) else users_m
+    for user in range(len(errors_m)):
+        for axis in range(2):
+            reported_m[axis, user] = users_m[axis, user] + errors_m[user, axis]
+    return reported_m
+
+
+@borrowing
 def _fly(airspace_m: np.ndarray, reach_m: float, action: np.ndarray, drones_m: np.ndarray) -> None:
     for drone in range(len(drones_m)):
         square = 0.0
@@ -120,6 +129,7 @@ def advance(
                     value if not rules.moving else 0 if starting else progress.objective[row] + value
                 )
             if turn == turns - 1:
-                observe(radio, sampler.airspace_m, antennas_m, users_m, drones_m, service, seen, row)
+                reported_m = _reported(users_m, sampler.position_errors_m)
+                observe(radio, sampler.airspace_m, antennas_m, reported_m, drones_m, service, seen, row)
         seen.state[row, STATE.time] = steps_done / rules.num_steps
         progress.terminated[row] = steps_done == rules.num_steps

@@ -56,7 +56,8 @@ def _rules(config: DronesConfig, given: Parameters, sampler: Sampler) -> step.Ru
 
 
 def _constants(config: DronesConfig, given: Parameters, scenario: Scenario) -> _Constants:
-    return _Constants(make_radio(given), scenario.sampler, _rules(config, given, scenario.sampler))
+    radio = make_radio(given, given.fading_db(given.num_drones) if isinstance(given, DronesInstance) else None)
+    return _Constants(radio, scenario.sampler, _rules(config, given, scenario.sampler))
 
 
 class DronesTask(Task):
@@ -80,6 +81,7 @@ class DronesTask(Task):
         self._scenario, self._drawn = scenario, _constants(config, given, scenario)
         _warn_if_overloaded(given, scenario)
         self._rows = [self._drawn] * batch.size
+        self._rows_differ = bool(scenario.neighbourhoods or config.backhaul_shadowing_db or config.position_error_m)
         self._world = scenario.empty_world(batch)
         self._state = step.State(
             steps_done=batch(dtype=np.int64),
@@ -108,6 +110,10 @@ class DronesTask(Task):
         return self._rows[0].rules.num_steps
 
     @property
+    def num_solves(self) -> int:  # type: ignore[override]
+        return self.num_steps if self.moving else 1
+
+    @property
     def too_short(self) -> bool:  # type: ignore[override]
         _, sampler, rules = self._rows[0]
         return rules.num_steps < _steps_to_cross(sampler, rules.reach_m) and not len(sampler.start_m)
@@ -123,17 +129,23 @@ class DronesTask(Task):
         self._rows[row] = prepared
 
     def draw(self, rows: np.ndarray) -> None:
-        for row in rows.tolist():  # the kernel draws as it starts
-            self._rows[row] = self._drawn
-            if self._scenario.neighbourhoods:
-                sampler = self._scenario.sampler_in(*self._scenario.neighbourhoods.take(self.seeds[row]))
-                self._rows[row] = _Constants(self._drawn.radio, sampler, _rules(self.config, self.config, sampler))
+        scenario, config = self._scenario, self.config
+        for row, seed in zip(rows.tolist(), self.seeds[rows].tolist(), strict=True):  # the kernel draws the rest
+            self._rows[row] = radio, sampler, rules = self._drawn
+            if scenario.neighbourhoods:
+                sampler = scenario.sampler_in(*scenario.neighbourhoods.take(seed))
+                rules = _rules(config, config, sampler)
+            if self._rows_differ:
+                if (loss_db := scenario.backhaul_loss_db(seed)) is not None:
+                    radio = radio._replace(beams=radio.beams._replace(loss_db=loss_db.copy()))
+                sampler = sampler._replace(position_errors_m=scenario.position_errors_m(seed))
+                self._rows[row] = _Constants(radio, sampler, rules)
 
     def start(self, rows: np.ndarray) -> None:
         self.step(rows, _NO_ACTIONS)
 
     def step(self, rows: np.ndarray, actions: np.ndarray) -> None:
-        if not (self.has_loaded or self._scenario.neighbourhoods):
+        if not (self.has_loaded or self._rows_differ):
             self._advance(*self._drawn, rows, actions)
             return
         for place, row in enumerate(rows.tolist()):
@@ -153,7 +165,7 @@ class DronesTask(Task):
         }
         if given:
             return given.replace(**snapshot)
-        heights_m = world.antennas_m[row, :, 2]
+        heights_m, (radio, sampler, _) = world.antennas_m[row, :, 2], self._rows[row]
         settings = None  # an array of positions is too large to carry in every snapshot
         if not isinstance(self.config.users_trace, np.ndarray):
             settings = self.config.model_dump(mode="json", exclude_defaults=True, exclude=set(Parameters.model_fields))
@@ -162,6 +174,8 @@ class DronesTask(Task):
             sites_m=world.antennas_m[row, :, :2],
             site_heights_m=heights_m if (heights_m != self.config.site_height_m).any() else None,
             shadow_loss_db=world.shadow_loss_db[row, :, :arrived] if self.config.shadowing_db else None,
+            backhaul_loss_db=radio.beams.loss_db if self.config.backhaul_shadowing_db else None,
+            position_errors_m=sampler.position_errors_m[:arrived] if self.config.position_error_m else None,
             drawn_from=settings,
         )
 

@@ -4,7 +4,7 @@ import torch
 from helpers import IDS, drawn, make, play
 from sb3_contrib import MaskablePPO
 from sb3_contrib.common.maskable.distributions import MaskableCategorical
-from skyhaul.agents.categorical import SparseCategorical
+from skyhaul.agents.networks.categorical import SparseCategorical
 from stable_baselines3 import SAC
 
 ENV = "AssociationRate-v0"

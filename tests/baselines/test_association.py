@@ -102,3 +102,18 @@ def test_or_library_optima(data, name):
             max_links=[len(profit)] * len(capacity),
         )
         assert objective(instance, "exact") == optimum + bonus * len(profit)
+
+
+@pytest.mark.parametrize("name", ["AssociationRateTight-v0", "AssociationCellsTight-v0"])
+def test_the_simple_rules_equal_playing_by_the_observation(name):
+    merits = {
+        "rate-first": lambda links: links["rate"] / (links["bandwidth_of_free"] + 0.3),
+        "least-bandwidth": lambda links: 2 - links["bandwidth"],
+    }
+    env = make(name)
+    for (rule, merit), seed in itertools.product(merits.items(), range(10)):
+        observation, ended = env.reset(seed=seed)[0], False
+        while not ended:
+            own = np.append(merit(env.split_features(observation)["links"]), 0)
+            observation, _, ended, _, _ = env.step(np.where(env.action_masks(), own, -1).argmax())
+        assert skyhaul.solve(env.instance, rule).platform.tolist() == env.solution.platform.tolist()

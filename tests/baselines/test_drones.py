@@ -1,6 +1,10 @@
+import itertools
+
+import numpy as np
 import pytest
 import skyhaul
-from helpers import make, play
+from helpers import drawn, make, play
+from skyhaul.baselines.drones.airspace import Airspace, Lattice
 
 
 def test_padd_plans_within_reach_at_every_step_of_event():
@@ -27,3 +31,26 @@ def test_padd_beats_ground_and_reports_its_evaluations():
     assert "stand-in" in str(results)
     with pytest.raises(skyhaul.SkyhaulError, match="solve"):
         play(make("DronesPpp-v0"), skyhaul.make_policy("ground"))
+
+
+def test_padd_stops_after_a_gain_below_its_second_threshold():
+    instance = drawn("DronesPpp-v0", num_users=200)
+    usual = skyhaul.solve(instance, "padd", probes=5)
+    assert skyhaul.solve(instance, "padd", probes=5, stop_gain=1e-3) == usual
+    assert (
+        skyhaul.solve(instance, "padd", probes=5, stop_gain=10)
+        == skyhaul.solve(instance, "padd", probes=5, moves=1)
+        != usual
+    )
+    with pytest.raises(skyhaul.SkyhaulError, match="at least least_gain"):
+        skyhaul.solve(instance, "padd", stop_gain=0)
+
+
+def test_a_lattice_gives_each_point_within_reach_once():
+    instance = drawn("DronesPpp-v0", num_users=200)  # 4,000 × 2,500 m, from 40 to 300 m up
+    lattice, centre_m = Lattice(Airspace(instance), 250), np.array([500, 500, 100])
+    points_m = np.array(list(itertools.product(range(125, 4000, 250), range(125, 2500, 250), (105, 235))))
+    given = list(itertools.takewhile(lambda own: own is not None, map(lattice.unvisited_near, [centre_m] * 99)))
+    assert sorted(map(tuple, given)) == sorted(map(tuple, points_m[np.linalg.norm(points_m - centre_m, axis=1) <= 450]))
+    heights_m = set(skyhaul.solve(instance, "padd", lattice_m=250).drones_m[:, 2])
+    assert {170} < heights_m | {170} <= {105, 170, 235}  # 170 m is where the drones start

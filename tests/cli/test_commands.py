@@ -4,7 +4,7 @@ import json
 import numpy as np
 import pytest
 import skyhaul
-from helpers import FAMILIES, IDS, TESTS
+from helpers import FAMILIES, IDS, TESTS, make
 from PIL import Image
 from skyhaul.benchmark import experiments
 
@@ -65,3 +65,28 @@ def test_speed_reports_each_face(cli):
     status, output = cli("speed", "--env", "CranTight-v0", "--num-envs", 4, "--seconds", 0.01)
     assert status == 0
     assert next(line for line in output.splitlines() if "CranTight-v0" in line).count("×") == 3
+
+
+def test_speed_measures_the_growth(cli):
+    status, output = cli("speed", "--env", "AssociationRate-v0", "--scale", 4, "--seconds", 0.002)
+    assert (status, "mdm2s" in output, "at 4 ×" in output) == (0, True, True)
+    grown = {"num_cells": 120, "num_platforms": 12, "backhaul_bps": 9.2e9, "side_m": 8000}
+    assert make("AssociationRate-v0").config.scaled(4) == grown
+    assert cli("speed", "--scale", 2, "--memory")[0] == 2
+
+
+def test_the_results_page_has_the_figures_of_evaluate(cli, tmp_path):
+    name = "AssociationRateTight-v0"
+    flags = ["results", "--env", name, "--episodes", 9, "--out", tmp_path]
+    assert cli(*flags)[0] == 0
+    page, results = (tmp_path / "results.md").read_text(), skyhaul.evaluate(name, ["dm2s", "pretrained"], 9)
+    published, agent = results.summary
+    rows = {cells[2].strip(" `"): cells for line in page.splitlines() if len(cells := line.split("|")) > 3}
+    assert "as published" in rows["dm2s"][3]  # the paper advises it where links are few
+    assert f"{agent.share.mean:.3f}" in rows["pretrained"][5]
+    assert rows["dm2s"][7].startswith(
+        f" {100 * (agent.objective.mean / published.objective.mean - 1):+.1f}%"
+    )  # no verdict
+    assert cli(*flags)[0] == 2
+    assert cli(*flags, "--resume")[0] == 0
+    assert (tmp_path / "results.md").read_text() == page

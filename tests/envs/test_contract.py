@@ -22,7 +22,8 @@ QUICK = {
     "association": {"exact": {"time_limit_s": 1e-9}},
     "drones": {"monte-carlo": {"samples": 20}, "anneal": {"samples": 20, "moves": 100}},
     "deployment": {name: {"time_limit_s": 1e-9, "moves": 2000} for name in ("exact", "single-hop", "fibre-only")}
-    | {"anneal": {"moves": 2000}},
+    | {"anneal": {"moves": 2000}, "tabu-lagrangian": {"rounds": 1, "relaxed_rounds": 1, "updates": 2}},
+    "admission": {"exact": {"time_limit_s": 1e-9}},
 }
 # CranPower's range is deliberate, and SB3 takes the drones' 2-D and 3-D parts for images.
 ACCEPTED_WARNINGS = (

@@ -278,3 +278,54 @@ def test_more_drones_than_an_instance_states_is_a_violation():
     )
     for again in (unstated, unstated.replace(alpha=2), unstated.to_dict()):
         assert skyhaul.score(again, fleet).feasible
+
+
+@pytest.mark.filterwarnings("ignore:The network is overloaded")
+@pytest.mark.parametrize("seed", range(30))
+def test_association_among_many_stations_equals_the_plain_rounds_even_with_ties(seed):
+    rng = np.random.default_rng(seed)
+    sites_m, users_m = (400.0 * rng.integers(6, size=(count, 2)) for count in (14, 150))  # many coincide
+    drones_m = np.column_stack([400.0 * rng.integers(3, size=(12, 2)), rng.choice([60, 300], 12)])
+    users_m += rng.uniform(0, 300, (6, 2))[rng.integers(6, size=150)]
+    fields = {"sites_m": sites_m, "users_m": users_m, "num_drones": 12, "max_users": int(rng.integers(3, 12))}
+    instance = skyhaul.load_instance(fields, "drones")
+    expected = skyhaul.score(instance, {"drones_m": drones_m}).metrics["user_station"]
+    assert Network(instance).serve(drones_m).station_of.tolist() == expected
+
+
+def test_backhaul_fading_is_a_loss_on_the_beam():
+    instance = drawn("DronesHotspots-v0", backhaul_shadowing_db=8, num_drones=20, num_sites=30)
+    drones_m, plain = np.random.default_rng(0).uniform(40, 300, (20, 3)), instance.replace(backhaul_loss_db=None)
+    assert instance.backhaul_loss_db.std() == pytest.approx(8, rel=0.1)
+    assert (plain.users_m == drawn("DronesHotspots-v0", num_drones=20, num_sites=30).users_m).all()
+    faded, weaker, usual = (
+        skyhaul.score(own, {"drones_m": drones_m}).objective
+        for own in (instance.replace(backhaul_loss_db=60), plain.replace(beam_gain_dbi=8 - 60), plain)
+    )
+    assert faded == pytest.approx(weaker)
+    assert faded < usual
+
+
+@pytest.mark.parametrize("name", ["DronesHotspots-v0", "DronesEvent-v0"])
+def test_fading_and_position_errors_keep_the_contract(name):
+    env = make(name, backhaul_shadowing_db=20, position_error_m=100, num_users=200)
+    observation, _ = env.reset(seed=2)
+    instance, again = env.instance, make("DronesHotspots-v0", instance=env.instance)
+    info = env.step(np.zeros(15))[4]
+    assert info["objective"] == pytest.approx(skyhaul.score(instance, env.solution).objective, rel=1e-9)
+    assert again.reset(seed=2)[0]["around"] == pytest.approx(observation["around"])
+    assert again.step(np.zeros(15))[4]["objective"] == pytest.approx(info["objective"], rel=1e-9)
+
+
+def test_policies_see_reported_positions_and_earn_at_the_true_ones():
+    exact, blurred, given = make("DronesPpp-v0"), make("DronesPpp-v0", position_error_m=200), []
+    (seen, info), (seen_blurred, info_blurred) = exact.reset(seed=0), blurred.reset(seed=0)
+    assert info == info_blurred
+    assert (seen["map"] != seen_blurred["map"]).any()
+    plan = {"drones_m": exact.solution.drones_m}
+    results = skyhaul.evaluate(
+        "DronesPpp-v0", [lambda own: given.append(own) or plan], 1, reference=False, position_error_m=200
+    )
+    assert results.episodes[0].objective == pytest.approx(info["objective"])
+    assert given[0].position_errors_m is None
+    assert (given[0].users_m - exact.instance.users_m).std() == pytest.approx(200, rel=0.05)

@@ -160,3 +160,12 @@ def test_a_format_1_run_plays_and_resumes(cli, tmp_path):
     played = [play(make(ENV), skyhaul.make_policy(tmp_path / "run"), seed)["objective"] for seed in (10_000, 10_001)]
     assert sum(played) / 2 == pytest.approx(recorded)
     assert cli("train", "--env", ENV, "--resume", "--steps", 512, "--out", tmp_path / "run")[0] == 0
+
+
+RELEASED = json.loads((TESTS / "format-1" / "runs" / "objectives.json").read_text())
+
+
+@pytest.mark.parametrize("name", RELEASED)
+def test_a_first_release_agent_plays_as_it_did_though_its_id_has_a_new_network(name):
+    agent = skyhaul.make_policy(TESTS / "format-1" / "runs" / name)
+    assert play(make(name), agent, 10_000)["objective"] == pytest.approx(RELEASED[name], rel=1e-3)

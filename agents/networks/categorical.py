@@ -6,7 +6,7 @@ import torch
 from sb3_contrib.common.maskable.distributions import MaskableDistribution
 from torch import Tensor, nn
 
-from .networks.layers import NEVER
+from .layers import NEVER
 
 
 class SparseCategorical(MaskableDistribution):
@@ -16,25 +16,25 @@ class SparseCategorical(MaskableDistribution):
         return nn.Identity()
 
     def proba_distribution(self, action_logits: Tensor) -> "SparseCategorical":
-        self._logits = action_logits
+        self.logits = action_logits
         return self
 
     def apply_masking(self, masks: Any) -> None:
         if masks is not None:
-            self._logits = self._logits.where(torch.as_tensor(masks).bool().reshape(self._logits.shape), 2 * NEVER)
+            self.logits = self.logits.where(torch.as_tensor(masks).bool().reshape(self.logits.shape), 2 * NEVER)
 
     def log_prob(self, actions: Tensor) -> Tensor:
-        return self._logits.log_softmax(dim=1).gather(1, actions.long()[:, None]).squeeze(1)
+        return self.logits.log_softmax(dim=1).gather(1, actions.long()[:, None]).squeeze(1)
 
     def entropy(self) -> Tensor:
-        return -(self._logits.softmax(dim=1) * self._logits.log_softmax(dim=1)).sum(dim=1)
+        return -(self.logits.softmax(dim=1) * self.logits.log_softmax(dim=1)).sum(dim=1)
 
     def sample(self) -> Tensor:
-        running = self._logits.softmax(dim=1).cumsum(dim=1)
+        running = self.logits.softmax(dim=1).cumsum(dim=1)
         return torch.searchsorted(running, running[:, -1:] * (1 - torch.rand(len(running), 1))).squeeze(1)
 
     def mode(self) -> Tensor:
-        return self._logits.argmax(dim=1)
+        return self.logits.argmax(dim=1)
 
     def actions_from_params(self, action_logits: Tensor, deterministic: bool = False) -> Tensor:
         return self.proba_distribution(action_logits).get_actions(deterministic)

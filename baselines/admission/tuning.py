@@ -1,0 +1,76 @@
+"""Bid prices, tuned on validation seeds of the settings that drew an instance."""
+
+import json
+
+import numpy as np
+
+from ...core.blueprint import Blueprint
+from ...core.errors import SkyhaulError
+from ...core.kernels.draws import FIRST_VALIDATION_SEED
+from ...envs.admission import AdmissionConfig, AdmissionInstance, AdmissionSolution
+from .online import Prices, decide, play, stacked
+
+# These suit Admission-v0. Tuning starts from them, and they serve instances that have no others like them.
+_USUAL = {False: Prices(0.26, 0.46, 0.36, 0.89), True: Prices(0.26, 0.46, 0.36, 0.89, 0.5, 0.1, 60.0, 3.0)}
+_TUNING_REQUESTS, _MOST_INSTANCES = 50_000, 200
+_GENERATIONS_A_NUMBER, _CANDIDATES, _ELITE = 4, 24, 6
+_MOST_KEPT = 64
+_TUNED: dict[str, Prices] = {}
+
+
+def _tune(instance: AdmissionInstance, is_timed: bool) -> Prices:
+    """The cross-entropy method on the numbers' logarithms. It meets the instance's limits, but none of its requests."""
+    config = AdmissionConfig(**instance.drawn_from or {})
+    task = Blueprint("Admission-v0", config).build(min(-(-_TUNING_REQUESTS // config.num_slots), _MOST_INSTANCES))
+    task.reset(task.all_rows, range(FIRST_VALIDATION_SEED, FIRST_VALIDATION_SEED + task.num_envs))
+    others: list = [task.instance(row) for row in range(task.num_envs)]
+    if others[0].num_platforms != instance.num_platforms:
+        raise SkyhaulError("drawn_from gives another number of platforms than the instance has. Remove it.")
+    (requests, limits), rng = stacked(others, instance), np.random.default_rng(0)
+    decisions = np.empty(requests.slots.shape, np.int64)
+
+    def prices(logs: np.ndarray) -> Prices:
+        found = Prices(*np.exp(logs).tolist())
+        return found._replace(foresight=min(found.foresight, 1.0))
+
+    centre = np.log([own for own in _USUAL[is_timed] if own])
+    spread, best = np.full(len(centre), 0.7), centre
+    for _ in range(_GENERATIONS_A_NUMBER * len(centre)):
+        candidates = np.vstack([best, centre, rng.normal(centre, spread, (_CANDIDATES - 2, len(centre)))])
+        merits = np.array([play(requests, limits, prices(own), True, decisions) for own in candidates])
+        elite = candidates[np.argsort(-merits, kind="stable")[:_ELITE]]
+        # Measured from the old centre, the spread stays wide while the centre is still moving.
+        best, centre, spread = (
+            elite[0],
+            elite.mean(axis=0),
+            np.sqrt(0.6 * spread**2 + 0.4 * ((elite - centre) ** 2).mean(axis=0)),
+        )
+    return prices(best)
+
+
+def tuned_prices(instance: AdmissionInstance, is_timed: bool) -> Prices:
+    """The prices for instances like this one. They are worked out once in a process."""
+    if instance.drawn_from is None:
+        return _USUAL[is_timed]
+    limits = instance.backhaul_bps, instance.max_bandwidth_hz.tolist(), instance.max_links.tolist()
+    key = json.dumps([instance.drawn_from, limits, instance.objective, is_timed], default=repr)
+    if key not in _TUNED:
+        if len(_TUNED) >= _MOST_KEPT:
+            _TUNED.clear()
+        _TUNED[key] = _tune(instance, is_timed)
+    return _TUNED[key]
+
+
+def bid_price(instance: AdmissionInstance) -> AdmissionSolution:
+    """Admit a request where its worth exceeds by most the price of what it takes. Prices rise with the limits' use."""
+    return decide(instance, tuned_prices(instance, is_timed=False))
+
+
+def bid_price_timed(instance: AdmissionInstance) -> AdmissionSolution:
+    """The same, priced by the use that is expected over the request's stay."""
+    return decide(instance, tuned_prices(instance, is_timed=True))
+
+
+def untuned(instance: AdmissionInstance) -> AdmissionSolution:
+    """`bid_price_timed` at once, with the usual prices."""
+    return decide(instance, _USUAL[True])

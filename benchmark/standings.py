@@ -1,0 +1,95 @@
+"""The evaluations behind the results page: on each id the classical policies, and the shipped agent beside them."""
+
+import os
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from ..core.errors import SkyhaulError
+from ..core.family import Family
+from ..core.registry import family_of
+from ..envs.env import SkyhaulEnv
+from ..policies.names import PRETRAINED
+from ..policies.solver_policy import RANDOM
+from .evaluation import carry_out
+from .reporting.results_page import Standing
+from .running.comparison import Request
+from .running.episodes import Episode
+from .running.journal import Journal
+from .running.plan import Plan, make_plan
+from .running.workers import Pool
+
+
+@dataclass(frozen=True)
+class Trial:
+    """An id at its own settings; or, with a name, at others than the agent was trained on."""
+
+    env: str
+    name: str = ""
+    settings: Mapping[str, Any] = field(default_factory=dict)
+
+
+def trials_of(family: Family, city_file: Path | None, reading: Mapping[str, Any]) -> Iterator[Trial]:
+    """Each id, and then the transfers. `reading` holds the options for the city's site file."""
+    yield from map(Trial, family.presets)
+    transfers = family.transfers or {family.first_preset: {}}
+    config = SkyhaulEnv(first := next(iter(transfers))).config
+    if config.growing:
+        yield Trial(first, "twice the size", config.scaled(2))
+    if city_file and (site_files := getattr(config, "site_files", None)):
+        settings = {next(iter(site_files)): os.path.abspath(city_file), "sampling": "neighbourhood", **reading}
+        SkyhaulEnv(first, **settings)  # so that a bad file shows now, and not an hour on
+        yield Trial(first, "a city", settings)
+    yield from (Trial(env, name, settings) for env, more in transfers.items() for name, settings in more.items())
+
+
+def _episodes(plan: Plan, pool: Pool, folder: Path) -> dict[str, list[Episode]]:
+    """Each policy's episodes. What the folder holds already does not run again."""
+    by_policy = defaultdict(list)
+    for episode in carry_out(plan, pool, folder, resume=Journal(folder).settings_file.exists()).episodes:
+        if not episode.feasible:
+            raise SkyhaulError(f"{episode.policy} failed on {episode.env}: {episode.error or episode.violations}")
+        by_policy[episode.policy].append(episode)
+    return dict(by_policy)
+
+
+def _folder(trial: Trial, out: Path) -> Path:
+    return out / "-".join([trial.env.replace("/", "-"), *trial.name.split()])
+
+
+def classical_standing(trial: Trial, episodes: int, pool: Pool, out: Path) -> Standing:
+    """A trial without its agent. A transfer leaves out the reference and the slow policies."""
+    (env := SkyhaulEnv(trial.env, **trial.settings)).reset(seed=0)
+    instance, baselines = env.instance, family_of(trial.env).baselines
+    can_prove = not baselines.provable or baselines.provable(instance)
+    paper, published, strongest = (baselines.solver_for(role, instance) for role in ("paper", "published", "strongest"))
+    best = (can_prove and baselines.solver_for("reference", instance)) or strongest
+    simple = [name for name in baselines.quick_solvers if name != RANDOM] or [RANDOM]
+    published, best = (None, None) if trial.name else (published, best)
+    names = {name: name for name in filter(None, [published, paper, *simple, best])}
+    plan = make_plan(trial.env, trial.settings, Request(names, episodes, reference=not trial.name))
+    played = _episodes(plan, pool, _folder(trial, out) / "classical")
+    best_simple = max(simple, key=lambda name: sum(episode.objective or 0 for episode in played[name]))
+    return Standing(trial.env, trial.name, baselines, env.task.unit, played, published, paper, best_simple, best)
+
+
+def _other_seeds(trial: Trial) -> Sequence[Path]:
+    folder = family_of(trial.env).pretrained
+    return () if trial.name or not folder else sorted(Path(folder, trial.env.rpartition("/")[2]).glob("seed-*"))
+
+
+def with_agents(standing: Standing, trial: Trial, pool: Pool, out: Path) -> Standing:
+    """The same with the shipped agent, and with any that ship from other training seeds."""
+    from ..agents.run_agent import shipped_run
+    from ..agents.run_folder import RunFolder
+
+    episodes = len(standing.classical[standing.simple])
+    agents = {PRETRAINED: PRETRAINED} | {run.name: run for run in _other_seeds(trial)}
+    plan = make_plan(trial.env, trial.settings, Request(agents, episodes, reference=False))
+    comparison = plan.comparisons[0]
+    comparison.paper, comparison.judges = None, dict.fromkeys(comparison.seeds)  # those have run already
+    run = RunFolder(shipped_run(comparison.runner.env_for(None).task))
+    played = _episodes(plan, pool, _folder(trial, out) / "agents")
+    return replace(standing, agents=list(played.values()), recipe=run.read_recipe(), command=run.read_command())

@@ -1,0 +1,67 @@
+"""`skyhaul results`."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..core.errors import SkyhaulError
+from ..core.files import require_unused, write_file
+from ..core.ids import resolve
+from ..core.registry import family_of, registered_families
+from .options import Jobs, Ray, console, counting, fresh_folder, parse_pairs
+
+
+def results(
+    env: Annotated[
+        list[str] | None, typer.Option(help="An id; repeat for more. All that have an agent unless given.")
+    ] = None,
+    episodes: Annotated[int, typer.Option(min=1, max=10_000, help="Test seeds for each id.")] = 200,
+    city: Annotated[Path | None, typer.Option(help="A site file in whose neighbourhoods to try the agents.")] = None,
+    set_: Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="How to read --city.")] = None,
+    jobs: Jobs = 1,
+    ray: Ray = None,
+    out: Annotated[
+        Path | None, typer.Option(help="The folder to write; a new one under results/ unless given.")
+    ] = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Run only what --out still lacks.")] = False,
+) -> None:
+    """Write results.md: each shipped agent beside the paper's algorithm and the best classical policies."""
+    from ..benchmark import standings
+    from ..benchmark.reporting.results_page import results_page
+    from ..benchmark.running.workers import Workers
+    from ..policies.names import PRETRAINED, make_policy
+
+    if resume and out is None:
+        raise SkyhaulError("--resume needs --out, the folder to complete.")
+    if (reading := parse_pairs(set_, "--set")) and not city:
+        raise SkyhaulError("--set only says how to read --city. For other settings, use skyhaul evaluate.")
+    folder, names = out or fresh_folder("results", "page"), [resolve(env_id)[0] for env_id in env or ()]
+    if not resume:
+        require_unused(folder, "Add --resume to complete it, or choose another --out.")
+    make_policy(PRETRAINED)  # mistakes show before any waiting
+    families = dict.fromkeys(map(family_of, names)) or [own for own in registered_families() if own.pretrained]
+    trials = [
+        own
+        for family in families
+        for own in standings.trials_of(family, city, reading)
+        if own.env in names or not names
+    ]
+    found = []
+    with Workers(jobs=jobs, ray=ray).started() as pool, counting("evaluations") as report:
+        for done, trial in enumerate(trials):
+            report(done, len(trials))
+            found.append(
+                standings.with_agents(standings.classical_standing(trial, episodes, pool, folder), trial, pool, folder)
+            )
+        report(len(trials), len(trials))
+    flags = [
+        *(("--env", name) for name in names),
+        ("--episodes", episodes),
+        ("--city", city and city.name),
+        *(("--set", pair) for pair in set_ or ()),
+    ]
+    command = shlex.join(["skyhaul", "results", *(str(word) for flag in flags if flag[1] for word in flag)])
+    write_file(folder / "results.md", results_page(found, command, city.name if city else None))
+    console().print(f"Wrote {folder / 'results.md'}")

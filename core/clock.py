@@ -1,0 +1,83 @@
+"""A clock that stands still while Numba compiles, and deadlines by it."""
+
+import gc
+import math
+import threading
+import time
+from typing import Any, Self
+
+from numba.core import event
+
+from .validation import Positive
+
+TimeLimit = Positive | None  # a search's option `time_limit_s`
+_GRACE = 0.1
+
+
+class _Compiling(event.Listener, threading.local):
+    """How long this thread has spent compiling or loading kernels."""
+
+    depth, since_s, total_s, was_collecting = 0, 0.0, 0.0, False
+
+    def on_start(self, event: Any) -> None:
+        if not self.depth:
+            self.since_s, self.was_collecting = time.perf_counter(), gc.isenabled()
+            gc.disable()  # the compiler makes millions of objects, and collecting them takes a sixth of its time
+        self.depth += 1
+
+    def on_end(self, event: Any) -> None:
+        self.depth -= 1
+        if not self.depth:
+            self.total_s += time.perf_counter() - self.since_s
+            if self.was_collecting:
+                gc.enable()
+
+
+_COMPILING = _Compiling()
+event.register("numba:compiler_lock", _COMPILING)
+
+
+def is_compiling() -> bool:
+    """Whether this thread is inside Numba's compiler, where it must not be interrupted."""
+    return _COMPILING.depth > 0
+
+
+def now_s() -> float:
+    """Seconds by the wall clock, less those spent compiling, so that a first call gets as far as any other."""
+    return time.perf_counter() - _COMPILING.total_s
+
+
+class Deadline:
+    """When a search must return its best so far. Kernels cannot see it, so searches call them for short stretches."""
+
+    def __init__(self, limit_s: float | None = None) -> None:
+        self._began_s, self._limit_s = now_s(), math.inf if limit_s is None else max(limit_s, 1e-30)
+
+    @property
+    def is_set(self) -> bool:
+        """Whether there is a limit."""
+        return self._limit_s < math.inf
+
+    @property
+    def left_s(self) -> float:
+        """The time that is left; infinite without a limit."""
+        return max(self._limit_s - (now_s() - self._began_s), 0.0)
+
+    @property
+    def share_spent(self) -> float:
+        """How much of the time has gone; 0 without a limit."""
+        return min((now_s() - self._began_s) / self._limit_s, 1.0)
+
+    @property
+    def lateness(self) -> float:
+        """How far a schedule must have come to end in time. It stays 0 at first, so a distant limit changes nothing."""
+        return max(self.share_spent - _GRACE, 0.0) / (1 - _GRACE)
+
+    @property
+    def has_passed(self) -> bool:
+        """Whether no time is left."""
+        return self._limit_s < math.inf and now_s() - self._began_s >= self._limit_s
+
+    def part(self, share: float) -> Self:
+        """The deadline of a stage that may take this share of what is left."""
+        return type(self)(self.left_s * share)

@@ -1,0 +1,33 @@
+"""The command that makes a run, which the run keeps for its readers. Nothing ever executes it."""
+
+import json
+import shlex
+from collections.abc import Mapping
+from typing import Any
+
+from ..agents.recipe import Recipe
+from ..core.ids import resolve
+from ..core.validation import plain
+
+
+def _text(value: Any) -> str:
+    return value if isinstance(value, str) else json.dumps(value, default=plain)
+
+
+def command_for(recipe: Recipe, hyper: Mapping[str, Any], steps: float | None, minutes: float | None) -> str:
+    """The call of train.py with the choices that depart from the id's defaults."""
+    own = resolve(recipe.env)[1]
+    settings = {key: value for key, value in recipe.keywords.items() if key not in own}
+    flags = {
+        "env": recipe.env,
+        "imitate": recipe.imitate,
+        "seed": recipe.seed or None,
+        "steps": steps,
+        "minutes": minutes,
+    }
+    flags |= {key: settings.pop(key, None) for key in ("instance", "instances")}
+    flags["validation-instances"] = recipe.validation_instances
+    words = [word for flag, value in flags.items() if value is not None for word in (f"--{flag}", _text(value))]
+    for flag, pairs in (("--set", settings), ("--hyper", hyper)):
+        words += [word for key, value in pairs.items() for word in (flag, f"{key}={_text(plain(value))}")]
+    return shlex.join(["python", "train.py", *words])
