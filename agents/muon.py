@@ -38,7 +38,7 @@ class Muon(torch.optim.Adam):
         for matrix in self._matrices:
             if (gradient := matrix.grad) is not None:
                 state = self.state[matrix]
-                state.setdefault("step", torch.zeros(()))  # which Adam looks for when a run resumes
+                state.setdefault("step", torch.zeros(())).add_(1)  # which Adam looks for when a run resumes
                 momentum = state.setdefault("momentum", torch.zeros_like(gradient)).lerp_(gradient, 1 - _MOMENTUM)
                 size = 0.2 * max(matrix.shape) ** 0.5 * self.param_groups[0]["lr"]
                 matrix.sub_(_orthogonalised(gradient.lerp(momentum, _MOMENTUM)), alpha=size)

@@ -10,7 +10,7 @@ from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 
 from ..core.task import Task
 
-_CLEAR_LEAD = 1e-3  # between logits; a batch changes them by under a tenth of that
+_CLEAR_LEAD = 1e-3  # between logits; far above what a batch's other rounding does to them
 
 
 @contextmanager

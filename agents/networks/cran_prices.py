@@ -32,6 +32,8 @@ class PriceSetter(nn.Module):
     def __init__(self, width: int, depth: int, num_subchannels: float | None) -> None:
         super().__init__()
         self.num_subchannels = num_subchannels
+        if num_subchannels:  # saved with the weights, so that those of one task do not load for the other
+            self.register_buffer("sets_powers", torch.ones(()))
         self.embed = nn.Linear(_FEATURES, width)
         self.norm = nn.ModuleList(nn.LayerNorm(width) for _ in range(depth))
         self.own = nn.ModuleList(nn.Linear(2 * width, width) for _ in range(depth))

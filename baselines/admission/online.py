@@ -30,12 +30,48 @@ class Prices(NamedTuple):
     closing_slots: float = 0.0  # with this many slots left prices are halved, since there is less to wait for
 
 
+class _Ledger(NamedTuple):
+    """One slot's accounts, each [platforms][limits]. The backhaul's column is the same on every platform."""
+
+    most: np.ndarray
+    used: np.ndarray  # by the live requests
+    foreseen: np.ndarray  # the same, as the prices count it
+    asked: np.ndarray  # by the new request
+
+
 @inlined
-def _bid(prices: Prices, worth: float, shares: np.ndarray, uses: np.ndarray, stay: int, slots_left: int) -> float:
-    """A request's worth less its price, from its own shares of the limits and their uses."""
+def _clear(ledger: _Ledger, rate_bps: np.ndarray, bandwidth_hz: np.ndarray) -> None:
+    """Begin the accounts of a request with these needs on each platform."""
+    for platform in range(len(rate_bps)):
+        for limit, own in enumerate((bandwidth_hz[platform], 1.0, rate_bps[platform])):
+            ledger.asked[platform, limit] = own
+            ledger.used[platform, limit] = ledger.foreseen[platform, limit] = 0
+
+
+@inlined
+def _book(use: np.ndarray, platform: int, rate_bps: float, bandwidth_hz: float, part: float) -> None:
+    use[np.uint32(platform), _BANDWIDTH] += part * bandwidth_hz
+    use[np.uint32(platform), _LINKS] += part
+    use[0, _BACKHAUL] += part * rate_bps
+
+
+@inlined
+def _fits(ledger: _Ledger, platform: int) -> bool:
+    fits = True
+    for limit in range(3):
+        fits &= ledger.used[platform, limit] + ledger.asked[platform, limit] <= ledger.most[platform, limit]
+    return fits
+
+
+@inlined
+def _bid(prices: Prices, ledger: _Ledger, platform: int, counts_cells: bool, stay: int, slots_left: int) -> float:
+    """The new request's worth on a platform, less its price."""
     newcomers, price = prices.newcomers * stay / (stay + prices.settling_slots), 0.0
     for limit, weight in enumerate((prices.bandwidth, prices.links, prices.backhaul)):
-        price += weight * shares[limit] * (uses[limit] + shares[limit] + newcomers) ** prices.exponent
+        per_limit = 1 / (ledger.most[platform, limit] + 1e-30)
+        share, use = ledger.asked[platform, limit] * per_limit, ledger.foreseen[platform, limit] * per_limit
+        price += weight * share * (use + share + newcomers) ** prices.exponent
+    worth = 1 / ledger.most[platform, _LINKS] if counts_cells else len(ledger.most) * share  # that of the backhaul
     return worth - price * slots_left / (slots_left + prices.closing_slots)
 
 
@@ -44,62 +80,34 @@ def play(requests: Requests, limits: Limits, prices: Prices, is_priced: bool, de
     """Decide a batch of instances, and return their mean objective. Without prices, the most efficient link wins."""
     num_instances, num_slots, num_platforms = requests.allowed.shape
     live, ends, total = np.empty(num_slots, np.int64), np.empty(num_slots, np.int64), 0.0
-    used, foreseen = np.empty((num_platforms, 2)), np.empty((num_platforms, 2))
-    shares, uses = np.empty(3), np.empty(3)
+    accounts = np.empty((4, num_platforms, 3))
+    ledger = _Ledger(accounts[0], accounts[1], accounts[2], accounts[3])
     for row in range(num_instances):
-        rate_bps, bandwidth_hz, decided, num_live = (
-            requests.rate_bps[row],
-            requests.bandwidth_hz[row],
-            decisions[row],
-            0,
-        )
-        backhaul_bps, most_hz, most_links = (
-            limits.backhaul_bps[row],
-            limits.max_bandwidth_hz[row],
-            limits.max_links[row],
-        )
+        rate_bps, bandwidth_hz, decided = requests.rate_bps[row], requests.bandwidth_hz[row], decisions[row]
+        for platform in range(num_platforms):
+            ledger.most[platform, _BANDWIDTH] = limits.max_bandwidth_hz[row, platform]
+            ledger.most[platform, _LINKS] = limits.max_links[row, platform]
+            ledger.most[platform, _BACKHAUL] = limits.backhaul_bps[row]
+        num_live = 0
         for slot in range(num_slots):
-            stay, kept, used_bps, foreseen_bps = min(requests.slots[row, slot], num_slots - slot), 0, 0.0, 0.0
-            for platform in range(num_platforms):
-                used[platform, _BANDWIDTH] = used[platform, _LINKS] = foreseen[platform, _BANDWIDTH] = foreseen[
-                    platform, _LINKS
-                ] = 0
+            stay, kept = min(requests.slots[row, slot], num_slots - slot), 0
+            _clear(ledger, rate_bps[slot], bandwidth_hz[slot])
             for request in live[:num_live]:
                 if ends[request] > slot:
-                    live[kept], kept, own = request, kept + 1, np.uint32(decided[request])
+                    live[kept], kept, own = request, kept + 1, decided[request]
                     counted = 1 - prices.foresight * (1 - min(ends[request] - slot, stay) / stay)
-                    used[own, _BANDWIDTH] += bandwidth_hz[request, own]
-                    used[own, _LINKS] += 1
-                    foreseen[own, _BANDWIDTH] += counted * bandwidth_hz[request, own]
-                    foreseen[own, _LINKS] += counted
-                    used_bps, foreseen_bps = (
-                        used_bps + rate_bps[request, own],
-                        foreseen_bps + counted * rate_bps[request, own],
-                    )
+                    _book(ledger.used, own, rate_bps[request, own], bandwidth_hz[request, own], 1.0)
+                    _book(ledger.foreseen, own, rate_bps[request, own], bandwidth_hz[request, own], counted)
+            ledger.used[1:, _BACKHAUL] = ledger.used[0, _BACKHAUL]
+            ledger.foreseen[1:, _BACKHAUL] = ledger.foreseen[0, _BACKHAUL]
             num_live, decided[slot], best = kept, UNSERVED, 0.0 if is_priced else -1.0
             for platform in range(num_platforms):
-                own_bps, own_hz = rate_bps[slot, platform], bandwidth_hz[slot, platform]
-                has_room = used[platform, _LINKS] < most_links[platform] and used_bps + own_bps <= backhaul_bps
-                if not (
-                    requests.allowed[row, slot, platform]
-                    and has_room
-                    and used[platform, _BANDWIDTH] + own_hz <= most_hz[platform]
-                ):
-                    continue
-                merit = own_bps / max(own_hz, 1e-200)
-                if is_priced:
-                    per_hz, per_link, per_bps = (
-                        1 / (most_hz[platform] + 1e-30),
-                        1 / most_links[platform],
-                        1 / (backhaul_bps + 1e-30),
-                    )
-                    shares[_BANDWIDTH], uses[_BANDWIDTH] = own_hz * per_hz, foreseen[platform, _BANDWIDTH] * per_hz
-                    shares[_LINKS], uses[_LINKS] = per_link, foreseen[platform, _LINKS] * per_link
-                    shares[_BACKHAUL], uses[_BACKHAUL] = own_bps * per_bps, foreseen_bps * per_bps
-                    worth = per_link if limits.counts_cells else num_platforms * shares[_BACKHAUL]
-                    merit = _bid(prices, worth, shares, uses, stay, num_slots - slot)
-                if merit > best:
-                    decided[slot], best = platform, merit
+                if requests.allowed[row, slot, platform] and _fits(ledger, platform):
+                    merit = rate_bps[slot, platform] / max(bandwidth_hz[slot, platform], 1e-200)
+                    if is_priced:
+                        merit = _bid(prices, ledger, platform, limits.counts_cells, stay, num_slots - slot)
+                    if merit > best:
+                        decided[slot], best = platform, merit
             if decided[slot] != UNSERVED:
                 live[num_live], ends[slot], num_live = slot, slot + stay, num_live + 1
                 total += stay * (1.0 if limits.counts_cells else rate_bps[slot, decided[slot]])

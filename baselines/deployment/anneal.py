@@ -177,10 +177,8 @@ def _anneal(graph: Graph, best_parent: np.ndarray, moves: int, seed: int, deadli
     _build(graph, forest := new_forest(graph), best_parent)
     start = np.array([covered_weight(graph, forest), forest.spent[0]])
     walk = _Walk(open_stream(seed, 0), best_parent.copy(), best_parent, start, start.copy())
-    hottest, advance = (
-        _HOTTEST * start[0] / max(1, np.sum(best_parent != CLOSED)),
-        PartialKernel(_advance, graph, forest, walk),
-    )
+    hottest = _HOTTEST * start[0] / max(1, np.sum(best_parent != CLOSED))
+    advance = PartialKernel(_advance, graph, forest, walk)
     at_once = max(1, _SITE_MOVES_A_CALL // len(best_parent))
     for first in range(0, moves if len(best_parent) > graph.terms.num_bans else 0, at_once):
         if deadline.has_passed:

@@ -64,7 +64,7 @@ def position_errors(setup: Setup) -> Chart:
     chart = Chart(f"Errors in the users' positions, over {count} instances")
     for preset in setup.pick(["DronesPpp-v0"], ["DronesPpp-v0", "DronesStadium-v0", "DronesHotspots-v0"]):
         panel = Panel("deviation of the error, east and north (m)", "equivalent rate (kbit/s)", preset)
-        policies = setup.pick(["padd@probes=5"], ["padd", "padd-strict", "ra"])
+        policies = [setup.pick("padd@probes=5", "padd"), "padd-strict", "ra"]
         points = setup.sweep(preset, policies, {"position_error_m": errors_m}, count)
         for error_m, results in zip(errors_m, points, strict=True):
             for policy, episodes in results.items():

@@ -138,10 +138,8 @@ def _row(comparison: Comparison, label: str, own: list[Episode], papers: dict[in
     alone_s = [episode.seconds_alone for episode in solved if episode.seconds_alone is not None]
     counts = [episode.evaluations for episode in solved if episode.evaluations is not None]
     shared = [name for name in solved[0].metrics if all(name in e.metrics for e in solved)] if solved else []
-    objectives, shares = (
-        table(lambda episode: episode.objective),
-        _table(comparison, own, lambda episode: episode.share),
-    )
+    objectives = table(lambda episode: episode.objective)
+    shares = _table(comparison, own, lambda episode: episode.share)
     has_shares = has_shares and all(episode.share is not None for episode in own)
     highest = 1.0 if all(episode.reference_kind in CEILINGS for episode in solved) else np.inf
     is_pooled = None not in comparison.entrants[label].makers

@@ -69,10 +69,8 @@ def _coverage(row: Row) -> str:
 
 
 def _columns(unit: Unit, rows: list[Row], reference: str, marked: bool) -> dict[str, list[str]]:
-    spec, paper = (
-        _digits((row.objective for row in rows), unit.size),
-        [row.paired.against for row in rows if row.paired],
-    )
+    spec = _digits((row.objective for row in rows), unit.size)
+    paper = [row.paired.against for row in rows if row.paired]
 
     def shown(row: Row, estimate: Estimate | None, size: float, digits: str) -> str:
         is_certain = estimate is row.share and (row.proved_optimal == row.episodes or row.policy == row.reference)

@@ -195,11 +195,9 @@ class Comparison:
     def _judge(self, seed: int) -> Judge | None:
         if seed in self.stored:
             return Judge(best_known.LABEL, best_known.LABEL)
-        baselines, instance, limit_s = (
-            self.family.baselines,
-            self.instances.get(seed, self.first_instance),
-            self._request.time_limit_s,
-        )
+        baselines = self.family.baselines
+        instance = self.instances.get(seed, self.first_instance)
+        limit_s = self._request.time_limit_s
         if baselines.reference_bound and self._request.reference:
             return Judge(f"the bound {baselines.reference_bound}", baselines.reference_bound, True, True)
         prover = (

@@ -137,10 +137,8 @@ def _check_runs(folder: Path, runs: list[Path]) -> str:
     if blank := [run.name for run in runs if not RunFolder(run).best_file.exists()]:
         raise SkyhaulError(f"{folder}: the run {blank[0]} has no weights yet. Finish it with train --resume.")
     records = {run.name: RunFolder(run).read_record() for run in runs}
-    unfinished, steps = (
-        [name for name, own in records.items() if own.share_done < 1],
-        [own.steps for own in records.values()],
-    )
+    unfinished = [name for name, own in records.items() if own.share_done < 1]
+    steps = [own.steps for own in records.values()]
     length = f"{min(steps):,}" + (f" to {max(steps):,}" if max(steps) > min(steps) else "")
     return f"{len(runs)} training runs of {length} steps" + (
         f", of which {', '.join(unfinished)} did not finish" if unfinished else ""

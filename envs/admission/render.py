@@ -27,11 +27,9 @@ def draw(figure: FigureBase, instance: AdmissionInstance, solution: AdmissionSol
     """Draw the slots that have been played."""
     stays, carried, bandwidth = figure.subplots(3, sharex=True, height_ratios=[2, 1.5, 1.2])
     played = min(instance.num_slots, instance.num_slots if solution.slots_played is None else solution.slots_played)
-    (requests, platforms), live, metrics = (
-        served_links(instance, solution),
-        loads(instance, solution),
-        score(instance, solution).metrics,
-    )
+    requests, platforms = served_links(instance, solution)
+    live = loads(instance, solution)
+    metrics = score(instance, solution).metrics
     ends, rate_bps = instance.end_slots[requests], instance.rate_bps[requests, platforms]
     heights = 0.15 + 0.75 * share_of(rate_bps, rate_bps.max(initial=0))
     stays.barh(_lanes(requests, ends, platforms), ends - requests - 0.3, heights, requests, color=colours(platforms))

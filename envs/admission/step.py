@@ -80,12 +80,10 @@ def _sum_live(state: State, row: int, stay: float) -> tuple[float, float, float]
             sums[platform, kind] = 0
         sums[platform, _NEXT_RELEASE] = 1
     for place in range(state.num_live[row]):
-        end, platform, rate_bps, hertz = (
-            live[place, _END],
-            live[place, _PLATFORM],
-            live[place, _RATE],
-            live[place, _HERTZ],
-        )
+        end = live[place, _END]
+        platform = live[place, _PLATFORM]
+        rate_bps = live[place, _RATE]
+        hertz = live[place, _HERTZ]
         if end <= slot:
             continue
         live[kept, _END], live[kept, _PLATFORM], live[kept, _RATE], live[kept, _HERTZ] = end, platform, rate_bps, hertz
@@ -104,7 +102,7 @@ def _sum_live(state: State, row: int, stay: float) -> tuple[float, float, float]
     return used_bps, overlap_bps, lasting_bps
 
 
-@borrowing
+@inlined
 def _arrive(
     limits: Limits, requests: Requests, state: State, census: Census, seen: Observation, progress: Progress, row: int
 ) -> None:
@@ -173,10 +171,8 @@ def advance(
         else:
             slot, platform = np.uint32(state.slot[row]), np.uint32(actions[row])
             if platform < num_platforms and progress.mask[row, platform]:
-                newest, rate_bps = (
-                    state.live[row, np.uint32(state.num_live[row])],
-                    requests.rate_bps[row, slot, platform],
-                )
+                newest = state.live[row, np.uint32(state.num_live[row])]
+                rate_bps = requests.rate_bps[row, slot, platform]
                 newest[_END], newest[_PLATFORM] = min(slot + requests.slots[row, slot], num_slots), platform
                 newest[_RATE], newest[_HERTZ] = rate_bps, requests.bandwidth_hz[row, slot, platform]
                 state.platform[row, slot] = platform

@@ -42,7 +42,7 @@ class AdmissionTask(Task):
         self._state = step.State(
             slot=batch(dtype=np.int64),
             platform=batch(slots, dtype=np.int64),
-            live=batch(slots, len(step.LIVE_FIELDS)),
+            live=batch(slots | 1, len(step.LIVE_FIELDS)),  # odd, or all rows would compete for the same cache lines
             num_live=batch(dtype=np.int64),
             carried=batch(),
             total_stay=batch(),

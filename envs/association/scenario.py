@@ -203,10 +203,8 @@ def _draw(sampler: Sampler, links: Links, rows: np.ndarray, seeds: np.ndarray) -
         areas_m = sampler.areas_m
         if len(areas_m):
             area = pick_area(seeds[row], areas_m)
-            cell_pool, size_m = (
-                gather(cell_pool, sampler.nearest_cells, areas_m, area),
-                (areas_m[area, 2], areas_m[area, 3]),
-            )
+            cell_pool = gather(cell_pool, sampler.nearest_cells, areas_m, area)
+            size_m = (areas_m[area, 2], areas_m[area, 3])
             platform_pool = gather(platform_pool, sampler.nearest_platforms, areas_m, area)
 
         stream = open_stream(seeds[row], _CELLS)

@@ -47,12 +47,10 @@ def _drop_misfits(links: Links, state: State, seen: Observation, progress: Progr
     """Keep the links that fit what is left and do not belong to the cell just closed."""
     num_platforms, kept, free_bps = np.uint32(links.allowed.shape[2]), np.uint32(0), state.free_backhaul_bps[row]
     fitting, free_links, free_hz = state.fitting[row], state.free_links[row], state.free_bandwidth_hz[row]
-    rate_bps, bandwidth_hz, features, mask = (
-        links.rate_bps[row],
-        links.bandwidth_hz[row],
-        seen.links[row],
-        progress.mask[row],
-    )
+    rate_bps = links.rate_bps[row]
+    bandwidth_hz = links.bandwidth_hz[row]
+    features = seen.links[row]
+    mask = progress.mask[row]
     for place in range(state.num_fitting[row]):
         cell, platform = fitting[place, 0], fitting[place, 1]
         if (
@@ -74,12 +72,10 @@ def _drop_misfits(links: Links, state: State, seen: Observation, progress: Progr
 def _observe(limits: Limits, links: Links, state: State, seen: Observation, row: int) -> None:
     """The features that change from step to step."""
     num_cells, num_platforms = links.allowed.shape[1:]
-    wanted, fitting, features, platform_hz = (
-        state.wanted[row],
-        state.fitting[row],
-        seen.links[row],
-        state.free_bandwidth_hz[row],
-    )
+    wanted = state.wanted[row]
+    fitting = state.fitting[row]
+    features = seen.links[row]
+    platform_hz = state.free_bandwidth_hz[row]
     link_bps, link_hz = links.rate_bps[row], links.bandwidth_hz[row]
     free_bps, num_fitting = state.free_backhaul_bps[row], np.uint32(state.num_fitting[row])
     for platform in range(num_platforms):

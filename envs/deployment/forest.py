@@ -161,10 +161,8 @@ def add_load(forest: Forest, site: int, items: int) -> None:
 @borrowing
 def serve_first_come(graph: Graph, forest: Forest, site: int) -> None:
     """Give an open site as many unserved items in range as its route has room for."""
-    kind, items = (
-        kind_served(graph, site),
-        min(unserved_in_range(graph, forest, site), spare_on_route(graph, forest, site)),
-    )
+    kind = kind_served(graph, site)
+    items = min(unserved_in_range(graph, forest, site), spare_on_route(graph, forest, site))
     move_items(forest.served, len(forest.parent) + kind, site, graph.cover[site], items)
     add_load(forest, site, items)
     forest.covered[kind] += items

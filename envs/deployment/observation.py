@@ -46,10 +46,8 @@ def observe_instance(graph: Graph, sites: np.ndarray, links: np.ndarray) -> floa
     side_m, terms = max(east_m - west_m, north_m - south_m, top_radius_m), graph.terms
     for site in range(len(sites_m)):
         sites[SITE.is_ban, site], sites[SITE.is_ma, site] = site < terms.num_bans, site >= terms.num_parents
-        sites[SITE.east, site], sites[SITE.north, site] = (
-            (sites_m[site, 0] - west_m) / side_m,
-            (sites_m[site, 1] - south_m) / side_m,
-        )
+        sites[SITE.east, site] = (sites_m[site, 0] - west_m) / side_m
+        sites[SITE.north, site] = (sites_m[site, 1] - south_m) / side_m
         sites[SITE.radius, site], sites[SITE.cost, site] = radius_m[site] / side_m, graph.cost[site] / top_cost
     for parent in range(terms.num_parents):
         _saturate(links[parent, : terms.num_parents], graph.limit[parent], 1.0, top_weight)

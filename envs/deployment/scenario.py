@@ -35,10 +35,8 @@ class Layout(NamedTuple):
 
 def empty_layout(batch: Batch, terms: Terms, num_sites: int) -> Layout:
     """Room for a batch of instances."""
-    limit, cover = (
-        batch(terms.num_parents, num_sites, dtype=np.int32),
-        batch(num_sites, num_words(terms), dtype=np.int64),
-    )
+    limit = batch(terms.num_parents, num_sites, dtype=np.int32)
+    cover = batch(num_sites, num_words(terms), dtype=np.int64)
     return Layout(
         batch(num_sites, 2),
         batch(2, terms.num_machines),

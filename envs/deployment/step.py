@@ -72,10 +72,8 @@ def _conclude(
             recount(demand, row, kind, forest.served[len(forest.parent) + kind])
             observe_demand(graph, forest, demand.unserved[kind][row], top_weight, kind, sites, network)
     left = max(graph.terms.budget - forest.spent[0], 0.0)
-    network[NETWORK.budget_left], network[NETWORK.budget_room] = (
-        left / max(graph.terms.budget, 1e-30),
-        left / (left + 10 * state.least_cost[row]),
-    )
+    network[NETWORK.budget_left] = left / max(graph.terms.budget, 1e-30)
+    network[NETWORK.budget_room] = left / (left + 10 * state.least_cost[row])
     return mask_sites(graph, forest, progress.mask[row], state.legal_parents[row], sites[SITE.openable])
 
 
@@ -119,12 +117,10 @@ def step(
         graph, forest = _row(layout, forests, row)
         terms = graph.terms
         site, parent = divmod(actions[row], terms.num_parents)
-        spent, subareas, machines, stopped = (
-            0.0,
-            forest.covered[SUBAREAS],
-            forest.covered[MACHINES],
-            site == len(forest.parent),
-        )
+        spent = 0.0
+        subareas = forest.covered[SUBAREAS]
+        machines = forest.covered[MACHINES]
+        stopped = site == len(forest.parent)
         if not stopped and can_afford(graph, forest, site):
             if site < terms.num_bans or not progress.mask[row, actions[row]]:
                 parent = roomiest_parent(graph, forest, site)  # so that agents without masks get on too

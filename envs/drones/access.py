@@ -158,10 +158,8 @@ def associate(access: Access, signals: Signals, station_of: np.ndarray, load: np
         num_askers = kept = np.uint32(0)
         for user in waiting[:num_waiting]:
             askers[num_askers] = waiting[kept] = user
-            num_askers, kept = (
-                np.uint32(num_askers + (turns[0, user] == turn)),
-                np.uint32(kept + (turns[0, user] >= turn)),
-            )
+            num_askers = np.uint32(num_askers + (turns[0, user] == turn))
+            kept = np.uint32(kept + (turns[0, user] >= turn))
         num_waiting, ends[:], begin = np.int64(kept), 0, 0
         for user in askers[:num_askers]:
             ends[np.uint16(station_of[user])] += 1

@@ -140,11 +140,9 @@ def _bandwidth_wanted(
 def _demand(limits: Limits, cell: Cell, member: int, upstream: float, guesses: np.ndarray) -> float:
     """Set a station's rates for a price on each bit, and return their sum."""
     first, end, alpha = cell.first[member], cell.end[member], limits.alpha
-    efficiency, rate_mbps, (band_mhz, min_mhz) = (
-        cell.efficiency[first:end],
-        cell.rate_mbps[first:end],
-        _band(limits, member),
-    )
+    efficiency = cell.efficiency[first:end]
+    rate_mbps = cell.rate_mbps[first:end]
+    band_mhz, min_mhz = _band(limits, member)
     if upstream == FREE or _is_full(end - first, band_mhz, min_mhz):
         guesses[member] = share_access(alpha, band_mhz, min_mhz, efficiency, rate_mbps)
         _squeeze(cell, member, 1.0, exp(-upstream))

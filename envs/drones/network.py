@@ -139,12 +139,10 @@ def serve(radio: Radio, antennas_m: np.ndarray, users_m: np.ndarray, drones_m: n
     for station in range(num_stations):
         first[station + 1] = first[station] + load[station]
     slots, next_slot = first[num_stations], first.copy()
-    user_in, efficiency, rate_mbps, log_rate = (
-        np.empty(slots, np.uint32),
-        np.empty(slots),
-        np.empty(slots),
-        np.empty(slots),
-    )
+    user_in = np.empty(slots, np.uint32)
+    efficiency = np.empty(slots)
+    rate_mbps = np.empty(slots)
+    log_rate = np.empty(slots)
     for user in range(num_users):
         if station_of[user] != UNSERVED:
             user_in[next_slot[station_of[user]]] = user

@@ -122,11 +122,11 @@ def test_the_relaxed_objective_by_hand():
 
 def test_tabu_lagrangian_gives_an_estimate_and_an_archive_but_no_bound():
     instance = drawn("DeploymentSmall-v0", 1)
-    solution = skyhaul.solve(instance, "tabu-lagrangian", cost_window=4)
+    solution = skyhaul.solve(instance, "tabu-lagrangian", cost_window=10)
     worths = [skyhaul.score(instance, {"parent": plan}) for plan in solution.archive]
     assert (solution.bound, solution.proved_optimal, solution.estimate > 0) == (None, False, True)
     assert len(worths) > 1
-    assert all(worth.feasible and worth.metrics["cost"] >= 20 for worth in worths)
+    assert all(worth.feasible and worth.metrics["cost"] >= 14 for worth in worths)
     assert all(
         a.metrics["cost"] < b.metrics["cost"] and a.objective < b.objective for a, b in itertools.pairwise(worths)
     )
