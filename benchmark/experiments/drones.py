@@ -60,7 +60,7 @@ def event(setup: Setup) -> Chart:
 
 def position_errors(setup: Setup) -> Chart:
     """What is lost when placements are planned from positions that are off. Rates are those at the true ones."""
-    count, errors_m = setup.pick(2, 50), setup.pick([0, 100], [0, 10, 25, 50, 100, 200, 400])
+    count, errors_m = setup.pick(2, 24), setup.pick([0, 100], [0, 10, 25, 50, 100, 200])
     chart = Chart(f"Errors in the users' positions, over {count} instances")
     for preset in setup.pick(["DronesPpp-v0"], ["DronesPpp-v0", "DronesStadium-v0", "DronesHotspots-v0"]):
         panel = Panel("deviation of the error, east and north (m)", "equivalent rate (kbit/s)", preset)
