@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -72,6 +73,11 @@ def evaluate(
     folder = None if out is None else Path(out).expanduser()
     if resume and not (folder and Journal(folder).settings_file.exists()):
         raise SkyhaulError("There is no evaluation to resume. Give the interrupted one's folder as --out.")
+    if folder and resume and asked is None:  # more policies may ship now than when it began
+        shipped = dict.fromkeys(label for own in plan.comparisons for label in own.entrants)
+        if shipped.keys() > (begun := Journal(folder).labels()) > set():
+            kept = {label: label for label in shipped if label in begun}
+            plan = make_plan(env_id, settings, replace(request, policies=kept), sweep)
     if folder and not resume:
         require_unused(folder, "Add --resume to complete that evaluation, or choose another --out.")
     with workers.started() as pool:

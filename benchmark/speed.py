@@ -19,6 +19,8 @@ from ..core.ids import resolve
 from ..core.registry import get_family
 from ..envs.env import unwrap
 from ..envs.making import build_vector_env
+from ..policies.names import make_policy
+from ..policies.solver_policy import SolverPolicy
 from ..policies.solving import solve
 
 CARTPOLE, MOBILE_ENV = "CartPole-v1", "mobile-large-central-v0"
@@ -111,8 +113,11 @@ def cost(env_id: str, settings: Mapping[str, Any], seconds: float, policy: str |
         return Cost(step_s, "", None)
     while not times_s or (sum(times_s) < _REPEATS * seconds and len(times_s) < _MOST_SOLVES):
         env.reset(seed=len(times_s))
-        instance, began_s = inner.instance, now_s()
-        solve(instance, solver, len(times_s))
+        instance, player = inner.instance, make_policy(solver, len(times_s))
+        if isinstance(player, SolverPolicy):
+            player.tune(instance)
+        began_s = now_s()
+        solve(instance, player, env_id=env_id)
         times_s.append(now_s() - began_s)
     return Cost(step_s, solver, fmean(times_s[1:] or times_s))  # the first pays for imports, unless it is the only one
 

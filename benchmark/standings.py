@@ -21,6 +21,8 @@ from .running.journal import Journal
 from .running.plan import Plan, make_plan
 from .running.workers import Pool
 
+CITY = "a city"
+
 
 @dataclass(frozen=True)
 class Trial:
@@ -41,7 +43,7 @@ def trials_of(family: Family, city_file: Path | None, reading: Mapping[str, Any]
     if city_file and (site_files := getattr(config, "site_files", None)):
         settings = {next(iter(site_files)): os.path.abspath(city_file), "sampling": "neighbourhood", **reading}
         SkyhaulEnv(first, **settings)  # so that a bad file shows now, and not an hour on
-        yield Trial(first, "a city", settings)
+        yield Trial(first, CITY, settings)
     yield from (Trial(env, name, settings) for env, more in transfers.items() for name, settings in more.items())
 
 

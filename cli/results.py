@@ -48,6 +48,8 @@ def results(
         for own in standings.trials_of(family, city, reading)
         if own.env in names or not names
     ]
+    if city and not any(own.name == standings.CITY for own in trials):
+        raise SkyhaulError("None of these ids is tried in a city. Leave out --city, or add a family's first id.")
     found = []
     with Workers(jobs=jobs, ray=ray).started() as pool, counting("evaluations") as report:
         for done, trial in enumerate(trials):

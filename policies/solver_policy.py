@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from typing import Any
 
 import gymnasium as gym
@@ -81,12 +82,11 @@ class SolverPolicy:
 
     def solver_for(self, instance: Instance, time_limit_s: float | None = None) -> Solve:
         """A freshly seeded function that solves instances like this one, within the time limit if it takes one."""
-        (name, function), options = self._named_function(instance), self.options
+        name, function = self._named_function(instance)
+        solver = with_options(function, name, self.options, self.seed)
         if time_limit_s and self.takes_time_limit(instance):
-            options = options | {
-                "time_limit_s": min(time_limit_s, default_options(function)["time_limit_s"] or math.inf)
-            }
-        solver = with_options(function, name, options, self.seed)
+            own_s = default_options(function)["time_limit_s"]
+            solver = partial(solver, time_limit_s=min(time_limit_s, float(own_s or math.inf)))
         return lambda problem: _as_solution(solver(problem.as_known()), name, problem.family)
 
     def prepare(self, env: gym.Env) -> None:

@@ -81,6 +81,7 @@ def imitate(course: Course, model: Any, rng: np.random.Generator, deadline: Dead
     """Make the teacher's actions likely. A step that the mask forbids teaches only the value."""
     hyper, policy = course.recipe.hyperparameters, model.policy
     lessons = _record(course, hyper.imitation_steps, isinstance(model, MaskablePPO), rng, deadline.part(0.5))
+    deadline = Deadline() if deadline.has_passed else deadline.part(1)  # a teacher that slow has left few lessons
     count, seen = len(lessons.actions), lessons.observations
     batches = [
         rows

@@ -12,6 +12,7 @@ from ...envs.association.instance import UNSERVED
 from ...envs.association.limits import Limits, empty_limits, set_limits
 
 _BANDWIDTH, _LINKS, _BACKHAUL = range(3)
+_USUAL_EFFICIENCY, _AMPLE = 3.0, 5.0
 
 
 class Prices(NamedTuple):
@@ -64,14 +65,13 @@ def _fits(ledger: _Ledger, platform: int) -> bool:
 
 
 @inlined
-def _bid(prices: Prices, ledger: _Ledger, platform: int, counts_cells: bool, stay: int, slots_left: int) -> float:
+def _bid(prices: Prices, ledger: _Ledger, platform: int, worth: float, stay: int, slots_left: int) -> float:
     """The new request's worth on a platform, less its price."""
     newcomers, price = prices.newcomers * stay / (stay + prices.settling_slots), 0.0
     for limit, weight in enumerate((prices.bandwidth, prices.links, prices.backhaul)):
         per_limit = 1 / (ledger.most[platform, limit] + 1e-30)
         share, use = ledger.asked[platform, limit] * per_limit, ledger.foreseen[platform, limit] * per_limit
         price += weight * share * (use + share + newcomers) ** prices.exponent
-    worth = 1 / ledger.most[platform, _LINKS] if counts_cells else len(ledger.most) * share  # that of the backhaul
     return worth - price * slots_left / (slots_left + prices.closing_slots)
 
 
@@ -88,7 +88,8 @@ def play(requests: Requests, limits: Limits, prices: Prices, is_priced: bool, de
             ledger.most[platform, _BANDWIDTH] = limits.max_bandwidth_hz[row, platform]
             ledger.most[platform, _LINKS] = limits.max_links[row, platform]
             ledger.most[platform, _BACKHAUL] = limits.backhaul_bps[row]
-        num_live = 0
+        num_live, top_bps, backhaul_bps = 0, 0.0, limits.backhaul_bps[row]
+        all_hz, all_links = ledger.most[:, _BANDWIDTH].sum(), ledger.most[:, _LINKS].sum()
         for slot in range(num_slots):
             stay, kept = min(requests.slots[row, slot], num_slots - slot), 0
             _clear(ledger, rate_bps[slot], bandwidth_hz[slot])
@@ -105,7 +106,13 @@ def play(requests: Requests, limits: Limits, prices: Prices, is_priced: bool, de
                 if requests.allowed[row, slot, platform] and _fits(ledger, platform):
                     merit = rate_bps[slot, platform] / max(bandwidth_hz[slot, platform], 1e-200)
                     if is_priced:
-                        merit = _bid(prices, ledger, platform, limits.counts_cells, stay, num_slots - slot)
+                        top_bps = max(top_bps, rate_bps[slot, platform])
+                        # A backhaul that the platforms could never come near is no measure of a request's worth.
+                        carriable_bps = min(all_links * top_bps, all_hz * _USUAL_EFFICIENCY)
+                        scale_bps = backhaul_bps if backhaul_bps <= _AMPLE * carriable_bps else carriable_bps
+                        worth = num_platforms * (rate_bps[slot, platform] * (1 / (scale_bps + 1e-30)))
+                        worth = 1 / ledger.most[platform, _LINKS] if limits.counts_cells else worth
+                        merit = _bid(prices, ledger, platform, worth, stay, num_slots - slot)
                     if merit > best:
                         decided[slot], best = platform, merit
             if decided[slot] != UNSERVED:

@@ -19,7 +19,7 @@ BASELINES = Baselines(
     bounds={"dual": dual.dual_bound},
     replay=replay,
     paper=lambda instance: "greedy" if instance.num_rrhs <= dual.MOST_ELLIPSOID_RRHS else "equal-power",
-    reference="optimal",
+    reference=lambda instance: "optimal" if instance.num_rrhs <= dual.MOST_CERTAIN_RRHS else "priced",
     quick_solvers=("lookahead", "strongest-link", "paced", "equal-power", "random"),
     timed="priced",
     notes={

@@ -19,7 +19,7 @@ from .problem import Problem, scale, select
 from .searches import EXACT, GREEDY, SINGLE, choose
 
 MOST_ELLIPSOID_RRHS = 64
-_MOST_CERTAIN_RRHS = 12  # up to here `optimal` can afford the ellipsoid
+MOST_CERTAIN_RRHS = 12  # up to here `optimal` can afford the ellipsoid
 _FEW_ROUNDS, _MANY_ROUNDS = 150, 1500
 _FINALISTS = 5
 
@@ -84,7 +84,7 @@ def _as_bound(instance: CranInstance, problem: Problem, dual: float) -> float:
 
 
 def _thorough_pricing(problem: Problem) -> Pricing:
-    return ellipsoid(problem) if len(problem.cost) <= _MOST_CERTAIN_RRHS else price_rule(problem, _MANY_ROUNDS)
+    return ellipsoid(problem) if len(problem.cost) <= MOST_CERTAIN_RRHS else price_rule(problem, _MANY_ROUNDS)
 
 
 def _with_bound(instance: CranInstance, problem: Problem, pricing: Pricing, deadline: Deadline) -> CranSolution:

@@ -21,7 +21,7 @@ def pareto(setup: Setup) -> Chart:
             if policy == "tabu" and point.bound is not None:
                 chart.add(panel, "lp bound", point.cost, [instance.total_weight - point.bound])
             if point.estimate is not None:
-                chart.add(panel, "its estimate (not valid)", point.cost, [instance.total_weight - point.estimate])
+                chart.add(panel, f"{policy}'s estimate", point.cost, [instance.total_weight - point.estimate])
         if front[-1].cost < budget:  # more money buys nothing more
             chart.add(panel, policy, budget, [instance.total_weight - front[-1].objective])
     return chart

@@ -212,7 +212,8 @@ class Comparison:
         listed = [label for label, own in self.entrants.items() if own.solver == name and (prover or own.given == name)]
         if listed and not limit_s:
             return Judge(listed[0], name, bool(prover))
-        can_hurry = prover and limit_s and "time_limit_s" in default_options(baselines.solvers[name])
+        # One that has no limit of its own ends soon enough, and hurrying it would only loosen its bound.
+        can_hurry = prover and limit_s and default_options(baselines.solvers[name]).get("time_limit_s")
         policy = f"{name}@time_limit_s={limit_s}" if can_hurry else name
         label = f"{policy}, as the reference" if policy in self.entrants else policy
         self.runner.makers.setdefault((label, None), find_policy(policy))

@@ -95,7 +95,9 @@ def enter(label: str, policy: Any, instance: Instance, trust_code: bool) -> tupl
         label, policy = own_name(label, instance) if label == policy else label, own_name(policy, instance)
     own = isinstance(policy, SolverPolicy) and isinstance(policy.solver, str)
     baselines = get_family(instance.family).baselines
-    if label in (*baselines.solvers, *baselines.rules) and label != (default_label(policy) if own else policy):
+    if label in (baselines.solver_for(role, instance) for role in ("paper", "strongest")) and label != (
+        default_label(policy) if own else policy
+    ):
         raise SkyhaulError(f"The label {label!r} belongs to a reference policy. Give yours another, through a dict.")
     if not isinstance(policy, str | os.PathLike):
         return label, Entrant(policy, {None: find_policy(policy)})

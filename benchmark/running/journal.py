@@ -50,6 +50,15 @@ class Journal:
         if (states := plan.states()) not in stored.get("states", [states]):
             write_json(self.settings_file, stored | {"states": [stored["states"][0], states]})
 
+    def labels(self) -> set[str]:
+        """The policies that the evaluation began with."""
+        try:
+            return {
+                label for env in read_json(self.settings_file)["settings"]["envs"].values() for label in env["policies"]
+            }
+        except (KeyError, TypeError, AttributeError):  # `resume` says what is wrong
+            return set()
+
     def resume(self, plan: Plan) -> list[Episode]:
         """The episodes that an evaluation with these very settings has finished."""
         stored = read_json(self.settings_file)

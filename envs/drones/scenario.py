@@ -15,6 +15,7 @@ from .instance import DronesInstance, check_size
 
 _SITES, _USERS, _FLEET, _SHADOWS, _WALKS, _BACKHAUL, _ERRORS = range(7)  # random streams
 _FIRST_TRACED = 100  # the stream of a trace's first user
+_FIRST_TRACED_ERROR = 2**32
 _PPP, _STADIUM, _HOTSPOTS, _EVENT = range(4)
 _KINDS = {"ppp": _PPP, "stadium": _STADIUM, "hotspots": _HOTSPOTS, "event": _EVENT}
 
@@ -63,6 +64,7 @@ class Sampler(NamedTuple):
     steps_between_trains: int
     walk_m: float
     shadowing_db: float
+    position_error_m: float
 
 
 class Scenario:
@@ -128,6 +130,7 @@ class Scenario:
             steps_between_trains=config.steps_between_trains,
             walk_m=config.walk_m,
             shadowing_db=config.shadowing_db,
+            position_error_m=config.position_error_m,
         )
 
     def backhaul_loss_db(self, seed: int) -> np.ndarray | None:
@@ -277,7 +280,7 @@ def walk(sampler: Sampler, world: World, row: int, steps_done: int) -> None:
 
 @kernel
 def follow_trace(sampler: Sampler, world: World, row: int, seed: int, time: int) -> None:
-    """Put in place the users whom a trace has at a time. Each keeps its own shadowing while others come and go."""
+    """Put in place the users whom a trace has at a time. Each keeps its shadowing and error as others come and go."""
     present = 0
     for user, position_m in enumerate(sampler.trace_m[min(time, len(sampler.trace_m) - 1)]):
         if not math.isnan(position_m[0]):
@@ -286,5 +289,9 @@ def follow_trace(sampler: Sampler, world: World, row: int, seed: int, time: int)
                 stream = open_stream(seed, _FIRST_TRACED + user)
                 for site in range(world.antennas_m.shape[1]):
                     world.shadow_loss_db[row, site, present] = sampler.shadowing_db * normal_pair(stream)[0]
+            if sampler.position_error_m:
+                east, north = normal_pair(open_stream(seed, _FIRST_TRACED_ERROR + user))
+                sampler.position_errors_m[present, 0] = sampler.position_error_m * east
+                sampler.position_errors_m[present, 1] = sampler.position_error_m * north
             present += 1
     world.num_users[row] = present

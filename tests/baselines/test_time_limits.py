@@ -59,10 +59,15 @@ def test_a_distant_limit_changes_nothing(name, policy):
 def test_an_evaluation_hands_its_limit_to_a_solver_that_takes_one(name, calls):
     given = []
 
-    def mine(instance, time_limit_s=None):
+    def mine(instance, time_limit_s: int = float("inf")):
         given.append(time_limit_s)
         return skyhaul.solve(instance, "random")
 
     results = skyhaul.evaluate(name, [mine], 1, time_limit_s=500, reference=False, num_users=50, num_steps=4)
     assert given == [400 / calls] * calls
     assert "best so far" in results.row("mine").note
+
+
+def test_a_time_limit_leaves_the_dual_bound_as_it_is():
+    usual, hurried = (skyhaul.evaluate("CranTight-v0", ["paced"], 1, time_limit_s=limit) for limit in (None, 1e-9))
+    assert hurried.episodes[0].reference == usual.episodes[0].reference

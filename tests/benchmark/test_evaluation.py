@@ -186,3 +186,14 @@ def test_format_1_results_of_policy_objects_can_be_completed_from_another_instal
         ENV, {"dmca": policies[0], "run": skyhaul.make_policy(policies[1])}, 2, out=tmp_path / "out", resume=True
     )
     assert results.episodes[0].seconds == stored["seconds"]
+
+
+def test_an_evaluation_of_all_that_shipped_resumes_when_more_ship(tmp_path):
+    earlier = ["cmca", "dmca", "mdm2s", "cmdms", "dm2s", "exact", "random", "pretrained"]
+    skyhaul.evaluate(ENV, earlier, 1, out=tmp_path)
+    assert [row.policy for row in skyhaul.evaluate(ENV, None, 1, out=tmp_path, resume=True).summary] == earlier
+
+
+def test_a_label_stays_free_when_a_policy_of_that_name_comes_to_ship():
+    mine = skyhaul.evaluate(ENV, {"rate-first": "cmca", "other": "cmca"}, 1).episodes
+    assert mine[0].objective == mine[1].objective

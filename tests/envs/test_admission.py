@@ -147,3 +147,12 @@ def test_prices_are_tuned_for_the_settings_in_use():
         for changes in ({}, {"drawn_from": None})
     )
     assert tuned > 1.01 * usual
+
+
+@pytest.mark.parametrize("more", [{}, {"max_links": 10**9}])
+def test_an_ample_backhaul_does_not_price_every_request_out(more):
+    instance = drawn(ID, backhaul_bps=1e12, **more).replace(drawn_from=None)
+    priced, first_fit = (
+        skyhaul.score(instance, skyhaul.solve(instance, name)).objective for name in ("bid-price", "first-fit")
+    )
+    assert priced > first_fit

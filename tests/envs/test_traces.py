@@ -110,3 +110,13 @@ def test_it_runs_on_the_vector_face_and_in_an_evaluation(table, cli, tmp_path):
 def test_a_bad_trace_is_named(name, settings, cause):
     with pytest.raises(SkyhaulError, match=cause):
         make(name, **{"users_trace": TRACE_M} | settings)
+
+
+def test_a_traced_user_keeps_its_position_error_when_another_leaves():
+    trace_m = np.tile([[0.0, 0], [500, 0], [0, 500]], (2, 1, 1))
+    trace_m[1, 0] = np.nan
+    env = make("DronesEvent-v0", users_trace=trace_m, position_error_m=100)
+    env.reset(seed=0)
+    before_m = env.instance.position_errors_m
+    env.step(np.zeros(15))
+    assert env.instance.position_errors_m.tolist() == before_m[1:].tolist() != before_m[:2].tolist()
