@@ -95,5 +95,6 @@ _register(
     },
     timed_id="Deployment-v0",
     transfers={"Deployment-v0": {}},
+    networks="skyhaul.agents.networks.deployment_plans:NETWORKS",
 )
 _register("admission", {"Admission-v0": _ASSOCIATION_TIGHT})

@@ -43,6 +43,22 @@ class SiteScorer(nn.Module):
         weights = [strength, strength.transpose(1, 2), overlap]
         return [weight * (1 + weight.sum(dim=2, keepdim=True)).rsqrt() for weight in weights]
 
+    def _refined(self, hidden: Tensor, parts: Parts, kinds: Tensor) -> Tensor:
+        """The sites' features [batch][sites][width] after all rounds. `kinds` takes the mean of each kind of site."""
+        relations = self._relations(parts["sites"].transpose(1, 2), parts["links"])
+        for layer in range(len(self.update)):
+            hidden = hidden + self._news(layer, hidden, relations, kinds).relu()
+        return hidden
+
+    def _news(self, layer: int, hidden: Tensor, relations: list[Tensor], kinds: Tensor) -> Tensor:
+        """What each site makes of one round's messages."""
+        children, parents, overlapping = relations
+        num_parents, num_sites = children.shape[1:]
+        upward, downward, across = self.say[layer](hidden).relu().chunk(_RELATIONS, dim=2)
+        from_children = nn.functional.pad(children @ upward, (0, 0, 0, num_sites - num_parents))
+        heard = torch.cat([hidden, from_children, parents @ downward[:, :num_parents], overlapping @ across], dim=2)
+        return self.update[layer](heard) + self.overall[layer]((kinds @ hidden).flatten(1))[:, None]
+
     def forward(self, parts: Parts) -> tuple[Tensor, Tensor]:
         sites, links = parts["sites"].transpose(1, 2), parts["links"]
         batch, num_parents, num_sites = links.shape
@@ -59,12 +75,7 @@ class SiteScorer(nn.Module):
         is_ban, is_ma = sites[..., SITE.is_ban], sites[..., SITE.is_ma]
         kinds = torch.stack([is_ban, 1 - is_ban - is_ma, is_ma], dim=1)
         kinds = kinds / kinds.sum(dim=2, keepdim=True).clamp(min=1)
-        children, parents, overlapping = self._relations(sites, links)
-        for say, update, overall in zip(self.say, self.update, self.overall, strict=True):
-            upward, downward, across = say(hidden).relu().chunk(_RELATIONS, dim=2)
-            from_children = nn.functional.pad(children @ upward, (0, 0, 0, num_sites - num_parents))
-            heard = torch.cat([hidden, from_children, parents @ downward[:, :num_parents], overlapping @ across], dim=2)
-            hidden = hidden + (update(heard) + overall((kinds @ hidden).flatten(1))[:, None]).relu()
+        hidden = self._refined(hidden, parts, kinds)
 
         own_room, unserved = room[row, parent, site], sites[row, site, SITE.unserved]
         gain = torch.where(site == parent, unserved, torch.minimum(own_room, unserved))
