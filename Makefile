@@ -1,11 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
+INSTALLED := .venv/installed
 READY := .venv/ready
+# Python compiles the modules that are used when they are first imported, which is far quicker than compiling all.
+PIP := $(BIN)/pip install --no-compile --disable-pip-version-check
 
-.PHONY: benchmark test lint
+.PHONY: install benchmark test lint
 
-benchmark: $(READY)
+benchmark: $(INSTALLED)
 	$(BIN)/skyhaul evaluate --episodes 10 --jobs 2
+
+install: $(INSTALLED)
 
 test: lint
 	$(BIN)/pytest --numprocesses 2 --dist worksteal
@@ -18,9 +23,13 @@ lint: $(READY)
 	cd .venv/typed && ../bin/mypy --config-file skyhaul/pyproject.toml --package skyhaul
 	$(BIN)/lint-imports --no-cache
 
-$(READY): requirements.txt pyproject.toml
-	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Skyhaul needs Python 3.11+; set PYTHON=")'
+$(INSTALLED): requirements.txt pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Skyhaul needs Python 3.11+; set PYTHON=")'
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --requirement requirements.txt
-	$(BIN)/pip install --quiet --no-deps --editable . 2> .venv/install.log || { cat .venv/install.log; exit 1; }
-	touch $@
+	$(PIP) --constraint requirements.txt --editable ".[train]"
+	@touch $@
+
+# The other extras and the tools, which only the tests need.
+$(READY): $(INSTALLED)
+	$(PIP) --quiet --requirement requirements.txt
+	@touch $@

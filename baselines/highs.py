@@ -5,7 +5,6 @@ import math
 import os
 import sys
 import threading
-import time
 import warnings
 from contextlib import suppress
 from dataclasses import dataclass
@@ -15,6 +14,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
+from ..core.clock import Deadline
 from .limits import Limits
 
 _OPTIMAL, _OUT_OF_TIME, _INFEASIBLE = 0, 1, 2
@@ -102,7 +102,7 @@ def maximise(
     # The solver's tolerances are absolute, so small gains are magnified.
     sizes = np.abs(gain[gain != 0])
     scale = max(1, min(_LEAST_GAIN / sizes.min(initial=resolution), _MOST_GAIN / sizes.max())) if len(sizes) else 1
-    deadline, size = time.monotonic() + time_limit_s, len(gain)
+    deadline, size = Deadline(time_limit_s), len(gain)
     integral, upper = np.broadcast_to(integral, size), np.broadcast_to(upper, size)
     rows = limits.whole_rows() if integral.any() else None
     while True:
@@ -118,13 +118,13 @@ def maximise(
             [own, *widened],
             np.pad(integral, (0, extra), constant_values=True),
             np.pad(upper, (0, extra), constant_values=size),
-            deadline - time.monotonic(),
+            deadline.left_s,
             cutoff * scale,
         )
         point = None if found.point is None else found.point[:size]
         if rows is None or point is None or not rows.tighten(point > 0.5):
             return Outcome(point, found.bound / scale, found.finished)
-        if not found.finished or time.monotonic() >= deadline:
+        if not found.finished or deadline.has_passed:
             return Outcome(None, found.bound / scale, finished=False)
 
 
@@ -135,7 +135,7 @@ def _widened(matrix: Any, columns: int) -> sparse.csr_array:
 def _solve(
     gain: np.ndarray, rows: list[LinearConstraint], integral: Any, upper: Any, time_limit_s: float, cutoff: float
 ) -> Outcome:
-    options = _OPTIONS | {"time_limit": max(time_limit_s, 0), "objective_bound": -cutoff}
+    options = _OPTIONS | {"time_limit": time_limit_s, "objective_bound": -cutoff}
     with _SILENCE, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Unrecognized options")  # SciPy hands them on all the same
         found = milp(-gain, constraints=rows, integrality=integral, bounds=Bounds(0, upper), options=options)

@@ -65,9 +65,8 @@ def classical_standing(trial: Trial, episodes: int, pool: Pool, out: Path) -> St
     """A trial without its agent. A transfer leaves out the reference and the slow policies."""
     (env := SkyhaulEnv(trial.env, **trial.settings)).reset(seed=0)
     instance, baselines = env.instance, family_of(trial.env).baselines
-    can_prove = not baselines.provable or baselines.provable(instance)
     paper, published, strongest = (baselines.solver_for(role, instance) for role in ("paper", "published", "strongest"))
-    best = (can_prove and baselines.solver_for("reference", instance)) or strongest
+    best = baselines.prover_for(instance) or strongest
     simple = [name for name in baselines.quick_solvers if name != RANDOM] or [RANDOM]
     published, best = (None, None) if trial.name else (published, best)
     names = {name: name for name in filter(None, [published, paper, *simple, best])}
@@ -89,9 +88,7 @@ def with_agents(standing: Standing, trial: Trial, pool: Pool, out: Path) -> Stan
 
     episodes = len(standing.classical[standing.simple])
     agents = {PRETRAINED: PRETRAINED} | {run.name: run for run in _other_seeds(trial)}
-    plan = make_plan(trial.env, trial.settings, Request(agents, episodes, reference=False))
-    comparison = plan.comparisons[0]
-    comparison.paper, comparison.judges = None, dict.fromkeys(comparison.seeds)  # those have run already
-    run = RunFolder(shipped_run(comparison.runner.env_for(None).task))
+    plan = make_plan(trial.env, trial.settings, Request(agents, episodes, compares=False))
+    run = RunFolder(shipped_run(plan.comparisons[0].runner.env_for(None).task))
     played = _episodes(plan, pool, _folder(trial, out) / "agents")
     return replace(standing, agents=list(played.values()), recipe=run.read_recipe(), command=run.read_command())

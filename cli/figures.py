@@ -19,7 +19,7 @@ def figures(
         Path | None, typer.Option(help="The folder to write; a new one under results/ unless given.")
     ] = None,
 ) -> None:
-    """Redraw the papers' experiments, each as a PNG with its CSV."""
+    """Redraw the papers' experiments, each as a PNG and a PDF with its CSV."""
     from ..benchmark import experiments
     from ..benchmark.running.workers import Workers
     from ..policies.names import make_policy

@@ -1,6 +1,5 @@
 """`skyhaul list`."""
 
-import inspect
 import json
 from typing import Annotated
 
@@ -19,9 +18,10 @@ def _row(family: Family) -> list[str]:
 
 
 def list_ids(
-    env: Annotated[str | None, typer.Option(help="Show this id's family and settings instead.")] = None,
+    env: Annotated[str | None, typer.Option(help="Explain this id instead: its task, settings and options.")] = None,
 ) -> None:
-    """List the ids with their policies and bounds, or one id's settings and its policies' options."""
+    """List the ids with their policies and bounds, or explain one id."""
+    from ..core.describing import describe
     from ..envs.env import unwrap
     from ..envs.making import make_env
     from ..policies.options import default_options
@@ -32,7 +32,7 @@ def list_ids(
         return
     task = unwrap(make_env(env)).task
     family, settings = get_family(task.family), task.config.to_dict()
-    print_table(env, header, [_row(family)], [inspect.cleandoc(task.__doc__ or "")])
+    print_table(env, header, [_row(family)], [describe(task)])
     print_table("Settings", ["setting", "value"], [(name, json.dumps(value)) for name, value in settings.items()])
     options = [
         (name, option, json.dumps(value, default=repr))

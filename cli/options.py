@@ -20,6 +20,8 @@ from ..core.errors import SkyhaulError
 from ..core.files import is_file_setting, parse_value, read_text
 from ..core.ids import check_settings
 
+_LINE_EVERY_S = 10
+
 Set = Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="An env setting; repeat for more.")]
 ConfigFile = Annotated[Path | None, typer.Option("--config", help="A TOML file of env settings; --set overrides it.")]
 InstanceFile = Annotated[Path | None, typer.Option("--instance", help="Play this instance file in every episode.")]
@@ -44,15 +46,22 @@ def console(stderr: bool = False) -> Console:
 
 @contextmanager
 def counting(description: str) -> Iterator[Callable[..., None]]:
-    """A function of the work done, its total and a status. It shows a progress bar from its first call on."""
+    """A function of the work done, its total and a status.
+
+    From its first call on it shows a progress bar; or outside a terminal, as in a log, a line now and then.
+    """
     status_column = TextColumn("{task.fields[status]}", markup=False)
     columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
     bar = Progress(*columns, status_column, console=console(stderr=True), redirect_stdout=False, refresh_per_second=4)
-    task = bar.add_task(description, status="")
+    task, printed_s = bar.add_task(description, status=""), time.monotonic()
 
     def report(done: float, total: float, status: str | None = None) -> None:
-        bar.update(task, completed=done, total=total, status=status or f"{done} of {total}")
+        nonlocal printed_s
+        bar.update(task, completed=done, total=total, status=(status := status or f"{done} of {total}"))
         bar.start()
+        if not bar.console.is_terminal and time.monotonic() > printed_s + _LINE_EVERY_S:
+            bar.console.print(f"{description}: {status}")
+            printed_s = time.monotonic()
 
     try:
         yield report

@@ -7,12 +7,14 @@ import typer
 
 from ..core.errors import SkyhaulError
 from ..core.registry import registered_families
-from .options import ConfigFile, InstanceFile, Policy, Set, TrustCode, console, env_settings, fresh_folder, id_for
+from .options import ConfigFile, InstanceFile, Set, TrustCode, console, env_settings, fresh_folder, id_for
+
+_POLICY_HELP = "A policy as `evaluate` names it; the paper's unless given. Repeat it to draw several side by side."
 
 
 def render(
     env: Annotated[str | None, typer.Option(help="The id to play.")] = None,
-    policy: Policy = "paper",
+    policy: Annotated[list[str] | None, typer.Option(help=_POLICY_HELP)] = None,
     seed: Annotated[int, typer.Option(min=0, help="The instance's seed.")] = 0,
     set_: Set = None,
     config: ConfigFile = None,
@@ -34,5 +36,5 @@ def render(
         raise SkyhaulError(f"--out must end in .png or .gif, but is {path}.")
     if path.exists() and not force:
         raise SkyhaulError(f"{path} already exists. Add --force to replace it, or choose another --out.")
-    record(played, make_policy(policy, seed, trust_code=trust_code), seed, path)
+    record(played, {name: make_policy(name, seed, trust_code=trust_code) for name in policy or ["paper"]}, seed, path)
     console().print(f"Wrote {path}")

@@ -89,5 +89,9 @@ class Baselines:
         name = chosen(instance) if callable(chosen) else chosen
         return name or (self.solver_for("paper", instance) if role in ("published", "strongest", "timed") else None)
 
+    def prover_for(self, instance: Any) -> str | None:
+        """The name of the solver that proves an instance's optimum or bound, if one finishes on it."""
+        return self.solver_for("reference", instance) if not self.provable or self.provable(instance) else None
+
 
 NO_BASELINES = Baselines()

@@ -11,7 +11,11 @@ MAX_NUM_ENVS = 1_000_000
 
 
 class Batch:
-    """Allocates zeroed arrays with a leading batch axis: `Batch(8)(3, 2)` has the shape [8][3][2]."""
+    """Allocates zeroed arrays with a leading batch axis: `Batch(8)(3, 2)` has the shape [8][3][2].
+
+    Args:
+        size: The length of that axis: the number of episodes that are played at once.
+    """
 
     def __init__(self, size: int) -> None:
         if not isinstance(size, int | np.integer) or not 1 <= size <= MAX_NUM_ENVS:

@@ -1,50 +1,19 @@
 """A clock that stands still while Numba compiles, and deadlines by it."""
 
-import gc
 import math
-import threading
 import time
-from typing import Any, Self
+from typing import Self
 
-from numba.core import event
-
+from .kernels.compiling import compiling_s
 from .validation import Positive
 
 TimeLimit = Positive | None  # a search's option `time_limit_s`
 _GRACE = 0.1
 
 
-class _Compiling(event.Listener, threading.local):
-    """How long this thread has spent compiling or loading kernels."""
-
-    depth, since_s, total_s, was_collecting = 0, 0.0, 0.0, False
-
-    def on_start(self, event: Any) -> None:
-        if not self.depth:
-            self.since_s, self.was_collecting = time.perf_counter(), gc.isenabled()
-            gc.disable()  # the compiler makes millions of objects, and collecting them takes a sixth of its time
-        self.depth += 1
-
-    def on_end(self, event: Any) -> None:
-        self.depth -= 1
-        if not self.depth:
-            self.total_s += time.perf_counter() - self.since_s
-            if self.was_collecting:
-                gc.enable()
-
-
-_COMPILING = _Compiling()
-event.register("numba:compiler_lock", _COMPILING)
-
-
-def is_compiling() -> bool:
-    """Whether this thread is inside Numba's compiler, where it must not be interrupted."""
-    return _COMPILING.depth > 0
-
-
 def now_s() -> float:
     """Seconds by the wall clock, less those spent compiling, so that a first call gets as far as any other."""
-    return time.perf_counter() - _COMPILING.total_s
+    return time.perf_counter() - compiling_s()
 
 
 class Deadline:
@@ -76,7 +45,7 @@ class Deadline:
     @property
     def has_passed(self) -> bool:
         """Whether no time is left."""
-        return self._limit_s < math.inf and now_s() - self._began_s >= self._limit_s
+        return self.is_set and now_s() - self._began_s >= self._limit_s
 
     def part(self, share: float) -> Self:
         """The deadline of a stage that may take this share of what is left."""

@@ -15,7 +15,12 @@ def numbered(names: type[Names]) -> Names:
 
 
 class Features(NamedTuple):
-    """The names of one part's features, and the axis along which they lie, counted from the end."""
+    """The features of one part of an observation.
+
+    Attributes:
+        names: Their names, in order.
+        axis: The part's axis along which they lie, counted from the end.
+    """
 
     names: Sequence[str]
     axis: int = -1

@@ -77,7 +77,7 @@ def register(env_id: str, base: str, wrappers: Sequence[Any] = (), **settings: A
         env_id: The new id, such as "me/Campus-v0".
         base: The id that it starts from.
         wrappers: Gymnasium wrappers, innermost first. Each is a class, any function from an env to an env, or
-            "module:Class". Every face applies them, and so do `train` and `evaluate`.
+            "module:Class". Single and vector envs apply them, and so do `train` and `evaluate`.
         **settings: The new defaults, which are checked on first use.
     """
     check_settings(settings)

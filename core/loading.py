@@ -47,27 +47,52 @@ def _load(source: RecordLike, kind: str, family: str | None) -> Any:
 
 
 def load_instance(source: RecordLike, family: str | None = None) -> Any:
-    """An instance from a JSON file or a dict. With `family`, it must belong to that one and need not name it."""
+    """A checked instance.
+
+    Args:
+        source: The path of a JSON file, a dict of the same content, or an instance.
+        family: The family that it must belong to. The file then need not name one.
+    """
     return _load(source, "instance", family)
 
 
 def load_solution(source: RecordLike, family: str | None = None) -> Any:
-    """A solution from a JSON file or a dict. With `family`, it must belong to that one and need not name it."""
+    """A solution whose fields are checked. Whether it suits an instance is for `score` to say.
+
+    Args:
+        source: The path of a JSON file, a dict of the same content, or a solution.
+        family: The family that it must belong to. The file then need not name one.
+    """
     return _load(source, "solution", family)
 
 
 def save_instance(instance: RecordLike, path: PathLike) -> None:
-    """Write an instance file."""
+    """Write an instance as JSON, from which it loads exactly.
+
+    Args:
+        instance: An instance, or a dict or path of one.
+        path: The file. Its folder is made if need be, and a file of that name is replaced.
+    """
     write_json(path, load_instance(instance).to_dict(), indent=None)
 
 
 def save_solution(solution: RecordLike, path: PathLike) -> None:
-    """Write a solution file."""
+    """Write a solution as JSON, from which it loads exactly.
+
+    Args:
+        solution: A solution, or a dict or path of one.
+        path: The file. Its folder is made if need be, and a file of that name is replaced.
+    """
     write_json(path, load_solution(solution).to_dict(), indent=None)
 
 
 def score(instance: RecordLike, solution: RecordLike) -> Score:
-    """Check a solution and work out its objective, independently of the environments' bookkeeping."""
+    """Check a solution and work out its objective, independently of the environments' bookkeeping.
+
+    Args:
+        instance: An instance, or a dict or path of one.
+        solution: A solution to it, or a dict or path of one.
+    """
     problem = load_instance(instance)
     found = get_family(problem.family).score(problem, load_solution(solution, problem.family))
     if not isinstance(found, Score):

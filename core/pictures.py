@@ -4,6 +4,7 @@ import io
 from typing import Any
 
 import numpy as np
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_rgba_array
@@ -87,16 +88,21 @@ def share_of(used: Any, limit: Any) -> np.ndarray:
 def encoded(figure: Figure, file_format: str) -> bytes:
     """A figure as the content of an image file."""
     content = io.BytesIO()
-    figure.savefig(content, format=file_format)
+    with rc_context({"pdf.fonttype": 42}):  # publishers refuse the default Type 3 fonts
+        figure.savefig(content, format=file_format)
     return content.getvalue()
 
 
-def picture(instance: Instance, solution: Solution) -> np.ndarray:
+def picture(instance: Instance, solution: Solution, heading: str | None = None) -> np.ndarray:
     """A solution as a uint8 array [height][width][3]."""
     if (draw := get_family(instance.family).picture) is None:
         raise SkyhaulError(f"The family {instance.family!r} has no picture. Give its Family one, as picture=.")
     figure = Figure(figsize=(9.6, 5.6), dpi=100, layout="constrained")
     canvas = FigureCanvasAgg(figure)
-    draw(figure, instance, solution)
+    if heading is None:
+        draw(figure, instance, solution)
+    else:
+        figure.suptitle(chart_label(heading), fontsize=18, fontweight="bold")
+        draw(figure.subfigures(), instance, solution)
     canvas.draw()
     return np.asarray(canvas.buffer_rgba())[..., :3].copy()

@@ -22,6 +22,10 @@ class PlainEpisode(ABC):
 
     The reward of a step is the gain in the score of `solution()`, so there is none to work out.
 
+    Args:
+        instance: The problem to solve.
+        config: The env's settings.
+
     Attributes:
         action_space: A Discrete, MultiDiscrete or Box. Set it on the class or in `__init__`.
         observation_bounds: The least and the greatest value in an observation.
@@ -45,7 +49,11 @@ class PlainEpisode(ABC):
 
     @abstractmethod
     def step(self, action: Any) -> bool:
-        """Take an action, and return whether the episode has ended. A Box action has been clipped to its range."""
+        """Take an action, and return whether the episode has ended.
+
+        Args:
+            action: One from the action space. A Box action has been clipped to its range.
+        """
 
     @abstractmethod
     def solution(self) -> Any:

@@ -22,7 +22,7 @@ class Array:
         dtype: float, int or bool.
         *axes: A name or a length for each axis. Axes with the same name must agree across a record's fields.
         low: The least value allowed.
-        high: The greatest.
+        high: The greatest value allowed.
     """
 
     def __init__(self, dtype: type, *axes: str | int, low: float = -LARGEST, high: float = LARGEST) -> None:
@@ -105,7 +105,11 @@ class Record(Model):
         return {"format": FORMAT, "family": self.family, **fields}
 
     def replace(self, **changes: Any) -> Self:
-        """A validated copy with some fields changed. One number stands for a whole array of it."""
+        """A validated copy with some fields changed.
+
+        Args:
+            **changes: The new values by field. One number stands for a whole array of it.
+        """
         for name, value in changes.items():
             old = getattr(self, name, None)
             if isinstance(old, np.ndarray) and np.isscalar(value):
@@ -151,7 +155,11 @@ class Solution(Record):
     evaluations: int | None = None
 
     def replace(self, **changes: Any) -> Self:
-        """A validated copy with some fields changed. Another answer does not inherit the proof of optimality."""
+        """A validated copy with some fields changed. Another answer does not inherit the proof of optimality.
+
+        Args:
+            **changes: The new values by field.
+        """
         same_answer = changes.keys() <= Solution.model_fields.keys()
         return super().replace(**({} if same_answer else {"proved_optimal": False}) | changes)
 

@@ -27,7 +27,12 @@ _FLOAT32 = np.dtype(np.float32)
 
 
 class Unit(NamedTuple):
-    """The unit in which people read an objective, and how much of the objective it is."""
+    """The unit in which tables show an objective.
+
+    Attributes:
+        name: As it is printed, such as "Mbit/s".
+        size: How much of the objective it is, such as 1e6.
+    """
 
     name: str
     size: float
@@ -137,19 +142,37 @@ class Task(ABC):
 
     @abstractmethod
     def load(self, row: int, prepared: Any) -> None:
-        """Put an instance, as `prepare` returned it, into a row."""
+        """Put an instance into a row.
+
+        Args:
+            row: The episode's place in the batch.
+            prepared: The instance, as `prepare` returned it.
+        """
 
     @abstractmethod
     def start(self, rows: np.ndarray) -> None:
-        """Begin the episodes of these rows, whose instances are in place."""
+        """Begin episodes whose instances are in place.
+
+        Args:
+            rows: Their places in the batch.
+        """
 
     @abstractmethod
     def step(self, rows: np.ndarray, actions: np.ndarray) -> None:
-        """Advance these rows by `actions[row]`."""
+        """Advance episodes by one step.
+
+        Args:
+            rows: Their places in the batch.
+            actions: One for every row of the batch, so that a row's own is `actions[row]`.
+        """
 
     @abstractmethod
     def solution(self, row: int) -> Solution:
-        """A row's solution so far."""
+        """An episode's solution so far.
+
+        Args:
+            row: Its place in the batch.
+        """
 
     def prepare(self, instance: Any) -> Any:
         """An instance as `load` takes it. For a folder or a list this runs once an instance."""

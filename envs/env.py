@@ -11,7 +11,9 @@ from .face import METADATA, Face
 
 
 class SkyhaulEnv(Face, gym.Env):
-    """One episode at a time. The rewards add up to the gain in `info["objective"]`, over `reward_unit`.
+    """The env that `gym.make` gives, which plays one episode at a time. `help` of one explains its task.
+
+    The rewards add up to the gain in `info["objective"]`, over `reward_unit`.
 
     Args:
         preset: The id whose settings are the defaults.
@@ -57,7 +59,11 @@ class SkyhaulEnv(Face, gym.Env):
         return task.observe(0), task.info(0)
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        """Take one action. None can break a constraint."""
+        """Take one action.
+
+        Args:
+            action: One from the action space. No action can break a constraint.
+        """
         if not self._running:
             raise gym.error.ResetNeeded("No episode is running. Call reset() first.")
         task = self.task

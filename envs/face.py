@@ -7,6 +7,7 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
 from ..core.blueprint import Blueprint, make_blueprint
+from ..core.describing import describe
 from ..core.errors import SkyhaulError, unknown
 from ..core.ids import savable
 from ..core.records import Instance
@@ -37,11 +38,19 @@ class Described:
         return {part: tuple(features.names) for part, features in self.task.features.items()}
 
     def split_observation(self, observation: Any) -> dict[str, Any]:
-        """The named parts of an observation or a batch of them, each in its own shape."""
+        """The named parts of an observation or a batch of them, each in its own shape.
+
+        Args:
+            observation: As the env returned it.
+        """
         return self.task.split_observation(observation)
 
     def split_features(self, observation: Any) -> dict[str, Any]:
-        """The parts of an observation or a batch of them, each as a dict of its features: `["links"]["rate"]`."""
+        """The parts of an observation or a batch of them, each as a dict of its features: `["links"]["rate"]`.
+
+        Args:
+            observation: As the env returned it.
+        """
         return self.task.split_features(observation)
 
     @property
@@ -62,6 +71,7 @@ class Face(Described):
             raise unknown("render_mode", render_mode, METADATA["render_modes"])
         self.render_mode = render_mode
         self.task = make_blueprint(preset, **settings).build(num_envs)
+        self.__doc__ = describe(self.task)  # which is what `help(env)` shows
 
     def _instance_in(self, options: Mapping[str, Any] | None, *other_options: str) -> Instance | None:
         """The instance that the options of a reset ask for."""

@@ -9,13 +9,21 @@ import numpy as np
 
 @runtime_checkable
 class Policy(Protocol):
-    """The whole policy interface."""
+    """What chooses actions step by step. Any object with these two methods is one; it need not inherit."""
 
     def reset(self, env: gym.Env) -> None:
-        """Begin the episode that `env` has just been reset to."""
+        """Begin the episode that `env` has just been reset to.
+
+        Args:
+            env: The env that is about to be played, with any wrappers.
+        """
 
     def act(self, observation: Any) -> Any:
-        """The next action."""
+        """The next action.
+
+        Args:
+            observation: What the env's last reset or step returned.
+        """
 
 
 def random_actions(env: gym.Env, rng: np.random.Generator) -> Callable[[Any], Any]:

@@ -18,6 +18,8 @@ SCRIPTS = {
     "own_network": "| runs/links |",
     "several_seeds": "IQM of share",
     "masks": "Legal actions in each copy",
+    "own_loop": "400 steps, 0 illegal",
+    "many_agents": "last reward",
     "sweep": "num\\_cells=40",
 }
 POWER = "power_control:example/PowerControl-v0"
@@ -91,9 +93,9 @@ print(runs[1])
     assert "failed" not in python("study.py", cwd=tmp_path)
 
 
-@pytest.mark.parametrize("library", ["tianshou", "torchrl", "minari"])
+@pytest.mark.parametrize("library", ["tianshou", "torchrl", "minari", "rllib"])
 def test_another_library_takes_no_illegal_action(tmp_path, library):
-    if not find_spec(library):
+    if not find_spec("tree" if library == "rllib" else library):  # plain Ray holds RLlib, but not what that needs
         pytest.skip(f"{library} is not among the pinned packages")
     script = ROOT / "examples" / "libraries" / f"with_{library}.py"
     assert "steps, 0 illegal" in python(script, cwd=tmp_path, MINARI_DATASETS_PATH=str(tmp_path))

@@ -1,14 +1,10 @@
-"""The package as users get it: the wheel, the import, the README and the examples."""
+"""The package as users get it: the wheel and the import."""
 
-import re
 import shutil
 import zipfile
 
-import pytest
 import skyhaul
-from helpers import FAMILIES, ROOT, python
-from skyhaul.core.sites import SiteOptions
-from skyhaul.policies.options import default_options
+from helpers import ROOT, python
 
 FOLDERS = ("core", "envs", "baselines", "agents", "policies", "benchmark", "training", "testing", "cli")
 HIDE_TORCH = """
@@ -50,30 +46,3 @@ def test_without_torch_evaluation_works_and_agents_name_their_extra(tmp_path):
     assert "mdm2s" in python(*command, "evaluate", *flags, "--episodes", "1", cwd=tmp_path)
     for arguments in (["evaluate", *flags, "--policies", "pretrained"], ["train", *flags]):
         assert '".[train]"' in python(*command, *arguments, cwd=tmp_path, status=2)
-
-
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-
-
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_a_pages_python_runs_and_its_links_lead_somewhere(page, tmp_path, monkeypatch):
-    text = page.read_text(encoding="utf-8")
-    monkeypatch.chdir(tmp_path)
-    exec("\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)), {})
-    targets = [target.partition("#")[0] for target in re.findall(r"\]\((?!http)([^)]+)\)", text)]
-    assert [target for target in targets if not (page.parent / target).exists()] == []
-
-
-@pytest.mark.parametrize("family", FAMILIES)
-def test_a_familys_page_names_every_setting_policy_option_and_id(family):
-    text, baselines = (ROOT / "docs" / f"{family}.md").read_text(encoding="utf-8"), FAMILIES[family].baselines
-    config = FAMILIES[family].config
-    inherited = [own.config for own in FAMILIES.values() if own.config in config.__bases__]  # they are on that page
-    settings = set(config.model_fields).difference(*(own.model_fields for own in (SiteOptions, *inherited)))
-    options = [
-        name
-        for solver in (baselines.solvers | baselines.rules | baselines.bounds).values()
-        for name in default_options(solver)
-    ]
-    names = [*settings, *options, *baselines.policies, *baselines.bounds, *FAMILIES[family].presets]
-    assert [name for name in names if f"`{name}`" not in text] == []

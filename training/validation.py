@@ -21,9 +21,8 @@ def reference_means(course: Course) -> dict[str, float]:
     """The mean objective of the paper's algorithm and of the family's quick solvers, on the validation seeds."""
     baselines, hyper = family_of(course.validation.preset).baselines, course.recipe.hyperparameters
     names = [*[PAPER] * bool(baselines.paper), *(baselines.quick_solvers or [RANDOM])]
-    request = Request({name: name for name in names}, hyper.validation_episodes, FIRST_VALIDATION_SEED, reference=False)
+    request = Request({name: name for name in names}, hyper.validation_episodes, FIRST_VALIDATION_SEED, compares=False)
     comparison = Comparison(course.recipe.env, course.validation, (), request)
-    comparison.judges = dict.fromkeys(comparison.seeds)
     rows = carry_out(Plan([comparison], request)).summary
     return {row.policy: row.objective.mean for row in rows if row.objective and not (row.failed or row.infeasible)}
 

@@ -13,9 +13,13 @@ from ..highs import common_unit
 
 @dataclass(frozen=True)
 class ParetoPoint:
-    """A plan, its cost and covered weight, and the most that any plan of no higher cost can cover.
+    """One plan of those that `pareto_front` returns.
 
     Attributes:
+        cost: What the plan costs.
+        objective: The weight that it covers.
+        bound: The most that any plan of no higher cost can cover, if a bound was asked for.
+        solution: The plan.
         estimate: The solver's guess at that most, made at the budget where it found the plan. It is no bound.
     """
 

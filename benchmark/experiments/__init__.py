@@ -26,7 +26,7 @@ def choose(names: Sequence[str]) -> dict[str, Experiment]:
 
 
 def redraw(experiments: dict[str, Experiment], setup: Setup, folder: Path) -> Iterator[str]:
-    """Write each experiment's PNG and CSV, yielding its name when it is done."""
+    """Write each experiment's PNG, PDF and CSV, yielding its name when it is done."""
     for name, experiment in experiments.items():
         write_chart(experiment(setup), folder, name)
         yield name

@@ -1,4 +1,4 @@
-"""Curves with their intervals, and their PNG and CSV."""
+"""Curves with their intervals, and their files."""
 
 import math
 from collections.abc import Sequence
@@ -88,7 +88,7 @@ def draw_chart(chart: Chart) -> Figure:
 
 
 def write_chart(chart: Chart, folder: Path, name: str) -> None:
-    """Write NAME.png and NAME.csv."""
+    """Write NAME.csv, NAME.png, and NAME.pdf for print."""
     rows = [
         (panel.title, panel.x_label, panel.y_label, series, panel.ticks[x] if panel.ticks else x, *figures)
         for panel, curves in chart.curves.items()
@@ -98,4 +98,6 @@ def write_chart(chart: Chart, folder: Path, name: str) -> None:
     write_file(
         folder / f"{name}.csv", csv_text(("panel", "x_axis", "y_axis", "series", "x", "mean", "low", "high"), rows)
     )
-    write_file(folder / f"{name}.png", encoded(draw_chart(chart), "png"))
+    figure = draw_chart(chart)
+    for kind in ("png", "pdf"):
+        write_file(folder / f"{name}.{kind}", encoded(figure, kind))

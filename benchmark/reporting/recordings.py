@@ -2,6 +2,7 @@
 
 import io
 import json
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -43,8 +44,8 @@ def write_solution(folder: Path, instance: Instance, solution: Solution) -> Scor
     return worth
 
 
-def record(env: gym.Env, policy: Any, seed: int, path: Path) -> None:
-    """Write an episode as a GIF, or its end as a PNG. A long episode is thinned to `MOST_FRAMES` frames."""
+def _states(env: gym.Env, policy: Any, seed: int) -> list[tuple[Instance, Solution]]:
+    """The instance and the solution at the start of an episode, and after every step."""
     inner = unwrap(env)
     is_solver = isinstance(policy, SolverPolicy)
     observation, _ = (env := inner if is_solver else env).reset(seed=seed)
@@ -56,5 +57,20 @@ def record(env: gym.Env, policy: Any, seed: int, path: Path) -> None:
         player = SolverPolicy(lambda _: plan, seed, {}) if plan and not inner.task.moving else policy
         for _ in play_episode(env, player, observation):
             states.append((inner.instance if inner.task.moving else instance, inner.solution))
-    shown = np.linspace(len(states) - 1, 0, min(len(states), MOST_FRAMES) if path.suffix.lower() == ".gif" else 1)
-    _write_image(path, [picture(*states[round(place)]) for place in shown[::-1]], 1000 / env.metadata["render_fps"])
+    return states
+
+
+def record(env: gym.Env, policies: Mapping[str, Any], seed: int, path: Path) -> None:
+    """Write the policies' episodes side by side as a GIF, or their ends as a PNG.
+
+    A long episode is thinned to `MOST_FRAMES` frames, and one that ends before the others stands still.
+    """
+    episodes = {label: _states(env, policy, seed) for label, policy in policies.items()}
+    longest = max(map(len, episodes.values()))
+
+    def frame(step: int) -> np.ndarray:
+        states = {label: own[min(step, len(own) - 1)] for label, own in episodes.items()}
+        return np.hstack([picture(*state, label if len(states) > 1 else None) for label, state in states.items()])
+
+    shown = np.linspace(longest - 1, 0, min(longest, MOST_FRAMES) if path.suffix.lower() == ".gif" else 1)
+    _write_image(path, [frame(round(place)) for place in shown[::-1]], 1000 / env.metadata["render_fps"])

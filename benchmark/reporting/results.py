@@ -100,7 +100,7 @@ class Results:
         return csv_text([*CSV_COLUMNS, *more, *metrics], rows)
 
     def write(self, folder: PathLike, overwrite: bool = False) -> None:
-        """Write episodes.csv, summary.json, tables.md, tables.tex and report.html; and for a sweep, its PNG and CSV.
+        """Write episodes.csv, summary.json, tables.md, tables.tex and report.html; and for a sweep, its figure.
 
         Args:
             folder: A new or empty folder.

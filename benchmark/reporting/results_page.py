@@ -177,10 +177,10 @@ This command wrote the page:
 - **Roles.** *As published* is the paper's algorithm. The *usual rival* is what `evaluate` compares with, where that is
   another. The *simple rule* is the best on these seeds of the family's quick ones. *Best classical* is the strongest
   policy that ships and does not learn.
-- **Share** is the objective over each instance's reference: its optimum, a bound, or the best solution known.
-- **Time** is for one instance, by the clock. The agent acts in one deterministic pass, from the observation and mask.
-- **The agent against it** is the agent's gain on the same instances, over that policy's mean. The agent wins or loses
-  where the interval is clear of zero, and otherwise ties. With under {FEWEST_SEEDS} seeds there is no verdict."""
+- **Share** is the objective divided by each instance's reference: its optimum, a bound, or the best solution known.
+- **Time** is for one instance, by the clock. The agent plays each instance once, from the observation and mask alone.
+- **The agent against it** is the agent's gain on the same instances, in percent of that policy's mean. The agent wins
+  or loses where the interval is clear of zero, and otherwise ties. A verdict needs {FEWEST_SEEDS} seeds."""
     families = [_family_section(name, list(own)) for name, own in groupby(usual, lambda own: family_of(own.env).name)]
     closing = _seeds_section(usual), _transfer_section(standings, city), _commands_section(usual)
     return "\n\n".join(filter(None, [opening, *families, *closing])) + "\n"

@@ -40,6 +40,7 @@ class Request:
 
     Attributes:
         solvers: Those of all the envs' families. One that an env's own family lacks is skipped there.
+        compares: If false, only the listed policies run: no paper's algorithm beside them, and no reference.
     """
 
     policies: dict[str, Any] | None
@@ -51,6 +52,7 @@ class Request:
     metrics: Mapping[str, Metric] = field(default_factory=dict)
     keep_solutions: bool = False
     solvers: frozenset[str] = frozenset()
+    compares: bool = True
 
 
 class Judge(NamedTuple):
@@ -104,9 +106,9 @@ class Comparison:
         self.first_instance, self.unit = first.instance, first.task.unit
         self._require_one_unit()
         self.entrants = self._enter_all()
-        self.paper = self.family.baselines.solver_for("paper", self.first_instance)
+        self.paper = self.family.baselines.solver_for("paper", self.first_instance) if request.compares else None
         self.stored = best_known.shipped_for(blueprint)
-        self.judges = {seed: self._judge(seed) for seed in self.seeds}
+        self.judges = {seed: self._judge(seed) if request.compares else None for seed in self.seeds}
         if self.paper and self.paper not in self.entrants:
             self.runner.makers[self.paper, None] = find_policy(self.paper)
 
@@ -200,11 +202,7 @@ class Comparison:
         limit_s = self._request.time_limit_s
         if baselines.reference_bound and self._request.reference:
             return Judge(f"the bound {baselines.reference_bound}", baselines.reference_bound, True, True)
-        prover = (
-            baselines.solver_for("reference", instance)
-            if not baselines.provable or baselines.provable(instance)
-            else None
-        )
+        prover = baselines.prover_for(instance)
         name = prover or baselines.solver_for("strongest", instance)
         if not (name and self._request.reference):
             return None

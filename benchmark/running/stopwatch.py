@@ -6,7 +6,8 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
-from ...core.clock import is_compiling, now_s
+from ...core.clock import now_s
+from ...core.kernels.compiling import is_compiling
 
 _POLL_S = 0.02
 

@@ -39,7 +39,8 @@ def _folders() -> Iterator[Path]:
 
 
 @cache
-def _folder() -> Path | None:
+def cache_folder() -> Path | None:
+    """Where kernels are kept, if anywhere can be written."""
     return next(_folders(), None)
 
 
@@ -63,7 +64,7 @@ class KernelCache(NullCache):
         function = self._kernel.py_func
         build = _digest(self._kernel), _describe_type(signature), codegen.magic_tuple()
         digest = hashlib.sha256(repr((build, np.__version__, llvmlite.__version__)).encode()).hexdigest()[:32]
-        folder, name = _folder(), f"{function.__module__}.{function.__name__}-{digest}"
+        folder, name = cache_folder(), f"{function.__module__}.{function.__name__}-{digest}"
         return IndexDataCacheFile(str(folder), name, None) if folder else None
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:

@@ -1,6 +1,5 @@
 """`@kernel`: Numba compilation with a cache that cannot go stale."""
 
-import sys
 from collections.abc import Callable
 from functools import partial
 from importlib import import_module
@@ -8,10 +7,10 @@ from typing import Any, TypeVar
 
 import numba
 import numpy as np
-from numba.core import event, types
+from numba.core import types
 from numba.core.registry import CPUDispatcher
 
-from .. import clock  # noqa: F401
+from . import compiling  # noqa: F401  # its listeners must be in place before anything compiles
 from .cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -106,22 +105,3 @@ class PartialKernel:
     def __setstate__(self, state: tuple[str, str, tuple[Any, ...]]) -> None:
         module, name, self._fixed = state
         self._function, self._compiled = getattr(import_module(module), name), None
-
-
-class _Announcer(event.Listener):
-    """Explains the pause when a family compiles."""
-
-    def __init__(self) -> None:
-        self.announced: set[str] = set()
-
-    def on_start(self, event: Any) -> None:
-        package = str(event.data["dispatcher"].py_func.__module__).split(".")
-        if package[0] == "skyhaul" and len(package) > 3 and package[1] != "core" and package[2] not in self.announced:
-            self.announced.add(package[2])
-            print(f"skyhaul: compiling the {package[2]} kernels; later runs reuse them.", file=sys.stderr)
-
-    def on_end(self, event: Any) -> None:
-        pass
-
-
-event.register("numba:compile", _Announcer())

@@ -188,7 +188,11 @@ def read_sites(path: PathLike, **options: Any) -> np.ndarray:
     """A site file as an array [sites][2] of metres east and north.
 
     Plain metres are returned as the file has them. Degrees and map projections become true metres, with the
-    south-west corner at the origin. The options are those of `SiteOptions`, and the file is taken to hold stations.
+    south-west corner at the origin.
+
+    Args:
+        path: The file. It is taken to list stations, so rows that share a position give a warning.
+        **options: How to read it, such as `bbox`, `crs` and `merge_within_m`. docs/site-files.md explains them all.
     """
     settings = SiteOptions(**options)
     readings = _read_files([path], settings)

@@ -159,6 +159,10 @@ def serve(radio: Radio, antennas_m: np.ndarray, users_m: np.ndarray, drones_m: n
 class Network:
     """Evaluates fleets of one size on one instance, quickly and with no effect on any env.
 
+    Args:
+        instance: The sites, users and settings.
+        num_drones: The size of the fleets, if it is not the instance's.
+
     Attributes:
         evaluations: How many it has made.
     """
@@ -179,7 +183,11 @@ class Network:
         hear_sites(self.radio.access, self._antennas_m, self._users_m, shadow_loss_db, self.signals)
 
     def serve(self, drones_m: np.ndarray) -> Service:
-        """The associations and rates under a placement [drones][3]."""
+        """Who is served by which station, and at what rate.
+
+        Args:
+            drones_m: Each drone's east, north and height, [drones][3].
+        """
         drones_m = np.array(drones_m, np.float64, order="C")
         if drones_m.shape != self.signals.heard_from_m.shape or not all(map(_is_aloft, drones_m.tolist())):
             raise SkyhaulError(f"drones_m must be {len(self.signals.heard_from_m)} finite points above the ground.")
@@ -187,7 +195,11 @@ class Network:
         return serve(self.radio, self._antennas_m, self._users_m, drones_m, self.signals)
 
     def rate_bps(self, drones_m: np.ndarray) -> float:
-        """The α-fair equivalent rate under a placement: that of the served users, times the share served."""
+        """The α-fair equivalent rate under a placement: that of the served users, times the share served.
+
+        Args:
+            drones_m: Each drone's east, north and height, [drones][3].
+        """
         service = self.serve(drones_m)
         share_served = len(service.user) / len(service.station_of)
         return 1e6 * math.exp(log_equivalent(service.log_rate, self.radio.limits.alpha)) * share_served

@@ -21,6 +21,8 @@ def test_a_sweep_is_one_table_of_the_separate_evaluations(cli, tmp_path):
         assert points["objective (Gbit/s)", "cmca", str(cells)] == pytest.approx(row.objective.mean / 1e9)
         assert points["cells", "cmca", str(cells)] == pytest.approx(row.metrics["cells"])
     assert Image.open(tmp_path / "sweep.png").width > 500
+    pdf = (tmp_path / "sweep.pdf").read_bytes()
+    assert (pdf[:4], b"/Type3" in pdf) == (b"%PDF", False)
     assert cli("evaluate", "--env", RATE, *flags, "--out", tmp_path, "--resume")[0] == 0
 
 

@@ -1,5 +1,6 @@
 import csv
 import json
+import pydoc
 
 import numpy as np
 import pytest
@@ -7,6 +8,7 @@ import skyhaul
 from helpers import FAMILIES, IDS, TESTS, make
 from PIL import Image
 from skyhaul.benchmark import experiments
+from skyhaul.cli.options import counting
 
 
 def test_list_names_every_id_and_setting(cli):
@@ -15,6 +17,22 @@ def test_list_names_every_id_and_setting(cli):
     assert [env_id for env_id in IDS if env_id.removeprefix("skyhaul/") not in output] == []
     assert "fronthaul_bandwidth_hz" in cli("list", "--env", "Cran-v0")[1]
     assert "time_limit_s" in cli("list", "--env", "AssociationRate-v0")[1]
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_list_and_help_explain_the_task(cli, family):
+    env = make(name := FAMILIES[family].first_preset)
+    features = [feature for own in env.feature_names.values() for feature in own]
+    for text in (cli("list", "--env", name)[1], pydoc.render_doc(env)):
+        words = ["Observation:", "Action:", "Reward:", "Ending:", str(env.action_space), *features]
+        assert [word for word in words if word not in text] == []
+
+
+def test_progress_reaches_a_log_before_the_end(capsys, monkeypatch):
+    monkeypatch.setattr("skyhaul.cli.options._LINE_EVERY_S", -1)
+    with counting("episodes") as report:
+        report(1, 3)
+        assert "episodes: 1 of 3" in capsys.readouterr().err
 
 
 def test_version(cli):
@@ -47,6 +65,14 @@ def test_render_writes_a_film_or_a_still_and_replaces_only_when_forced(cli, tmp_
     assert [cli(*film)[0], cli(*film, "--force")[0], cli("render", "--out", tmp_path / "a.jpg")[0]] == [2, 0, 2]
     assert cli("render", "--env", "DronesPpp-v0", "--policy", "ground", "--out", tmp_path / "a.png")[0] == 0
     assert Image.open(tmp_path / "a.png").format == "PNG"
+
+
+def test_render_sets_policies_side_by_side_until_the_last_has_ended(cli, tmp_path, own_module):
+    own_module("idle", "def nobody(instance): return {'platform': [-1] * instance.num_cells}")
+    flags = ["--set", "max_links=1", "--policy", "idle:nobody", "--policy", "mdm2s", "--out", tmp_path / "a.gif"]
+    assert cli("render", *flags)[0] == 0
+    film = Image.open(tmp_path / "a.gif")
+    assert (film.size, film.n_frames) == ((2 * 960, 560), 4)
 
 
 @pytest.mark.parametrize("name", sorted(set(experiments.choose([])) - {"drones-ppp"}))  # the same code as stadium

@@ -85,6 +85,27 @@ def test_a_folder_that_cannot_be_used_is_passed_over(tmp_path, monkeypatch, faul
     assert next(cache._folders()).parent != tmp_path
 
 
+def test_a_command_and_its_workers_announce_a_compile_once(tmp_path):
+    (tmp_path / "team.py").write_text(
+        """
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from skyhaul.core.kernels.compiled import kernel
+
+def work(number):
+    function = lambda value: value + 1
+    function.__module__ = "skyhaul.envs.drones.step"
+    return kernel(function)(number)
+
+if __name__ == "__main__":
+    with ProcessPoolExecutor(2, get_context("spawn"), max_tasks_per_child=1) as pool:
+        print(sum(pool.map(work, [1, 2.0])))
+"""
+    )
+    output = python("team.py", cwd=tmp_path, NUMBA_CACHE_DIR=str(tmp_path / "cache"))
+    assert output.splitlines() == ["5.0", "skyhaul: compiling the drones kernels; later runs reuse them."]
+
+
 def test_every_family_plays_the_same_without_the_compiler(tmp_path, capsys):
     exec(WITHOUT_JIT, {})
     assert python("-c", WITHOUT_JIT, cwd=tmp_path, NUMBA_DISABLE_JIT="1").split() == capsys.readouterr().out.split()

@@ -1,0 +1,106 @@
+"""The docs say what the code does: their code runs, their links lead somewhere, and they leave no name out."""
+
+import inspect
+import re
+import runpy
+import shlex
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+import skyhaul
+from helpers import FAMILIES, ROOT, SMALL
+from skyhaul.agents.recipe import Hyperparameters
+from skyhaul.core.sites import SiteOptions
+from skyhaul.policies.options import default_options
+
+DOCS = ROOT / "docs"
+PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
+refresh = SimpleNamespace(**runpy.run_path(str(DOCS / "refresh.py")))
+every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+def text_of(page):
+    return page.read_text(encoding="utf-8")
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", text_of(page), re.DOTALL)
+
+
+def anchors(page):
+    """As GitHub makes them from the headings."""
+    found = []
+    for heading in re.findall(r"^#+ (.*)", text_of(page), re.MULTILINE):
+        anchor = re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-")
+        found.append(f"{anchor}-1" if anchor in found else anchor)
+    return found
+
+
+@every_page
+def test_a_pages_python_runs(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    exec("\n".join(blocks(page, "python")), {})
+    assert not re.search("failed|infeasible", capsys.readouterr().out)
+
+
+@every_page
+def test_a_pages_links_lead_somewhere(page):
+    for link in re.findall(r"\]\((?!http)([^)]+)\)", text_of(page)):
+        file, _, anchor = link.partition("#")
+        target = page.parent / file if file else page
+        assert target.exists(), link
+        assert not anchor or anchor in anchors(target), link
+
+
+@every_page
+def test_what_a_page_copies_from_the_code_is_current(page):
+    assert text_of(page) == refresh.refreshed(page), "Run python docs/refresh.py"
+
+
+def test_the_reference_has_every_public_name_and_explains_every_parameter_and_flag():
+    assert set(skyhaul.__all__) <= set(refresh.entries())
+    for name in refresh.entries():
+        sections = refresh.SECTION.findall(inspect.getdoc(refresh.find(name)) + "\n")
+        explained = {own.lstrip("*") for _, section in sections for own in refresh.documented(section)}
+        needed = {own.name for own in refresh.parameters(name) or () if own.name != "data"}  # a record's own fields
+        needed |= set(getattr(refresh.find(name), "__dataclass_fields__", ()))
+        assert needed <= explained, name
+    assert all(flag.help for command in refresh.commands().values() for flag in command.params)
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_a_familys_page_names_every_setting_policy_option_and_id(family):
+    text, baselines, config = text_of(DOCS / f"{family}.md"), FAMILIES[family].baselines, FAMILIES[family].config
+    inherited = [own.config for own in FAMILIES.values() if own.config in config.__bases__]  # they are on that page
+    settings = set(config.model_fields).difference(*(own.model_fields for own in (SiteOptions, *inherited)))
+    options = [
+        name
+        for solver in (baselines.solvers | baselines.rules | baselines.bounds).values()
+        for name in default_options(solver)
+    ]
+    features = [name for part in FAMILIES[family].task.features.values() for name in part.names]
+    names = [*settings, *options, *features, *baselines.policies, *baselines.bounds, *FAMILIES[family].presets]
+    assert [name for name in names if f"`{name}`" not in text] == []
+
+
+def test_the_training_page_names_every_hyperparameter():
+    assert [name for name in Hyperparameters.model_fields if f"`{name}`" not in text_of(DOCS / "training.md")] == []
+
+
+def test_the_tutorials_commands_run(cli, own_module, tmp_path, monkeypatch):
+    """In brief, and with a made-up city."""
+    page = DOCS / "tutorial.md"
+    monkeypatch.chdir(tmp_path)
+    own_module("mine", blocks(page, "python")[-1])
+    (tmp_path / "city.toml").write_text(blocks(page, "toml")[0])
+    masts = np.random.default_rng(0).uniform([31.2, 121.4], [31.25, 121.45], (60, 2))
+    np.savetxt("shanghai.csv", masts, delimiter=",", header="latitude,longitude", comments="")
+    for line in re.findall("^skyhaul (.*)", "".join(blocks(page, "sh")).replace("\\\n", ""), re.MULTILINE):
+        brief = re.sub(r"--episodes \d+", "--episodes 2", re.sub(r"--steps \d+", "--steps 128", line))
+        small = [f"--hyper={key}={value}" for key, value in SMALL.items() if line.startswith("train")]
+        status, output = cli(*shlex.split(brief.replace("--jobs 2", "")), *small)
+        assert (status, "failed" in output) == (0, False), output
+    named = re.findall(r"`((?:runs|compared|figure)/[\w./]+|map\.png)`", text_of(page))
+    assert named
+    assert [name for name in named if not (tmp_path / name).exists()] == []
