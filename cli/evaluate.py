@@ -61,6 +61,7 @@ def evaluate(
     The exit status is 1 if a policy has no feasible episode.
     """
     from ..benchmark import evaluation
+    from ..benchmark.running.warming import compile_ahead
     from ..policies.names import PRETRAINED, can_run_agents
 
     settings, names = (
@@ -73,6 +74,7 @@ def evaluate(
     elif not env:
         env = [family.first_preset for family in registered_families()]
         names = ["paper", *[PRETRAINED] * can_run_agents(), "reference"] if names is None else names
+        compile_ahead(list(registered_families()), jobs)
     metrics = split_pairs(
         [own if "=" in own else f"{own.rpartition(':')[2]}={own}" for own in metric or ()], "--metric"
     )
