@@ -24,6 +24,12 @@ SCRIPTS = {
 }
 POWER = "power_control:example/PowerControl-v0"
 SKYHAUL = ("-c", "from skyhaul.cli.app import main; main()")
+ON_LOOPBACK = """
+import runpy, sys
+from skyhaul.benchmark.running.ray_cluster import local_cluster
+with local_cluster():
+    runpy.run_path(sys.argv[1])
+"""
 
 
 def test_every_script_is_run_here():
@@ -98,4 +104,5 @@ def test_another_library_takes_no_illegal_action(tmp_path, library):
     if not find_spec("tree" if library == "rllib" else library):  # plain Ray holds RLlib, but not what that needs
         pytest.skip(f"{library} is not among the pinned packages")
     script = ROOT / "examples" / "libraries" / f"with_{library}.py"
-    assert "steps, 0 illegal" in python(script, cwd=tmp_path, MINARI_DATASETS_PATH=str(tmp_path))
+    arguments = ["-c", ON_LOOPBACK, script] if library == "rllib" else [script]
+    assert "steps, 0 illegal" in python(*arguments, cwd=tmp_path, MINARI_DATASETS_PATH=str(tmp_path))
