@@ -87,7 +87,8 @@ def make_blueprint(preset: str | Blueprint, /, **settings: Any) -> Blueprint:
         raise SkyhaulError("seed is not a setting. Give it to reset(seed=...), or on the command line as --seed.")
     if not isinstance(defaults, Mapping | None):
         raise SkyhaulError("defaults is not a setting. skyhaul.register makes an id with other defaults.")
-    if defaults and any(key in defaults for key in SOURCE_KEYWORDS):  # then they all say how those are played
+    # Where an id brings its own instances, its defaults must apply to those as the user's settings do.
+    if defaults and any(key in defaults for key in SOURCE_KEYWORDS):
         settings, defaults = overlaid(defaults, settings), {}
     max_steps = plain(settings.pop("max_episode_steps", None))
     if max_steps not in (None, -1) and (type(max_steps) is not int or max_steps < 1):  # Gymnasium's -1 is no limit

@@ -31,13 +31,12 @@ class SitedConfig(SiteOptions, Config):
             fields |= layer
         config = cls(**fields)
         files = [name for name in cls.site_files if getattr(config, name) is not None]
-        unused = (
-            cls.area_settings
-            if files
-            else ()
-            if config.files()
-            else (*SiteOptions.model_fields, *["sampling"] * keeps_counts)
-        )
+        if files:
+            unused = list(cls.area_settings)
+        elif config.files():  # another kind of file, such as a trace, is read with the same options
+            unused = []
+        else:
+            unused = [*SiteOptions.model_fields, *(["sampling"] if keeps_counts else [])]
         if idle := [name for name in unused if settings.get(name) is not None]:
             reason = f"{files[0]} sizes the area" if files else "no site file is given"
             raise SkyhaulError(f"{idle[0]} has no effect, because {reason}. Leave it out.")

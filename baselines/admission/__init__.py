@@ -20,7 +20,6 @@ BASELINES = Baselines(
     reference_bound="lp",
     strongest="bid-price-timed",
     quick_solvers=("bid-price", "bid-price-timed", "random"),
-    timed="first-fit",
     online=("first-fit", "bid-price", "bid-price-timed"),
     tuning={
         "bid-price": partial(tuning.tuned_prices, is_timed=False),

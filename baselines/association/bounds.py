@@ -7,7 +7,7 @@ from ...core.validation import Positive
 from ...envs.association import AssociationInstance
 from ..highs import maximise
 from ..limits import Limits
-from .program import Program, fitting_alone
+from .program import Program, best_values, fitting_alone
 
 
 def lp(instance: AssociationInstance) -> float:
@@ -20,12 +20,9 @@ def gap(instance: AssociationInstance, *, time_limit_s: Positive = 60.0) -> floa
 
     At the time limit it is the solver's bound on that optimum, which is still valid.
     """
-    found = Program(instance, fitting_alone(instance), all_limits=False).solve(True, time_limit_s)
-    return found.bound if found.finished else min(found.bound, _best_links(instance))
-
-
-def _best_links(instance: AssociationInstance) -> float:
-    return float(np.where(fitting_alone(instance), instance.link_value, 0).max(axis=1).sum())
+    usable = fitting_alone(instance)
+    found = Program(instance, usable, all_limits=False).solve(True, time_limit_s)
+    return found.bound if found.finished else min(found.bound, float(best_values(instance, usable).sum()))
 
 
 def u1(instance: AssociationInstance) -> float:

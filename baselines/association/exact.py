@@ -7,12 +7,12 @@ from ...core.records import TOLERANCE
 from ...core.validation import Positive
 from ...envs.association import AssociationInstance, AssociationSolution
 from . import rules
-from .program import Program, proved_or_best, usable_links
+from .program import Program, best_values, proved_or_best, usable_links
 
 
 def _simple_bound(instance: AssociationInstance, usable: np.ndarray) -> float:
     """A bound that takes no solver: every cell's best link, as far as the links and the backhaul go."""
-    best = np.sort(np.where(usable, instance.link_value, 0).max(axis=1))[::-1]
+    best = np.sort(best_values(instance, usable))[::-1]
     most = float(best[: int(np.minimum(instance.max_links, len(best)).sum())].sum())
     return most if instance.objective == "cells" else min(most, instance.backhaul_bps * (1 + TOLERANCE))
 

@@ -85,6 +85,11 @@ def usable_links(instance: Any) -> np.ndarray:
     return fitting_alone(instance) & within(instance.rate_bps, instance.backhaul_bps) & (instance.max_links > 0)
 
 
+def best_values(instance: Any, usable: np.ndarray) -> np.ndarray:
+    """What each cell or request adds on the best of its marked links. Their sum bounds any choice among those."""
+    return np.where(usable, instance.link_value, 0).max(axis=1)
+
+
 def proved_or_best(
     instance: Any, program: Program, deadline: Deadline, rules: Iterable[Callable[[Any], Any]], ceiling: float
 ) -> Any:

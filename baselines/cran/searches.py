@@ -14,7 +14,7 @@ from ...envs.cran.powers import priced_value
 from .problem import Problem
 
 SINGLE, GREEDY, EXACT = range(3)  # one RRH; the paper's greedy selection; the best of all sets
-_MOST_BRANCHES = 10_000  # for one user on one sub-channel; more than 12 RRHs have sets
+_MOST_BRANCHES = 10_000  # for one user on one sub-channel; enough to try every set of 12 RRHs
 
 
 class Choices(NamedTuple):

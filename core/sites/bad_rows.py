@@ -50,8 +50,8 @@ def placeholders(coordinates: Coordinates, readable: np.ndarray) -> np.ndarray:
     doubled = marked.all(axis=1) & (points[:, 0] == points[:, 1])
     others = points[readable & ~marked.any(axis=1)]
     if not len(others):
-        is_on_earth = coordinates.are_angles or coordinates.crs is not None
-        return doubled if is_on_earth and len(points) > 1 and not points[readable].any() else np.zeros_like(readable)
+        all_zero = len(points) > 1 and not points[readable].any()
+        return doubled if coordinates.is_on_earth and all_zero else np.zeros_like(readable)
     gaps = np.where(marked, np.maximum(others.min(axis=0) - points, points - others.max(axis=0)), 0).max(axis=1)
     # One zero may be true, as on the Greenwich meridian, so it needs a wider gap.
     return gaps > np.where(doubled, least_gap, max(5 * least_gap, 2 * np.ptp(others, axis=0).max()))

@@ -42,6 +42,11 @@ class Coordinates:
     are_angles: bool
     crs: "CRS | None"  # None for WGS 84 degrees, and for plain metres
 
+    @property
+    def is_on_earth(self) -> bool:
+        """Whether the points can be turned into longitude and latitude, as plain metres cannot."""
+        return self.are_angles or self.crs is not None
+
 
 def _angles(xs: list[Any], ys: list[Any]) -> np.ndarray:
     axes = zip((xs, ys), _HEMISPHERES, strict=True)

@@ -53,7 +53,7 @@ def _within_bbox(
     if options.bbox is None or not readable.any():
         return np.ones_like(readable)
     west, south, east, north = options.bbox
-    units = "degrees" if written.are_angles or written.crs is not None else "metres"
+    units = "degrees" if written.is_on_earth else "metres"
     if units == "degrees" and (np.abs(options.bbox) > DEGREE_LIMITS * 2).any():
         given = None if options.crs is None else parse_crs(str(options.crs))
         if not written.are_angles:
@@ -130,7 +130,7 @@ def read_file(path: PathLike, options: SiteOptions) -> Reading:
         refuse_or_warn(good, explain(table, int(good.argmin()), written), options)
     if not (kept := good & inside).any():
         raise SkyhaulError(f"bbox leaves only placeholders of {table.path}, whose sites span {span(points[good])}.")
-    units = "degrees" if written.are_angles or written.crs is not None else "metres"
+    units = "degrees" if written.is_on_earth else "metres"
     counts = int(np.sum(~good)), int(np.sum(good & ~inside))
     reading = Reading(table.keeping(kept), points[kept], units, written.crs, *counts)
     if doubt := _doubt(reading, written, options):

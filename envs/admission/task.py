@@ -6,10 +6,10 @@ from gymnasium import spaces
 from ...core.batch import Batch
 from ...core.kernels.compiled import PartialKernel
 from ...core.task import Task
-from ..association.emptiness import why_out_of_range
 from ..association.limits import empty_limits, limit_fields, set_limits, unit_of
 from . import step
 from .config import AdmissionConfig
+from .emptiness import why_empty
 from .features import FEATURES, NETWORK, PLATFORM
 from .instance import AdmissionInstance, AdmissionSolution
 from .scenario import Scenario, empty_requests
@@ -88,14 +88,7 @@ class AdmissionTask(Task):
         )
 
     def why_empty(self, instance: AdmissionInstance) -> str | None:
-        assert instance.cell_efficiency is not None
-        fits = instance.allowed & (instance.bandwidth_hz <= instance.max_bandwidth_hz) & (instance.max_links > 0)
-        is_shut = not (fits & (instance.rate_bps <= instance.backhaul_bps)).any()
-        return why_out_of_range(instance.cell_efficiency > 0, self.config) or (
-            "no request fits even an idle network. Raise backhaul_bps, max_bandwidth_hz or max_links."
-            if is_shut
-            else None
-        )
+        return why_empty(instance, self.config)
 
     def solution(self, row: int) -> AdmissionSolution:
         played = None if self.progress.terminated[row] else self._state.slot[row]

@@ -122,9 +122,8 @@ class Scenario:
         spacing_m = 0.0 if config.platforms_file else platform_spacing_m(config)
         # A file's area grows until random placement, which jams at 55% cover, has room for the other kind of site.
         count, apart_m = (num_platforms, spacing_m) if config.cells_file else (self.num_cells, config.cell_spacing_m)
-        region = region.grown(
-            least_side_m := apart_m * (1.35 * math.sqrt(count) - 1) if region.sites else config.side_m
-        )
+        least_side_m = apart_m * (1.35 * math.sqrt(count) - 1) if region.sites else config.side_m
+        region = region.grown(least_side_m)
         width_m, depth_m = map(float, region.size_m)
         density_per_m2 = config.cell_density_per_m2 if config.cell_process == "matern" else 0.0
         if density_per_m2 and config.takes_neighbourhoods and not config.cells_file:

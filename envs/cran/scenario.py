@@ -65,8 +65,9 @@ class Scenario:
             raise SkyhaulError(f"user_weights lists {len(config.user_weights)} weights for {self.num_users} users.")
         self.power_w = np.full(self.num_rrhs, dbm_to_w(config.rrh_power_dbm))
 
-        if len(region.sites) == 1:  # the other kind needs room, even around a single site
-            region = region.grown(config.radius_m)
+        # With only one file, the other kind of site needs room, even around a single site.
+        least_side_m = config.radius_m if len(region.sites) == 1 else 0.0
+        region = region.grown(least_side_m)
         width_m, depth_m = map(float, region.size_m)
         num_taps = math.ceil(self.num_subchannels / 4)
         tap_power = np.exp(-4 * np.arange(num_taps) / num_taps)
@@ -93,7 +94,6 @@ class Scenario:
         self._draw_taps = PartialKernel(_draw_taps)
         pools = {"rrhs_file": self.sampler.rrh_pool, "users_file": self.sampler.user_pool}
         counts = {"rrhs_file": self.num_rrhs, "users_file": self.num_users}
-        least_side_m = config.radius_m if len(region.sites) == 1 else 0.0
         self._neighbourhoods = Neighbourhoods(pools, counts, least_side_m) if config.takes_neighbourhoods else None
 
     def draw(self, channels: Channels, row: int, seed: int) -> None:

@@ -43,7 +43,7 @@ class State(NamedTuple):
 
 
 class Selected(NamedTuple):
-    """What the selection task keeps besides: a batch of `Selection`, and what spares the share rule work."""
+    """What only the selection task keeps: a batch of `Selection`, and working arrays for valuing it at each step."""
 
     snr: np.ndarray
     weight: np.ndarray

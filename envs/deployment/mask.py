@@ -1,4 +1,4 @@
-"""The action mask, updated in place. `legal_parents` counts, for each site, the actions in it that open the site."""
+"""The action mask, updated in place. `legal_parents` counts, for each site, the legal actions that open it."""
 
 import numpy as np
 

@@ -141,10 +141,9 @@ class Scenario:
 
     def position_errors_m(self, seed: int) -> np.ndarray:
         """A seed's errors in the users' reported positions, [users][2]; without any, no rows."""
-        deviation_m = self.config.position_error_m
-        return (deviation_m * _normals(seed, _ERRORS, 2 * self.num_users) if deviation_m else np.empty(0)).reshape(
-            -1, 2
-        )
+        if not (deviation_m := self.config.position_error_m):
+            return np.empty((0, 2))
+        return deviation_m * _normals(seed, _ERRORS, 2 * self.num_users).reshape(-1, 2)
 
     def empty_world(self, batch: Batch) -> World:
         """Room for a batch of episodes."""

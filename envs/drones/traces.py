@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from ...core.sites.traces import MAX_POSITIONS
 from ...core.validation import FARTHEST_M
 
-_MOST_POSITIONS = 20_000_000
 _FORMS = "an array [times][users][2] of metres with NaN where a user is absent, or rows of time, user, x and y"
 
 
@@ -42,8 +42,8 @@ def _from_rows(rows: np.ndarray) -> np.ndarray:
     if not np.isfinite(rows[:, :2]).all():
         raise _BadRows("every row needs its time and its user")
     (times, time), (users, user) = (np.unique(column, return_inverse=True) for column in rows[:, :2].T)
-    if len(times) * len(users) > _MOST_POSITIONS:
-        raise _BadRows(f"times × users is over the limit of {_MOST_POSITIONS:,}. Round the times to common steps")
+    if len(times) * len(users) > MAX_POSITIONS:
+        raise _BadRows(f"times × users is over the limit of {MAX_POSITIONS:,}. Round the times to common steps")
     if len(np.unique(time * len(users) + user)) < len(rows):
         raise _BadRows("a user appears twice at one time")
     trace_m = np.full((len(times), len(users), 2), np.nan)
