@@ -38,11 +38,22 @@ class Chooser:
         return actions
 
 
+def rows_of(observations: Any, rows: Any) -> Any:
+    """Some rows of a batch of observations, or one."""
+    if isinstance(observations, dict):
+        return {name: part[rows] for name, part in observations.items()}
+    return observations[rows]
+
+
+def _running_rows(task: Task) -> np.ndarray:
+    return np.flatnonzero(~(task.progress.terminated | task.progress.truncated))
+
+
 def play_out(choose: Chooser, task: Task, seeds: Sequence[int]) -> np.ndarray:
     """Play one episode a row to its end. Returns the actions [steps][rows]; the task holds the objectives."""
     task.reset(task.all_rows, seeds)
     taken = []
-    while len(running := np.flatnonzero(~(task.progress.terminated | task.progress.truncated))):
+    while len(running := _running_rows(task)):
         taken.append(choose(task.observe_all(), task.masks))
         task.advance(running, task.checked(taken[-1]))
     return np.array(taken)
@@ -61,9 +72,8 @@ def play_together(policy: Any, task: Task) -> None:
     """Play every row of a discrete task to its end, each with the actions that it would take alone."""
     choose, actions = Chooser(policy), np.zeros((task.num_envs, *(task.action_space.shape or ())), np.int64)
     policy.set_training_mode(False)
-    while len(running := np.flatnonzero(~(task.progress.terminated | task.progress.truncated))):
-        seen, masks = task.observe_all(), task.progress.mask
-        seen = {name: part[running] for name, part in seen.items()} if isinstance(seen, dict) else seen[running]
+    while len(running := _running_rows(task)):
+        seen, masks = rows_of(task.observe_all(), running), task.progress.mask
         more = {"action_masks": masks[running]} if isinstance(policy, MaskableActorCriticPolicy) else {}
         with torch.no_grad():
             distribution = policy.get_distribution(policy.obs_to_tensor(seen)[0], **more)

@@ -33,9 +33,8 @@ def search(
     # A few seeds at a time, so that an interrupted search has lost little.
     for first in range(seeds.start, seeds.stop, _SEEDS_A_SAVE):
         count = min(_SEEDS_A_SAVE, seeds.stop - first)
-        plan = make_plan(
-            env_id, {}, Request(labelled(policies), count, first, None, trust_code, False, keep_solutions=True)
-        )
+        request = Request(labelled(policies), count, first, trust_code=trust_code, reference=False, keep_solutions=True)
+        plan = make_plan(env_id, {}, request)
         episodes, runner = carry_out(plan, pool).episodes, plan.comparisons[0].runner
         if failed := next((episode for episode in episodes if episode.error), None):
             raise SkyhaulError(f"{failed.policy} failed on seed {failed.seed}: {failed.error}")

@@ -1,12 +1,11 @@
 """`skyhaul figures`."""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from ..core.files import require_unused
-from .options import Jobs, Ray, console, counting, fresh_folder
+from .options import Jobs, OutFolder, Ray, console, counting, fresh_folder
 
 
 def figures(
@@ -15,9 +14,7 @@ def figures(
     agent: Annotated[str | None, typer.Option(help="Add a learned agent: pretrained, or a run folder.")] = None,
     jobs: Jobs = 1,
     ray: Ray = None,
-    out: Annotated[
-        Path | None, typer.Option(help="The folder to write; a new one under results/ unless given.")
-    ] = None,
+    out: OutFolder = None,
 ) -> None:
     """Redraw the papers' experiments, each as a PNG and a PDF with its CSV."""
     from ..benchmark import experiments

@@ -11,9 +11,9 @@ from .options import print_table
 
 
 def _row(family: Family) -> list[str]:
-    from ..policies.names import PRETRAINED, solver_names
+    from ..policies.names import PRETRAINED
 
-    policies = [*solver_names([family]), *[PRETRAINED] * bool(family.pretrained)]
+    policies = [*family.baselines.policies, *[PRETRAINED] * bool(family.pretrained)]
     return [family.name, "\n".join(family.presets), ", ".join(policies), ", ".join(family.baselines.bounds)]
 
 

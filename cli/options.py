@@ -31,7 +31,8 @@ Instances = Annotated[
 ]
 _TRUST_HELP = "Load SB3 zips, and runs that name code outside Skyhaul. Either can run any code."
 TrustCode = Annotated[bool, typer.Option("--trust-code", "--trust-zip", help=_TRUST_HELP)]
-Policy = Annotated[str, typer.Option(help="A policy as `evaluate` names it; 'paper' is the paper's algorithm.")]
+OutFolder = Annotated[Path | None, typer.Option(help="The folder to write; a new one under results/ unless given.")]
+Force = Annotated[bool, typer.Option("--force", help="Replace --out if it exists.")]
 Jobs = Annotated[int, typer.Option(help="Local worker processes; -1 for every core.")]
 Ray = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Ray cluster; 'local' starts one.")]
 
@@ -185,6 +186,14 @@ def fresh_folder(parent: str, stem: str) -> Path:
     while folder.exists():
         folder = first.with_name(f"{first.name}-{(count := count + 1)}")
     return folder
+
+
+def check_out_file(path: Path, suffixes: Sequence[str], force: bool) -> None:
+    """Refuse an `--out` file of another kind, or one that exists unless `--force` is given."""
+    if path.suffix.lower() not in suffixes:
+        raise SkyhaulError(f"--out must end in {' or '.join(suffixes)}, but is {path}.")
+    if path.exists() and not force:
+        raise SkyhaulError(f"{path} already exists. Add --force to replace it, or choose another --out.")
 
 
 def require_settings(settings: Iterable[str], function: Callable[..., Any]) -> None:

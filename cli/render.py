@@ -5,9 +5,19 @@ from typing import Annotated
 
 import typer
 
-from ..core.errors import SkyhaulError
 from ..core.registry import registered_families
-from .options import ConfigFile, InstanceFile, Set, TrustCode, console, env_settings, fresh_folder, id_for
+from .options import (
+    ConfigFile,
+    Force,
+    InstanceFile,
+    Set,
+    TrustCode,
+    check_out_file,
+    console,
+    env_settings,
+    fresh_folder,
+    id_for,
+)
 
 _POLICY_HELP = "A policy as `evaluate` names it; the paper's unless given. Repeat it to draw several side by side."
 
@@ -21,7 +31,7 @@ def render(
     instance: InstanceFile = None,
     trust_code: TrustCode = False,
     out: Annotated[Path | None, typer.Option(help="A .png for the episode's end, or a .gif for all of it.")] = None,
-    force: Annotated[bool, typer.Option("--force", help="Replace --out if it exists.")] = False,
+    force: Force = False,
 ) -> None:
     """Draw a policy playing one episode. No display is needed."""
     from ..benchmark.reporting.recordings import record
@@ -32,9 +42,6 @@ def render(
     settings = env_settings(config, set_, instance)
     played = make_env(env or id_for(settings) or registered_families()[0].first_preset, **settings)
     path = out or fresh_folder("results", unwrap(played).task.preset) / "episode.png"
-    if path.suffix.lower() not in (".png", ".gif"):
-        raise SkyhaulError(f"--out must end in .png or .gif, but is {path}.")
-    if path.exists() and not force:
-        raise SkyhaulError(f"{path} already exists. Add --force to replace it, or choose another --out.")
+    check_out_file(path, [".png", ".gif"], force)
     record(played, {name: make_policy(name, seed, trust_code=trust_code) for name in policy or ["paper"]}, seed, path)
     console().print(f"Wrote {path}")

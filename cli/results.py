@@ -10,7 +10,7 @@ from ..core.errors import SkyhaulError
 from ..core.files import require_unused, write_file
 from ..core.ids import resolve
 from ..core.registry import family_of, registered_families
-from .options import Jobs, Ray, console, counting, fresh_folder, parse_pairs
+from .options import Jobs, OutFolder, Ray, console, counting, fresh_folder, parse_pairs
 
 
 def results(
@@ -22,9 +22,7 @@ def results(
     set_: Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="How to read --city.")] = None,
     jobs: Jobs = 1,
     ray: Ray = None,
-    out: Annotated[
-        Path | None, typer.Option(help="The folder to write; a new one under results/ unless given.")
-    ] = None,
+    out: OutFolder = None,
     resume: Annotated[bool, typer.Option("--resume", help="Run only what --out still lacks.")] = False,
 ) -> None:
     """Write results.md: each shipped agent beside the paper's algorithm and the best classical policies."""

@@ -9,7 +9,7 @@ import typer
 
 from ..core.errors import SkyhaulError
 from ..core.files import write_file
-from .options import ConfigFile, Set, console, fresh_folder, parse_pairs, read_config
+from .options import ConfigFile, Force, Set, check_out_file, console, fresh_folder, parse_pairs, read_config
 
 if TYPE_CHECKING:
     from ..core.sites import Sites
@@ -103,16 +103,13 @@ def sites(
     set_: Set = None,
     config: ConfigFile = None,
     out: Annotated[Path | None, typer.Option(help="A .png for the map.")] = None,
-    force: Annotated[bool, typer.Option("--force", help="Replace --out if it exists.")] = False,
+    force: Force = False,
 ) -> None:
     """Show how a site file is understood, and draw its map. No display is needed."""
     from ..core.sites import SiteOptions, read_region
 
     path = out or fresh_folder("results", "sites") / "map.png"
-    if path.suffix.lower() != ".png":
-        raise SkyhaulError(f"--out must end in .png, but is {path}.")
-    if path.exists() and not force:
-        raise SkyhaulError(f"{path} already exists. Add --force to replace it, or choose another --out.")
+    check_out_file(path, [".png"], force)
     scenario: dict[str, Any] = read_config(config) if config else {}
     settings = {name: value for name, value in scenario.items() if name in SiteOptions.model_fields}
     options = SiteOptions(**settings | parse_pairs(set_, "--set"))

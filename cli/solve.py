@@ -6,22 +6,21 @@ from typing import Annotated, Any
 import typer
 
 from ..core.files import require_unused
-from .options import ConfigFile, Policy, Set, TrustCode, console, env_settings, fresh_folder
+from .options import ConfigFile, OutFolder, Set, TrustCode, console, env_settings, fresh_folder
 
+_POLICY_HELP = "A policy as `evaluate` names it; 'paper' is the paper's algorithm."
 _ENV_HELP = "The id that an agent plays; the most alike unless given. PACKAGE:ID also imports an outside family."
 
 
 def solve(
     instance: Annotated[Path, typer.Argument(help="An instance file.")],
-    policy: Policy = "paper",
+    policy: Annotated[str, typer.Option(help=_POLICY_HELP)] = "paper",
     seed: Annotated[int, typer.Option(min=0, help="Seeds the policy's chances.")] = 0,
     env: Annotated[str | None, typer.Option(help=_ENV_HELP)] = None,
     set_: Set = None,
     config: ConfigFile = None,
     trust_code: TrustCode = False,
-    out: Annotated[
-        Path | None, typer.Option(help="The folder to write; a new one under results/ unless given.")
-    ] = None,
+    out: OutFolder = None,
 ) -> None:
     """Solve one instance, and write the solution, its score and a picture. Settings replace the instance's fields."""
     from ..benchmark.reporting.recordings import write_solution

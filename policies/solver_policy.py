@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
-from typing import Any
+from typing import Any, TypeGuard
 
 import gymnasium as gym
 
@@ -149,6 +149,11 @@ class SolverPolicy:
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(SolverPolicy(self.solver, self.seed, self.options))  # an episode's generators cannot be pickled
+
+
+def is_solver(policy: Any, instance: Instance) -> TypeGuard[SolverPolicy]:
+    """Whether a policy gives a whole solution to the instance, and so needs no env."""
+    return isinstance(policy, SolverPolicy) and not policy.rule_for(instance)
 
 
 def _as_solution(found: Any, name: str, family: str) -> Solution:

@@ -13,7 +13,7 @@ from ..envs.making import make_env
 from .names import find_policy
 from .options import with_options
 from .policy import play_episode
-from .solver_policy import SolverPolicy
+from .solver_policy import is_solver
 
 
 def solve(instance: RecordLike, policy: Any, seed: int | None = 0, *, env_id: str | None = None, **options: Any) -> Any:
@@ -31,7 +31,7 @@ def solve(instance: RecordLike, policy: Any, seed: int | None = 0, *, env_id: st
     if env_id:
         resolve(env_id)  # its module may register the instance's family
     problem, player = load_instance(instance), find_policy(policy, trusted, **options)(seed)
-    if isinstance(player, SolverPolicy) and not player.rule_for(problem):
+    if is_solver(player, problem):
         return player.solver_for(problem)(problem)
     env = make_env(env_id or closest_preset(problem), instance=problem)
     if unwrap(env).task.moving:

@@ -8,6 +8,7 @@ from gymnasium import spaces
 from sb3_contrib import MaskablePPO
 from stable_baselines3.common.utils import obs_as_tensor
 
+from ..agents.rollouts import rows_of
 from ..agents.vec_env import WrappedVecEnv
 from ..core.clock import Deadline
 from ..core.errors import SkyhaulError, described
@@ -43,9 +44,7 @@ def _record(course: Course, steps: int, is_masked: bool, rng: np.random.Generato
         try:
             teacher.reset(copy.envs[0])
             while not ended:
-                observations.append(
-                    {name: part[0] for name, part in seen.items()} if isinstance(seen, dict) else seen[0]
-                )
+                observations.append(rows_of(seen, 0))
                 masks.append(copy.action_masks()[0] if is_masked else None)
                 actions.append(teacher.act(observations[-1]))
                 seen, [reward], [ended], _ = env.step(np.array(actions[-1:]))
@@ -82,7 +81,7 @@ def imitate(course: Course, model: Any, rng: np.random.Generator, deadline: Dead
     hyper, policy = course.recipe.hyperparameters, model.policy
     lessons = _record(course, hyper.imitation_steps, isinstance(model, MaskablePPO), rng, deadline.part(0.5))
     deadline = Deadline() if deadline.has_passed else deadline.part(1)  # a teacher that slow has left few lessons
-    count, seen = len(lessons.actions), lessons.observations
+    count = len(lessons.actions)
     batches = [
         rows
         for _ in range(hyper.imitation_epochs)
@@ -94,7 +93,7 @@ def imitate(course: Course, model: Any, rng: np.random.Generator, deadline: Dead
         if (progress := max(done / len(batches), deadline.share_spent)) == 1:
             break
         optimiser.param_groups[0]["lr"] = max(hyper.learning_rate, 2e-3) * min(1 - progress, (done + 1) / 20)
-        batch = {name: part[rows] for name, part in seen.items()} if isinstance(seen, dict) else seen[rows]
+        batch = rows_of(lessons.observations, rows)
         masks = {} if lessons.masks is None else {"action_masks": lessons.masks[rows]}
         values, log_prob, _ = policy.evaluate_actions(
             obs_as_tensor(batch, policy.device), torch.as_tensor(lessons.actions[rows]), **masks

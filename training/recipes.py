@@ -73,26 +73,22 @@ def _defaults(env: Any, overrides: Mapping[str, Any], changes: Changes) -> dict[
     spaces = spaces_of(task, env)
     chosen = common["all"] | ({} if "steps" in own else common["untuned"])
     chosen["algo"] = "ppo" if isinstance(spaces.action_space, Box) else "maskable-ppo"
-    tuned = {key: value for key, value in own.items() if not isinstance(value, Mapping)} | dict(
-        own.get(task.preset, {})
-    )
+    tuned = {key: value for key, value in own.items() if not isinstance(value, Mapping)}
+    tuned.update(own.get(task.preset, {}))
     # The family's network and reward shaping were made for its own observations, actions and rewards.
-    is_reshaped = changes.observation or spaces.action_space != task.action_space
+    if is_reshaped := changes.observation or spaces.action_space != task.action_space:
+        tuned.pop("network", None)
     if is_reshaped or not family.has("network"):
         chosen["network"] = MLP
     general = common.get(str(overrides.get("algo", tuned.get("algo"))), {})
     if overrides.get("network", (chosen | general)["network"]) == MLP:
         general |= common[MLP]
-    # Defaults that were tuned for the family's own network give way where that is not used; others were tuned for this.
+    # A family with a network was tuned for that, so the algorithm's and the MLP's defaults win. Otherwise its own do.
     chosen |= tuned | general if family.has("network") else general | tuned
-    if is_reshaped:
-        chosen["network"] = MLP
     if spaces.action_space != task.action_space:
         chosen["algo"] = "ppo"
-    if overrides.get("network") in (TAILORED, *(family.networks or ())) and (spaces.layout, spaces.action_space) != (
-        task.layout,
-        task.action_space,
-    ):
+    has_own_spaces = spaces.layout == task.layout and spaces.action_space == task.action_space
+    if overrides.get("network") in (TAILORED, *(family.networks or ())) and not has_own_spaces:
         culprits = ", ".join(dict.fromkeys(changes.observation + changes.action))
         raise SkyhaulError(
             f"The {overrides['network']} network does not fit under {culprits}. Use --network mlp, or your own."

@@ -21,6 +21,12 @@ def pair(part: Tensor, first: int) -> Tensor:
     return part[..., first : first + 2]
 
 
+def area_sides_km(parts: Parts) -> Tensor:
+    """The area's sides, east and north, as [batch][1][2]."""
+    sides = pair(parts["state"][:, None], STATE.width)
+    return AREA_SCALE_M / 1000 * sides / (1 - sides)
+
+
 class Lookout(nn.Module):
     """The first layer of both drone networks: what each drone sees in each sector.
 
@@ -54,7 +60,7 @@ class Lookout(nn.Module):
         drones, sites, state = parts["drones"], parts["sites"], parts["state"][:, None]
         height, load, backhaul, own_level = pick(drones, DRONE.height, DRONE.load, DRONE.backhaul, DRONE.level)
         time, mean_level, crowding = pick(state, STATE.time, STATE.level, STATE.crowding)
-        size_km = AREA_SCALE_M / 1000 * pair(state, STATE.width) / (1 - pair(state, STATE.width))
+        size_km = area_sides_km(parts)
         place_km, feeder = pair(drones, DRONE.east) * size_km, pair(drones, DRONE.site_east)
         fed_by = (feeder[:, :, None] == pair(sites, SITE.east)[:, None]).all(dim=3).float()  # [batch][drones][sites]
         same_feeder, feeds_others = fed_by @ fed_by.transpose(1, 2), fed_by.sum(dim=1, keepdim=True) - fed_by

@@ -6,11 +6,11 @@ import torch
 from torch import Tensor, nn
 
 from ...envs.drones import DronesConfig
-from ...envs.drones.features import CROWD, DRONE, STATE
-from ...envs.drones.observation import AREA_SCALE_M, RINGS
+from ...envs.drones.features import CROWD, DRONE
+from ...envs.drones.observation import RINGS
 from ..recipe import Hyperparameters
 from ..spaces import Spaces
-from .drones import SECTOR_FEATURES, Lookout, pair
+from .drones import SECTOR_FEATURES, Lookout, area_sides_km, pair
 from .layers import Parts, mlp, near_zero
 
 _RING_FEATURES, _PAIR_FEATURES = 3, 9
@@ -80,8 +80,8 @@ class SignalPilot(Lookout):
         return torch.stack(torch.broadcast_tensors(*features), dim=3)
 
     def forward(self, parts: Parts) -> tuple[Tensor, Tensor]:
-        drones, sides, config = parts["drones"], pair(parts["state"][:, None], STATE.width), self.config
-        size_km, count = AREA_SCALE_M / 1000 * sides / (1 - sides), drones.shape[1]
+        drones, config = parts["drones"], self.config
+        size_km, count = area_sides_km(parts), drones.shape[1]
         place_km = pair(drones, DRONE.east) * size_km
         apart_km = place_km[:, None] - place_km[:, :, None]
         height_km = (

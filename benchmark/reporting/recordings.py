@@ -18,7 +18,7 @@ from ...core.records import FORMAT, Instance, Score, Solution
 from ...core.registry import get_family
 from ...envs.env import unwrap
 from ...policies.policy import play_episode
-from ...policies.solver_policy import SolverPolicy, actions_for
+from ...policies.solver_policy import SolverPolicy, actions_for, is_solver
 
 MOST_FRAMES = 65
 _LAST_FRAME_MS = 2500
@@ -47,10 +47,10 @@ def write_solution(folder: Path, instance: Instance, solution: Solution) -> Scor
 def _states(env: gym.Env, policy: Any, seed: int) -> list[tuple[Instance, Solution]]:
     """The instance and the solution at the start of an episode, and after every step."""
     inner = unwrap(env)
-    is_solver = isinstance(policy, SolverPolicy)
-    observation, _ = (env := inner if is_solver else env).reset(seed=seed)
+    env = inner if isinstance(policy, SolverPolicy) else env  # solvers and rules meet no wrappers
+    observation, _ = env.reset(seed=seed)
     states = [(instance := inner.instance, inner.solution)]
-    plan = policy.solver_for(instance)(instance) if is_solver and not policy.rule_for(instance) else None
+    plan = policy.solver_for(instance)(instance) if is_solver(policy, instance) else None
     if plan and not (score(instance, plan).feasible and actions_for(inner, plan)):
         states = [(instance, plan)]  # as it stands
     else:

@@ -14,7 +14,7 @@ from ...core.versions import versions
 from ...policies.solver_policy import PAPER
 from ..running.episodes import Episode
 from ..running.journal import FORMAT
-from ..running.plan import CSV_COLUMNS, Plan
+from ..running.plan import CSV_COLUMNS, OPTIONAL_CSV_COLUMNS, Plan
 from .references import with_references
 from .statistics import Row, reference_name, summarise
 from .tables import make_table, to_latex, to_markdown
@@ -90,9 +90,7 @@ class Results:
 
     def _csv(self) -> str:
         """The usual columns, and then those that this evaluation has anything for."""
-        more = [
-            name for name in ("at", "run", "instance", "violations") if any(getattr(e, name) for e in self.episodes)
-        ]
+        more = [name for name in OPTIONAL_CSV_COLUMNS if any(getattr(e, name) for e in self.episodes)]
         metrics, rows = list(self.plan.request.metrics), []
         for episode in self.episodes:
             cells = vars(episode) | {"violations": " ".join(episode.violations)}

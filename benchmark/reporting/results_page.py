@@ -12,7 +12,7 @@ from ...core.task import Unit
 from ..running.episodes import Episode
 from .intervals import Estimate, estimate
 from .statistics import reference_name
-from .tables import duration
+from .tables import duration, markdown_grid
 
 FEWEST_SEEDS = 200  # for a verdict
 
@@ -73,8 +73,7 @@ def _time(episodes: list[Episode]) -> str:
 def _table(header: Sequence[str], num_labels: int, rows: Iterable[Sequence[str]]) -> str:
     """Columns with nothing in them are left out."""
     columns = [column for column in zip(header, *rows, strict=True) if any(column[1:])]
-    lines = [f"| {' | '.join(cells)} |" for cells in zip(*columns, strict=True)]
-    return "\n".join([*lines[:1], "|---" * num_labels + "|--:" * (len(columns) - num_labels) + "|", *lines[1:]])
+    return markdown_grid(list(zip(*columns, strict=True)), num_labels)
 
 
 def _rows(standing: Standing) -> Iterator[list[str]]:
@@ -127,20 +126,20 @@ def _family_section(name: str, standings: list[Standing]) -> str:
 
 
 def _seeds_section(standings: list[Standing]) -> str:
-    several = [own for own in standings if len(own.agents) > 1]
-    most = max((len(own.agents) for own in several), default=0)
+    if not (several := [own for own in standings if len(own.agents) > 1]):
+        return ""
+    most = max(len(own.agents) for own in several)
     rows = [
         [f"`{own.env}`", *(_with_interval(own.share(run)) for run in own.agents), *[""] * (most - len(own.agents))]
         for own in several
     ]
     table = _table(["Id", *(f"Seed {seed}" for seed in range(most))], 1, rows)
-    return f"## Other training seeds\n\nThe same command with another `--seed` gives these shares.\n\n{table}" * bool(
-        rows
-    )
+    return f"## Other training seeds\n\nThe same command with another `--seed` gives these shares.\n\n{table}"
 
 
 def _transfer_section(standings: list[Standing], city: str | None) -> str:
-    tried = {own.env for own in standings if own.transfer}
+    if not (tried := {own.env for own in standings if own.transfer}):
+        return ""
     rows = [
         [
             f"`{own.env}`",
@@ -154,7 +153,7 @@ def _transfer_section(standings: list[Standing], city: str | None) -> str:
     where = f" In a city, each episode takes a neighbourhood of the sites in `{city}`." if city else ""
     text = f"The same weights, with no further training. Twice the size is as in `skyhaul speed --scale 2`.{where}"
     table = _table(["Id", "Where", "Against the usual rival", "Against the best simple rule"], 2, rows)
-    return f"## How far the agents carry\n\n{text}\n\n{table}" * bool(rows)
+    return f"## How far the agents carry\n\n{text}\n\n{table}"
 
 
 def _commands_section(standings: list[Standing]) -> str:

@@ -10,10 +10,10 @@ from .statistics import Row
 
 
 def _scaled(found: Estimate | None, size: float) -> Estimate | None:
-    figures = (
-        [None if value is None else value / size for value in (found.mean, found.low, found.high)] if found else []
-    )
-    return Estimate(*figures) if found else None  # type: ignore[arg-type]
+    if found is None:
+        return None
+    low, high = (None if end is None else end / size for end in (found.low, found.high))
+    return Estimate(found.mean / size, low, high)
 
 
 def sweep_chart(setting: str, values: dict[str, Any], rows: list[Row], units: dict[str, Unit]) -> Chart:

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from ...core.task import Task, Unit
@@ -154,15 +154,21 @@ def make_table(comparisons: list[Comparison], rows: list[Row], reference: str, f
     )
 
 
+def markdown_grid(rows: Sequence[Sequence[str]], num_labels: int) -> str:
+    """Rows of Markdown as a table. The first is the header, and the columns after the labels align right."""
+    lines = [f"| {' | '.join(cells)} |" for cells in rows]
+    lines.insert(1, "|---" * num_labels + "|--:" * (len(rows[0]) - num_labels) + "|")
+    return "\n".join(lines)
+
+
 def to_markdown(table: Table) -> str:
     """A GitHub-flavoured table under a heading."""
 
     def text(cell: str) -> str:
         return re.sub(r"[\\`*_|<>&~$!#]|(?<=\])[(\[:]|:(?=//)", r"\\\g<0>", cell)
 
-    lines = [f"| {' | '.join(map(text, cells))} |" for cells in (table.header, *table.rows)]
-    lines.insert(1, "|---" * table.num_labels + "|--:" * (len(table.header) - table.num_labels) + "|")
-    return "\n".join([f"### {text(table.title)}", "", *lines, "", *(f"- {text(note)}" for note in table.notes), ""])
+    grid = markdown_grid([list(map(text, cells)) for cells in (table.header, *table.rows)], table.num_labels)
+    return "\n".join([f"### {text(table.title)}", "", grid, "", *(f"- {text(note)}" for note in table.notes), ""])
 
 
 def to_latex(table: Table) -> str:

@@ -21,9 +21,9 @@ from ...core.task import Task
 from ...envs.env import unwrap
 from ...envs.following import Changes, probe, step_limit, with_statistics
 from ...envs.making import wrap
-from ...policies.names import PRETRAINED, can_run_agents, find_policy, solver_names
+from ...policies.names import PRETRAINED, can_run_agents, find_policy
 from ...policies.options import default_options, split_options
-from ...policies.solver_policy import SolverPolicy
+from ...policies.solver_policy import SolverPolicy, is_solver
 from . import best_known
 from .entrants import Entrant, enter
 from .episodes import Job, Key
@@ -135,7 +135,7 @@ class Comparison:
                 )
 
     def _enter_all(self) -> dict[str, Entrant]:
-        asked, own = self._request.policies, solver_names([self.family])
+        asked, own = self._request.policies, self.family.baselines.policies
         if asked is None:
             asked = {name: name for name in (*own, *[PRETRAINED] * (can_run_agents() and bool(self.family.pretrained)))}
         entrants = dict(
@@ -171,7 +171,7 @@ class Comparison:
             raise SkyhaulError(
                 f"{label} was trained under {', '.join(trained_under)}, but {self.env} has {', '.join(found)}."
             )
-        if isinstance(built, SolverPolicy) and not built.rule_for(self.first_instance):
+        if is_solver(built, self.first_instance):
             notes += self._solver_notes(built, entrant.solver, unwrap(env).task)
         entrant.plays_batches = getattr(built, "plays_batches", False)
         if getattr(built, "ignores_wrappers", False) and (changing := self._changes().observation):

@@ -20,6 +20,7 @@ from .shipping import Shipment
 
 MAX_EPISODES = 1_000_000
 CSV_COLUMNS = ("env", "policy", "seed", "objective", "reference", "share", "feasible", "seconds")
+OPTIONAL_CSV_COLUMNS = ("at", "run", "instance", "violations")
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,7 @@ def named_metrics(metrics: Any) -> dict[str, Metric]:
     if not isinstance(metrics, Mapping):
         metrics = {short_name(metric): metric for metric in several(() if metrics is None else metrics)}
     for name, metric in metrics.items():
-        if not isinstance(name, str) or name in (*CSV_COLUMNS, "at", "run", "instance", "violations"):
+        if not isinstance(name, str) or name in (*CSV_COLUMNS, *OPTIONAL_CSV_COLUMNS):
             raise SkyhaulError(f"{name!r} cannot name a metric. Use text that is not one of the usual columns.")
         if not (callable(metric) or isinstance(metric, str)):
             raise SkyhaulError(

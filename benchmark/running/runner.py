@@ -22,7 +22,7 @@ from ...envs.env import SkyhaulEnv, unwrap
 from ...envs.making import wrap
 from ...policies.names import Maker
 from ...policies.policy import play_episode
-from ...policies.solver_policy import Solve, SolverPolicy, actions_for
+from ...policies.solver_policy import Solve, SolverPolicy, actions_for, is_solver
 from ...policies.solving import bound
 from .episodes import Episode, Job, Key
 from .stopwatch import Overrun, Stopwatch
@@ -215,7 +215,7 @@ class Runner:
         else:
             policy = self.makers[job.key.policy, job.key.run](job.key.seed)
         problem, task = env.instance, env.task
-        if isinstance(policy, SolverPolicy) and not policy.rule_for(problem):
+        if is_solver(policy, problem):
             policy.tune(problem)
             limit_s = job.is_listed and self.time_limit_s
             solve = policy.solver_for(problem, SOLVER_TIME_SHARE * limit_s / task.num_solves if limit_s else None)
