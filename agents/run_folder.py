@@ -34,6 +34,11 @@ class RunRecord:
     returns: list[float] = field(default_factory=list)  # at each validation, where wrappers change the reward
 
     @property
+    def merits(self) -> list[float]:
+        """What each validation is judged by. The run keeps the weights of the last one that has the highest."""
+        return self.returns or [objective for _, _, objective in self.validations]
+
+    @property
     def share_done(self) -> float:
         """How much of the budget is spent."""
         return self.seconds / self.budget_seconds if self.budget_seconds else self.steps / (self.budget_steps or 1)

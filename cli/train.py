@@ -31,8 +31,7 @@ _VALIDATION_HELP = "The instances on which the best weights are chosen, as for -
 
 
 def _standing(record: Any) -> str:
-    merits = record.returns or [objective for _, _, objective in record.validations]
-    best = record.validations[merits.index(max(merits))][2]
+    _, (_, _, best) = max(zip(record.merits, record.validations, strict=True))  # the later of equals
     paper, mean = next(iter(record.references.items()), ("", 0))
     against = f", {best / mean:.3f} × {paper}" if mean > 0 else ""
     return f"{record.steps:,} steps, best validation objective {best:.5g}{against}"

@@ -96,8 +96,7 @@ class Trainer:
         record.validations.append((record.steps, record.seconds, objective))
         if self.course.changes.reward:  # the agent is best at what it was asked to do
             record.returns.append(mean_return)
-        merits = record.returns or [own for _, _, own in record.validations]
-        if merits[-1] >= max(merits):
+        if record.merits[-1] >= max(record.merits):
             self.folder.write_best(self.model.policy, record)
         self.folder.write_checkpoint(self.model, record)
         self.model.logger.record("validation/objective", objective)

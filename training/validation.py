@@ -1,9 +1,11 @@
 """Measuring a run on held-out seeds, beside the reference policies."""
 
+from functools import partial
 from statistics import fmean
 from typing import Any
 
 import numpy as np
+from gymnasium.wrappers import TimeLimit
 
 from ..agents.rollouts import Chooser
 from ..agents.vec_env import build_vec_env
@@ -13,6 +15,9 @@ from ..benchmark.running.plan import Plan
 from ..core.kernels.draws import FIRST_VALIDATION_SEED
 from ..core.registry import family_of
 from ..core.seeding import seeded_globals
+from ..envs.env import SkyhaulEnv
+from ..envs.following import step_limit
+from ..envs.making import wrap
 from ..policies.solver_policy import PAPER, RANDOM
 from .recipes import Course
 
@@ -22,7 +27,10 @@ def reference_means(course: Course) -> dict[str, float]:
     baselines, hyper = family_of(course.validation.preset).baselines, course.recipe.hyperparameters
     names = [*[PAPER] * bool(baselines.paper), *(baselines.quick_solvers or [RANDOM])]
     request = Request({name: name for name in names}, hyper.validation_episodes, FIRST_VALIDATION_SEED, compares=False)
-    comparison = Comparison(course.recipe.env, course.validation, (), request)
+    # Of all that wrappers do, only a step limit binds these policies.
+    limit = step_limit(wrap(SkyhaulEnv(course.validation), course.wrappers)) if course.wrappers else None
+    wrappers = [partial(TimeLimit, max_episode_steps=limit)] if limit else []
+    comparison = Comparison(course.recipe.env, course.validation, wrappers, request)
     rows = carry_out(Plan([comparison], request)).summary
     return {row.policy: row.objective.mean for row in rows if row.objective and not (row.failed or row.infeasible)}
 
