@@ -5,6 +5,7 @@ from helpers import IDS, drawn, make, play
 from sb3_contrib import MaskablePPO
 from sb3_contrib.common.maskable.distributions import MaskableCategorical
 from skyhaul.agents.networks.categorical import SparseCategorical
+from skyhaul.agents.networks.deployment_plans import _left_uncovered
 from stable_baselines3 import SAC
 
 ENV = "AssociationRate-v0"
@@ -33,6 +34,12 @@ def test_sparse_categorical_equals_sb3s():
     assert ours.log_prob(torch.tensor([0, 2, 3, 0])) == pytest.approx(theirs.log_prob(torch.tensor([0, 2, 3, 0])))
     counts = torch.nn.functional.one_hot(torch.stack([ours.sample() for _ in range(3000)]), 6).float().mean(dim=0)
     assert counts == pytest.approx(theirs.probs, abs=0.03)
+
+
+def test_a_sketch_expects_the_points_that_all_sites_miss():
+    ranges = torch.tensor([[[1.0, 1, 0], [0, 1, 1]]])  # two sites share the middle one of three points
+    effort = -(1 - torch.tensor([[[0.5, 0.75]]])).log()
+    assert _left_uncovered(effort, ranges).flatten() == pytest.approx([0.5 + 0.5 * 0.25, 0.5 * 0.25 + 0.25])
 
 
 @pytest.mark.parametrize("env_id", IDS)
