@@ -31,7 +31,8 @@ _VALIDATION_HELP = "The instances on which the best weights are chosen, as for -
 
 
 def _standing(record: Any) -> str:
-    _, (_, _, best) = max(zip(record.merits, record.validations, strict=True))  # the later of equals
+    _, kept = max((merit, place) for place, merit in enumerate(record.merits))  # the later of equals
+    best = record.validations[kept][2]
     paper, mean = next(iter(record.references.items()), ("", 0))
     against = f", {best / mean:.3f} × {paper}" if mean > 0 else ""
     return f"{record.steps:,} steps, best validation objective {best:.5g}{against}"

@@ -61,7 +61,7 @@ class Family:
         networks: Further such functions, by the names that the hyperparameter `network` takes. A changed network goes
             here, so that the runs of the old one keep loading.
         training: Hyperparameters, or the path of a TOML file of them. A table named after an id holds that id's own.
-        pretrained: A folder with one run folder for each id, named after the id less its namespace. An id that has
+        pretrained: A folder with one run folder for each id, named after the id without its namespace. An id with
             none uses the first id's.
         best_known: A folder with the files that `skyhaul search` wrote, named in the same way.
         experiments: Functions that `skyhaul figures` runs, by name.

@@ -21,7 +21,10 @@ class Paired:
 
     Attributes:
         against: The paper's algorithm.
-        difference: The policy's objective less that one's. It is None if failures meet negative objectives.
+        difference: The policy's objective minus that one's. It is None if failures meet negative objectives.
+        wins: On how many instances the policy did better.
+        ties: On how many they were level.
+        losses: On how many it did worse.
     """
 
     against: str
