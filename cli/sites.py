@@ -116,7 +116,7 @@ def sites(
     found = read_region({"file": file}, options).sites["file"]
     facts = list(_facts(found))
     if unused := [name for name in scenario if name not in settings]:
-        facts.append(("Not used here", ", ".join(unused)))
+        facts.append(("For envs only", ", ".join(unused)))
     for name, fact in facts:
         console().print(f"{name:<20}{fact}", soft_wrap=True)
     with warnings.catch_warnings():

@@ -23,8 +23,9 @@ def draw_curves(recipe: Any, records: Sequence[Any], unit: Unit, inches: tuple[f
     axes.plot(steps, mean, color=INK, marker="o", markersize=3, label=label)
     for curve in curves if len(curves) > 1 else ():
         axes.plot(*curve, color=INK, alpha=0.25, linewidth=0.7)
-    for colour, (name, value) in zip(PALETTE, records[0].references.items(), strict=False):
-        axes.axhline(value / unit.size, color=colour, linestyle="--", linewidth=1.2, label=chart_label(name))
+    for place, (colour, (name, value)) in enumerate(zip(PALETTE, records[0].references.items(), strict=False)):
+        dashes = (0, (3 + place, 3))  # of different lengths, so that equal values do not hide each other
+        axes.axhline(value / unit.size, color=colour, linestyle=dashes, linewidth=1.2, label=chart_label(name))
     if len(curves) > 1:
         axes.set_ylim(axes.get_ylim())  # the band of two or three runs can dwarf the curves
         axes.fill_between(steps, low, high, color=INK, alpha=0.12, linewidth=0, label="95% interval")

@@ -103,11 +103,13 @@ def _columns(unit: Unit, rows: list[Row], reference: str, marked: bool) -> dict[
     return {name: [" ".join(cell.split()) for cell in cells] for name, cells in (columns | last).items() if any(cells)}
 
 
-def _row_notes(row: Row) -> Iterator[str]:
+def _row_notes(row: Row, rows: list[Row]) -> Iterator[str]:
     name = f"{row.policy} at {row.at}" if row.at else row.policy
     if row.note:
         yield f"{row.policy}: {row.note}."
-    if row.proved_optimal or row.policy.partition("@")[0] == "exact":
+    if row.at and all(own.proved_optimal == own.episodes for own in rows if own.policy == row.policy):
+        yield f"{row.policy} proved optimality on every instance."
+    elif row.proved_optimal or row.policy.partition("@")[0] == "exact":
         yield f"{name} proved optimality on {row.proved_optimal} of {row.episodes} instances."
     if row.new_bests:
         yield f"{name} is a new best on {row.new_bests} of {row.episodes} instances: it beats the reference."
@@ -145,9 +147,9 @@ def make_table(comparisons: list[Comparison], rows: list[Row], reference: str, f
         )
     elif any(_ROUGH in cell for cells in columns.values() for cell in cells):
         notes.append(
-            f"{_ROUGH} Too few episodes differ (under {FEWEST_DIFFERING}) to trust this interval, or its absence."
+            f"{_ROUGH} Too few episodes differ from the rest (under {FEWEST_DIFFERING}) to say how sure this figure is."
         )
-    notes += dict.fromkeys(note for row in rows for note in _row_notes(row))
+    notes += dict.fromkeys(note for row in rows for note in _row_notes(row, rows))
     cells = [list(cells) for cells in zip(*columns.values(), strict=True)]
     return Table(
         first.env, list(columns), cells, [" ".join(note.split()) for note in notes], 1 + ("setting" in columns)

@@ -19,7 +19,7 @@ def test_it_says_what_it_understood_and_draws_the_map(cli, write, tmp_path):
         "Distinct positions 2",
         "2, after merging within 1 m",
         "300 m east to west, 400 m north to south",
-        "Not used here num_cells",
+        "For envs only num_cells",
     ]
     assert [text for text in expected if text not in " ".join(output.split())] == []
     with Image.open(tmp_path / "map.png") as picture:
