@@ -5,14 +5,18 @@ READY := .venv/ready
 # Python compiles the modules that are used when they are first imported, which is far quicker than compiling all.
 PIP := $(BIN)/pip install --no-compile --disable-pip-version-check
 
-.PHONY: install benchmark test lint
+.PHONY: install benchmark test pytest lint
 
 benchmark: $(INSTALLED)
 	$(BIN)/skyhaul evaluate --episodes 10 --jobs 2
 
 install: $(INSTALLED)
 
-test: lint
+# The linters use one core, so they run beside the tests.
+test: $(READY)
+	$(MAKE) --no-print-directory --jobs 2 lint pytest
+
+pytest: $(READY)
 	$(BIN)/pytest --numprocesses 2 --dist worksteal
 
 # mypy takes a package's name from its folder, so it reads the root through a link named skyhaul.
@@ -29,7 +33,8 @@ $(INSTALLED): requirements.txt pyproject.toml
 	$(PIP) --constraint requirements.txt --editable ".[train]"
 	@touch $@
 
-# The other extras and the tools, which only the tests need.
+# The other extras and the tools, which only the tests need. They import much, so here all is compiled beforehand.
 $(READY): $(INSTALLED)
 	$(PIP) --quiet --requirement requirements.txt
+	-@$(BIN)/python -m compileall -qq -j 0 .venv/lib
 	@touch $@

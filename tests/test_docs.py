@@ -98,7 +98,7 @@ def test_the_tutorials_commands_run(cli, own_module, tmp_path, monkeypatch):
     np.savetxt("shanghai.csv", masts, delimiter=",", header="latitude,longitude", comments="")
     for line in re.findall("^skyhaul (.*)", "".join(blocks(page, "sh")).replace("\\\n", ""), re.MULTILINE):
         brief = re.sub(r"--episodes \d+", "--episodes 2", re.sub(r"--steps \d+", "--steps 128", line))
-        small = [f"--hyper={key}={value}" for key, value in SMALL.items() if line.startswith("train")]
+        small = [f"--hyper={key}={own}" for key, own in SMALL.items() if line.startswith("train") and key not in line]
         status, output = cli(*shlex.split(brief.replace("--jobs 2", "")), *small)
         assert (status, "failed" in output) == (0, False), output
     named = re.findall(r"`((?:runs|compared|figure)/[\w./]+|map\.png)`", text_of(page))
