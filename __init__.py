@@ -35,7 +35,6 @@ if TYPE_CHECKING:
     from .core.records import Instance as Instance
     from .core.records import Score as Score
     from .core.records import Solution as Solution
-    from .core.sites import read_sites as read_sites
     from .core.task import Task as Task
     from .core.task import Unit as Unit
     from .policies.names import make_policy as make_policy
@@ -43,6 +42,7 @@ if TYPE_CHECKING:
     from .policies.policy import Policy as Policy
     from .policies.solving import bound as bound
     from .policies.solving import solve as solve
+    from .sites import read_sites as read_sites
     from .training.runs import train as train
 
 _NAMES = {
@@ -58,7 +58,7 @@ _NAMES = {
     ".core.loading": ["load_instance", "load_solution", "save_instance", "save_solution", "score"],
     ".core.plain": ["PlainEpisode"],
     ".core.records": ["Array", "Instance", "Score", "Solution"],
-    ".core.sites": ["read_sites"],
+    ".sites": ["read_sites"],
     ".core.task": ["Task", "Unit"],
     ".policies.names": ["make_policy"],
     ".policies.pareto": ["pareto_front"],

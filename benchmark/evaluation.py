@@ -10,6 +10,7 @@ from typing import Any
 
 from ..core.errors import SkyhaulError
 from ..core.files import PathLike, require_unused, sole_writer
+from ..parallel.workers import Pool, Workers, run_here
 from .reporting.results import Results
 from .running.batches import Jobs, in_batches
 from .running.comparison import Request
@@ -17,7 +18,6 @@ from .running.entrants import labelled
 from .running.episodes import Episode, Job
 from .running.journal import Journal
 from .running.plan import Plan, make_plan, named_metrics
-from .running.workers import Pool, Workers, run_here
 
 Report = Callable[[int, int], None]
 

@@ -6,6 +6,7 @@ from typing import Any
 
 from ..core.errors import SkyhaulError
 from ..core.ids import resolve
+from ..parallel.workers import Pool
 from .evaluation import Report, carry_out
 from .reporting.references import beats
 from .running import best_known
@@ -13,7 +14,6 @@ from .running.comparison import Request
 from .running.entrants import labelled
 from .running.episodes import Job, Key
 from .running.plan import make_plan
-from .running.workers import Pool
 
 _SEEDS_A_SAVE = 10
 

@@ -11,6 +11,7 @@ from ..core.errors import SkyhaulError
 from ..core.family import Family
 from ..core.registry import family_of
 from ..envs.env import SkyhaulEnv
+from ..parallel.workers import Pool
 from ..policies.names import PRETRAINED
 from ..policies.solver_policy import RANDOM
 from .evaluation import carry_out
@@ -19,7 +20,6 @@ from .running.comparison import Request
 from .running.episodes import Episode
 from .running.journal import Journal
 from .running.plan import Plan, make_plan
-from .running.workers import Pool
 
 CITY = "a city"
 

@@ -18,7 +18,7 @@ def figures(
 ) -> None:
     """Redraw the papers' experiments, each as a PNG and a PDF with its CSV."""
     from ..benchmark import experiments
-    from ..benchmark.running.workers import Workers
+    from ..parallel.workers import Workers
     from ..policies.names import make_policy
 
     chosen, folder = experiments.choose(names or []), out or fresh_folder("results", "figures")

@@ -28,7 +28,7 @@ def results(
     """Write results.md: each shipped agent beside the paper's algorithm and the best classical policies."""
     from ..benchmark import standings
     from ..benchmark.reporting.results_page import results_page
-    from ..benchmark.running.workers import Workers
+    from ..parallel.workers import Workers
     from ..policies.names import PRETRAINED, make_policy
 
     if resume and out is None:

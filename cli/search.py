@@ -21,7 +21,7 @@ def search(
 ) -> None:
     """Search for solutions better than the best known, and keep the best of each seed in a file."""
     from ..benchmark import search as searching
-    from ..benchmark.running.workers import Workers
+    from ..parallel.workers import Workers
 
     with Workers(jobs=jobs, ray=ray).started() as pool, counting("seeds") as report:
         gains = searching.search(env, split_list(policies), range(seed, seed + episodes), out, pool, trust_code, report)

@@ -12,7 +12,7 @@ from ..core.files import write_file
 from .options import ConfigFile, Force, Set, check_out_file, console, fresh_folder, parse_pairs, read_config
 
 if TYPE_CHECKING:
-    from ..core.sites import Sites
+    from ..sites import Sites
 
 # Each optional column, with the unit that it is shown in and that unit's size.
 _QUANTITIES = {"demand": (" Mbit/s", 1e6), "height": (" m", 1.0), "cost": ("", 1.0), "weight": ("", 1.0)}
@@ -35,8 +35,8 @@ def _columns(found: "Sites") -> str:
 def _quantities(found: "Sites") -> Iterator[tuple[str, str]]:
     import numpy as np
 
-    from ..core.sites.quantities import find_quantity
     from ..core.validation import LARGEST
+    from ..sites.quantities import find_quantity
 
     table = found.reading.table
     for name, (unit, size) in _QUANTITIES.items():
@@ -54,9 +54,9 @@ def _quantities(found: "Sites") -> Iterator[tuple[str, str]]:
 def _facts(found: "Sites") -> Iterator[tuple[str, str]]:
     import numpy as np
 
-    from ..core.sites.masts import count_positions
-    from ..core.sites.projections import crs_label
-    from ..core.sites.readings import span
+    from ..sites.masts import count_positions
+    from ..sites.projections import crs_label
+    from ..sites.readings import span
 
     reading, within_m = found.reading, found.options.merge_within_m
     kept, (width_m, depth_m) = len(reading.points), np.ptp(found.points_m, axis=0)
@@ -106,7 +106,7 @@ def sites(
     force: Force = False,
 ) -> None:
     """Show how a site file is understood, and draw its map. No display is needed."""
-    from ..core.sites import SiteOptions, read_region
+    from ..sites import SiteOptions, read_region
 
     path = out or fresh_folder("results", "sites") / "map.png"
     check_out_file(path, [".png"], force)

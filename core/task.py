@@ -16,7 +16,7 @@ from .batch import Batch
 from .config import Config
 from .errors import SkyhaulError
 from .features import Features, split_features, split_observation
-from .kernels.compiled import borrowing
+from .kernels.compiled import no_refcount
 from .kernels.draws import FIRST_TRAINING_SEED, FIRST_VALIDATION_SEED, next_seed
 from .loading import load_instance
 from .records import Instance, Solution
@@ -59,13 +59,13 @@ def _count_choices(space: spaces.Space) -> np.ndarray:
     return np.array([space.n] if isinstance(space, spaces.Discrete) else getattr(space, "nvec", []), np.int64)
 
 
-@borrowing
+@no_refcount
 def _follow_on(seeds: np.ndarray, terminated: np.ndarray, truncated: np.ndarray, rows: np.ndarray) -> None:
     for row in rows:
         seeds[row], terminated[row], truncated[row] = next_seed(seeds[row]), False, False
 
 
-@borrowing
+@no_refcount
 def _all_valid(values: np.ndarray, choices: np.ndarray) -> bool:
     """Whether no value is NaN and, for actions laid end to end, each is among its part's choices."""
     for place, value in enumerate(values):

@@ -11,8 +11,8 @@ import pytest
 import skyhaul
 from helpers import FAMILIES, ROOT, SMALL
 from skyhaul.agents.recipe import Hyperparameters
-from skyhaul.core.sites import SiteOptions
 from skyhaul.policies.options import default_options
+from skyhaul.sites import SiteOptions
 
 DOCS = ROOT / "docs"
 PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]

@@ -26,7 +26,7 @@ POWER = "power_control:example/PowerControl-v0"
 SKYHAUL = ("-c", "from skyhaul.cli.app import main; main()")
 ON_LOOPBACK = """
 import runpy, sys
-from skyhaul.benchmark.running.ray_cluster import local_cluster
+from skyhaul.parallel.ray_cluster import local_cluster
 with local_cluster():
     runpy.run_path(sys.argv[1])
 """

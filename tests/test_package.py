@@ -6,7 +6,19 @@ import zipfile
 import skyhaul
 from helpers import ROOT, python
 
-FOLDERS = ("core", "envs", "baselines", "agents", "policies", "benchmark", "training", "testing", "cli")
+FOLDERS = (
+    "core",
+    "sites",
+    "parallel",
+    "envs",
+    "baselines",
+    "agents",
+    "policies",
+    "benchmark",
+    "training",
+    "testing",
+    "cli",
+)
 HIDE_TORCH = """
 from importlib.machinery import PathFinder
 find, hidden = PathFinder.find_spec, ("torch", "sb3_contrib", "stable_baselines3", "safetensors")

@@ -13,13 +13,13 @@ from ..agents.recipe import Recipe
 from ..agents.rollouts import torch_threads
 from ..agents.run_folder import RunFolder, RunRecord, runs_in
 from ..benchmark.running.keywords import full_paths, portable_keywords
-from ..benchmark.running.shipping import Shipment
-from ..benchmark.running.workers import Workers, run_here
 from ..core.errors import SkyhaulError
 from ..core.files import PathLike, require_unused, sole_writer
 from ..core.registry import family_of
 from ..core.seeding import seeded_globals
 from ..core.validation import plain
+from ..parallel.shipping import Shipment
+from ..parallel.workers import Workers, run_here
 from .command import command_for
 from .curve import write_picture
 from .recipes import Choices, Course, new_course, resumed_course, with_network

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.kernels.compiled import borrowing, kernel
+from ...core.kernels.compiled import kernel, no_refcount
 from ...core.records import TOLERANCE
 from ...envs.association.instance import UNSERVED, AssociationInstance, AssociationSolution
 
@@ -23,7 +23,7 @@ class _Ledger(NamedTuple):
     platform: np.ndarray
 
 
-@borrowing
+@no_refcount
 def _served_bps(ledger: _Ledger) -> float:
     total_bps = 0.0
     for cell, platform in enumerate(ledger.platform):
@@ -57,7 +57,7 @@ def _walk(ledger: _Ledger, links: np.ndarray, heed_backhaul: bool, give_up: bool
             free_bps -= rate_bps
 
 
-@borrowing
+@no_refcount
 def _shed(ledger: _Ledger, links: np.ndarray) -> None:
     """Drop links in this order until the backhaul holds."""
     excess_bps = _served_bps(ledger) - ledger.backhaul_bps

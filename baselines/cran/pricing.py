@@ -5,7 +5,7 @@ from collections.abc import Generator
 
 import numpy as np
 
-from ...core.kernels.compiled import borrowing
+from ...core.kernels.compiled import no_refcount
 from .problem import Problem
 
 Pricing = Generator[np.ndarray, tuple[float, np.ndarray], None]  # it is sent the dual's value and each limit's slack
@@ -42,7 +42,7 @@ def first_prices(problem: Problem) -> np.ndarray:
     return (problem.weight.max() or 1.0) * np.append(0.5 / problem.cost.min(), np.full(num_rrhs, 0.25 / num_rrhs))
 
 
-@borrowing
+@no_refcount
 def adjust(prices: np.ndarray, slack: np.ndarray, stride: float, pace: float) -> float:
     """Raise the price of each broken limit and lower the others, by factors. Returns the next `stride`.
 

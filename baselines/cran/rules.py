@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...core.kernels.compiled import borrowing, kernel
+from ...core.kernels.compiled import kernel, no_refcount
 from ...core.validation import Count, Positive
 from ...envs.cran.features import LINK, NETWORK, RRH
 from ...envs.cran.powers import Selection, dual_value, priced_powers
@@ -42,7 +42,7 @@ def strongest_link(env: Any, *, splits: Positive = 2.0) -> Rule:
     return act
 
 
-@borrowing
+@no_refcount
 def _load(selection: Selection, power: np.ndarray, subchannel: int) -> float:
     amplitude = 0.0
     for rrh in range(len(power)):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.clock import Deadline, TimeLimit
-from ...core.kernels.compiled import PartialKernel, borrowing, inlined, kernel
+from ...core.kernels.compiled import PartialKernel, inlined, kernel, no_refcount
 from ...core.kernels.draws import below, open_stream, uniform
 from ...core.validation import Count
 from ...envs.deployment import DeploymentInstance, DeploymentSolution
@@ -76,7 +76,7 @@ def _build(graph: Graph, forest: Forest, wanted: np.ndarray) -> None:
     augment(graph, forest, MACHINES)
 
 
-@borrowing
+@no_refcount
 def _pick(stream: np.ndarray, parent: np.ndarray, first: int, is_open: bool) -> int:
     """A random site from `first` on that is open, or closed; any of them if a few tries find none."""
     for _ in range(50):
@@ -86,7 +86,7 @@ def _pick(stream: np.ndarray, parent: np.ndarray, first: int, is_open: bool) -> 
     return site
 
 
-@borrowing
+@no_refcount
 def _hang(graph: Graph, stream: np.ndarray, wanted: np.ndarray, site: int) -> None:
     """Put a site under a random open site that it can link to, if there is one."""
     options = 0
@@ -97,7 +97,7 @@ def _hang(graph: Graph, stream: np.ndarray, wanted: np.ndarray, site: int) -> No
                 wanted[site] = parent
 
 
-@borrowing
+@no_refcount
 def _mutate(graph: Graph, stream: np.ndarray, wanted: np.ndarray) -> None:
     """Re-parent, close, open or swap one small station."""
     bans, choice = graph.terms.num_bans, uniform(stream)
@@ -125,7 +125,7 @@ def _are_equal(one: np.ndarray, other: np.ndarray) -> bool:
     return differences == 0
 
 
-@borrowing
+@no_refcount
 def _weight_in_range(graph: Graph, wanted: np.ndarray, in_range: np.ndarray) -> float:
     """What these sites would cover if no link had a limit."""
     in_range[:] = 0

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...core.kernels.compiled import borrowing, inlined, kernel
+from ...core.kernels.compiled import inlined, kernel, no_refcount
 from ...envs.deployment.flow import augment
 from ...envs.deployment.forest import (
     MACHINES,
@@ -28,7 +28,7 @@ def _is_below(forest: Forest, site: int, top: int) -> bool:
     return site == top
 
 
-@borrowing
+@no_refcount
 def splice(graph: Graph, forest: Forest, site: int, child: int) -> None:
     """Open a site between a child and its parent."""
     parent = forest.parent[child]
@@ -97,7 +97,7 @@ def _connect_kind(graph: Graph, forest: Forest, chosen: np.ndarray, kind: int, c
         augment(graph, forest, kind)
 
 
-@borrowing
+@no_refcount
 def connect_all_but_sbs(graph: Graph, forest: Forest, chosen: np.ndarray, chains: bool) -> None:
     """Begin a plan with the chosen BANs and MAs."""
     clear(graph, forest)
@@ -108,7 +108,7 @@ def connect_all_but_sbs(graph: Graph, forest: Forest, chosen: np.ndarray, chains
     _connect_kind(graph, forest, chosen, MACHINES, chains)
 
 
-@borrowing
+@no_refcount
 def connect(graph: Graph, forest: Forest, chains: bool, chosen: np.ndarray) -> float:
     """Link the chosen sites: BANs, then MAs, then SBSs. Those that cannot be placed or add nothing stay closed.
 

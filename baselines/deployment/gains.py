@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.kernels.compiled import borrowing, inlined, kernel
+from ...core.kernels.compiled import inlined, kernel, no_refcount
 from ...envs.deployment.bitsets import count_common, count_differing
 from ...envs.deployment.flow import (
     START,
@@ -75,7 +75,7 @@ def _include(sets: np.ndarray, row: int, site: int) -> None:
     sets[row, site >> 6] |= 1 << (site & 63)
 
 
-@borrowing
+@no_refcount
 def _restore(forest: Forest, trial: Forest, row: int) -> None:
     for word in range(forest.served.shape[1]):
         trial.served[row, word] = forest.served[row, word]
@@ -83,7 +83,7 @@ def _restore(forest: Forest, trial: Forest, row: int) -> None:
         trial.load[row] = forest.load[row]
 
 
-@borrowing
+@no_refcount
 def _mirror(graph: Graph, forest: Forest, memo: Memo, kind: int) -> None:
     """Make the trial a copy of the plan, for one kind of item, and forget what the changes may have altered."""
     trial, is_stale = memo.trial, memo.stale
@@ -116,7 +116,7 @@ def _room_at_end(graph: Graph, trial: Forest, site: int, outward: bool) -> int:
     return room_upward(graph, trial, site) if trial.parent[site] < graph.terms.num_bans else 0
 
 
-@borrowing
+@no_refcount
 def _local_flow(graph: Graph, forest: Forest, memo: Memo, side: Search, start: int, most: int) -> int:
     """An open station's outlet, or a closed site's intake, through one side's stations; `most` if it is more."""
     if memo.flow[start] != _UNKNOWN:

@@ -7,7 +7,7 @@ pays it for every one under. A subarea is then worth 1 less the prices on its ro
 import numpy as np
 
 from ...core.clock import Deadline, TimeLimit
-from ...core.kernels.compiled import PartialKernel, borrowing, inlined, kernel
+from ...core.kernels.compiled import PartialKernel, inlined, kernel, no_refcount
 from ...core.validation import Count, NonNegative
 from ...envs.deployment import DeploymentInstance, DeploymentSolution, score
 from ...envs.deployment.bitsets import count_common, move_items
@@ -65,7 +65,7 @@ def _best_place(graph: Graph, forest: Forest, prices: np.ndarray, chosen: np.nda
     return best
 
 
-@borrowing
+@no_refcount
 def connect_relaxed(graph: Graph, forest: Forest, prices: np.ndarray, chosen: np.ndarray) -> float:
     """The connection step in chains, with prices in place of the SBSs' limits. Returns the relaxed objective."""
     connect_all_but_sbs(graph, forest, chosen, True)

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from ...core.errors import SkyhaulError
+from ...parallel.workers import Pool
 from ...policies.names import PRETRAINED, can_run_agents
 from ..evaluation import carry_out
 from ..running.comparison import Request
 from ..running.entrants import labelled
 from ..running.episodes import Episode
 from ..running.plan import make_plan
-from ..running.workers import Pool
 
 Value = TypeVar("Value")
 

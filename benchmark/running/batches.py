@@ -6,11 +6,11 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ...core.clock import now_s
+from ...core.survey import Survey
 from ...policies.solver_policy import SolverPolicy
 from .comparison import Comparison
 from .episodes import Episode, Job
 from .runner import Runner
-from .survey import Survey
 
 Jobs = tuple[Job, ...]  # one job, or a batch
 _FEWEST_JOBS, _MOST_JOBS, _MOST_BYTES = 8, 100, 2**28

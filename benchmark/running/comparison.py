@@ -17,6 +17,7 @@ from ...core.imports import is_local
 from ...core.records import Instance
 from ...core.registry import family_of
 from ...core.sources import Generated, Listed, content_digest
+from ...core.survey import Survey
 from ...core.task import Task
 from ...envs.env import unwrap
 from ...envs.following import Changes, probe, step_limit, with_statistics
@@ -29,7 +30,6 @@ from .entrants import Entrant, enter
 from .episodes import Job, Key
 from .keywords import written
 from .runner import SOLVER_TIME_SHARE, Metric, Runner
-from .survey import Survey
 
 USUAL_EPISODES = 20
 

@@ -9,6 +9,7 @@ from ...core.imports import is_code_name, load, short_name
 from ...core.registry import family_of
 from ...core.validation import plain, require_at_most
 from ...envs.making import split_keywords
+from ...parallel.shipping import Shipment
 from ...policies.names import solver_names
 from .batches import Runners
 from .comparison import Comparison, Request
@@ -16,7 +17,6 @@ from .entrants import several
 from .episodes import Job
 from .keywords import portable_keywords
 from .runner import Metric
-from .shipping import Shipment
 
 MAX_EPISODES = 1_000_000
 CSV_COLUMNS = ("env", "policy", "seed", "objective", "reference", "share", "feasible", "seconds")

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 from ...core.family import Family
 from ...envs.env import SkyhaulEnv
+from ...parallel.shipping import Shipment
+from ...parallel.workers import Workers, run_here
 from ...policies.names import make_policy
 from ...policies.solver_policy import RANDOM
-from .shipping import Shipment
-from .workers import Workers, run_here
 
 
 def _take_a_step(preset: str) -> None:

@@ -65,7 +65,7 @@ def vectorised(function: Function) -> Function:
     return _compile(function, fastmath={"reassoc", "contract", "nsz"})
 
 
-def borrowing(function: Function) -> Function:
+def no_refcount(function: Function) -> Function:
     """A kernel that borrows its arrays without counting references, which can cost more than its work.
 
     It must not allocate, return an array to a kernel that counts, or take one from such a kernel.
@@ -74,11 +74,11 @@ def borrowing(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """A borrowing kernel that is pasted into its callers, for small functions in inner loops."""
+    """A `no_refcount` kernel that is pasted into its callers, for small functions in inner loops."""
     return _compile(function, _nrt=False, forceinline=True)
 
 
-def folded(function: Function) -> Function:
+def inline_always(function: Function) -> Function:
     """A kernel that becomes part of its one caller. Every level of a call chain compiles all below it again."""
     return _compile(function, inline="always")
 

@@ -5,26 +5,28 @@ import os
 import sys
 import threading
 import time
-from contextlib import suppress
-from typing import Any
 
 from numba.core import event
 
-from .cache import cache_folder
+from .cache import cache_folder, remove_siblings
 
 
 class _Timer(event.Listener, threading.local):
     """How long this thread has spent compiling or loading kernels."""
 
-    depth, since_s, total_s, was_collecting = 0, 0.0, 0.0, False
+    depth = 0
+    since_s = 0.0
+    total_s = 0.0
+    was_collecting = False
 
-    def on_start(self, event: Any) -> None:
+    def on_start(self, event: event.Event) -> None:
         if not self.depth:
-            self.since_s, self.was_collecting = time.perf_counter(), gc.isenabled()
+            self.since_s = time.perf_counter()
+            self.was_collecting = gc.isenabled()
             gc.disable()  # the compiler makes millions of objects, and collecting them takes a sixth of its time
         self.depth += 1
 
-    def on_end(self, event: Any) -> None:
+    def on_end(self, event: event.Event) -> None:
         self.depth -= 1
         if not self.depth:
             self.total_s += time.perf_counter() - self.since_s
@@ -34,12 +36,16 @@ class _Timer(event.Listener, threading.local):
 
 def _is_first_to_compile(family: str) -> bool:
     """A command and its workers form one process group, and only one of them can create the group's marker."""
-    with suppress(OSError):
-        if folder := cache_folder():
-            try:
-                (folder / f"announced-{family}-{getattr(os, 'getpgrp', os.getpid)()}").touch(exist_ok=False)
-            except FileExistsError:
-                return False
+    folder = cache_folder()
+    if folder is None:
+        return True
+    group = getattr(os, "getpgrp", os.getpid)()
+    marker = folder / f"announced-{family}-{group}"
+    try:
+        marker.touch(exist_ok=False)
+    except OSError as error:
+        return not isinstance(error, FileExistsError)
+    remove_siblings(marker)
     return True
 
 
@@ -47,16 +53,16 @@ class _Announcer(event.Listener):
     """Explains the pause when a family compiles."""
 
     def __init__(self) -> None:
-        self.met: set[str] = set()
+        self.announced: set[str] = set()
 
-    def on_start(self, event: Any) -> None:
-        package = str(event.data["dispatcher"].py_func.__module__).split(".")
-        if package[0] == "skyhaul" and len(package) > 3 and package[1] != "core" and package[2] not in self.met:
-            self.met.add(family := package[2])
-            if _is_first_to_compile(family):
-                print(f"skyhaul: compiling the {family} kernels; later runs reuse them.", file=sys.stderr)
+    def on_start(self, event: event.Event) -> None:
+        match str(event.data["dispatcher"].py_func.__module__).split("."):
+            case ["skyhaul", "envs" | "baselines", family, _, *_] if family not in self.announced:
+                self.announced.add(family)
+                if _is_first_to_compile(family):
+                    print(f"skyhaul: compiling the {family} kernels; later runs reuse them.", file=sys.stderr)
 
-    def on_end(self, event: Any) -> None:
+    def on_end(self, event: event.Event) -> None:
         pass
 
 

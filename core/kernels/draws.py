@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from .compiled import borrowing, inlined, kernel
+from .compiled import inlined, kernel, no_refcount
 
 FIRST_VALIDATION_SEED = 10_000
 FIRST_TRAINING_SEED = 20_000
@@ -104,7 +104,7 @@ def _neighbours(points_m: np.ndarray, count: int, x_m: float, y_m: float, spacin
     return near
 
 
-@borrowing
+@no_refcount
 def place_apart(stream: np.ndarray, points_m: np.ndarray, width_m: float, depth_m: float, spacing_m: float) -> bool:
     """Place points uniformly one at a time, refusing any within the spacing. False if they do not fit."""
     # A few points can block each other by bad luck and deserve a fresh start; many fail only when there is no room.

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.kernels.compiled import borrowing, inlined
+from ...core.kernels.compiled import inlined, no_refcount
 from ...core.task import Progress
 from ..association.instance import UNSERVED
 from ..association.limits import Limits
@@ -57,7 +57,7 @@ def _count_link(census: Census, row: int, platform: int, efficiency: float) -> N
         census.at_least[row, platform, grade] += 1
 
 
-@borrowing
+@no_refcount
 def survey(census: Census, rows: np.ndarray, cell_efficiency: np.ndarray) -> None:
     """Count the cells of each row's layout [batch or 1][cells][platforms], which may have none."""
     for row in rows:
@@ -151,7 +151,7 @@ def _arrive(
     progress.terminated[row] = has_ended
 
 
-@borrowing
+@no_refcount
 def advance(
     limits: Limits,
     requests: Requests,

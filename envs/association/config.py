@@ -5,8 +5,8 @@ from typing import Annotated, Any, ClassVar, Literal
 from pydantic import Field, field_validator
 
 from ...core.errors import SkyhaulError
-from ...core.sited_config import SitedConfig
 from ...core.validation import Decibels, Distance, ExcessLoss, Exponent, Frequency, Length, Limit, NonNegative, Positive
+from ...sites.config import SitedConfig
 from ..channels import AirToGround
 
 MAX_CELLS = 20_000

@@ -8,12 +8,12 @@ from scipy.optimize import brentq
 
 from ...core.batch import Batch
 from ...core.errors import SkyhaulError
-from ...core.kernels.compiled import PartialKernel, borrowing, kernel
+from ...core.kernels.compiled import PartialKernel, kernel, no_refcount
 from ...core.kernels.draws import FIRST_VALIDATION_SEED, below, open_stream, place_apart, place_matern, take_sites
 from ...core.kernels.simd_math import log2_1p
-from ...core.sites import Region
-from ...core.sites.neighbourhoods import Neighbourhoods, gather, pick_area
 from ...core.validation import LARGEST, require_at_most
+from ...sites import Region
+from ...sites.neighbourhoods import Neighbourhoods, gather, pick_area
 from ..channels import air_gain, dbm_to_w, from_db, gain_table
 from .config import AssociationConfig
 from .instance import check_size
@@ -172,7 +172,7 @@ class Scenario:
         return math.ceil(self.num_cells / cells_each)
 
 
-@borrowing
+@no_refcount
 def _place(
     stream: np.ndarray,
     points_m: np.ndarray,

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.kernels.compiled import borrowing, inlined
+from ...core.kernels.compiled import inlined, no_refcount
 from ...core.task import Progress
 from .features import LINK, NETWORK, PLATFORM
 from .instance import UNSERVED
@@ -118,7 +118,7 @@ def _observe(limits: Limits, links: Links, state: State, seen: Observation, row:
     seen.network[row, NETWORK.counts_cells] = limits.counts_cells
 
 
-@borrowing
+@no_refcount
 def start(limits: Limits, links: Links, state: State, seen: Observation, progress: Progress, rows: np.ndarray) -> None:
     """Begin with no cell served."""
     num_cells, num_platforms = links.allowed.shape[1:]
@@ -154,7 +154,7 @@ def start(limits: Limits, links: Links, state: State, seen: Observation, progres
         _observe(limits, links, state, seen, row)
 
 
-@borrowing
+@no_refcount
 def step(
     limits: Limits,
     links: Links,

@@ -4,8 +4,8 @@ from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
-from ...core.sited_config import SitedConfig
 from ...core.validation import Decibels, Deviation, Distance, Exponent, Frequency, Length
+from ...sites.config import SitedConfig
 
 MAX_RRHS = 256
 MAX_USERS = 10_000

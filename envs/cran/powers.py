@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.kernels.compiled import borrowing, inlined, kernel, vectorised
+from ...core.kernels.compiled import inlined, kernel, no_refcount, vectorised
 from ...core.kernels.simd_math import LN2, log, log2_1p
 
 _BARRIERS = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7)
@@ -35,7 +35,7 @@ def priced_value(worth: float, strength: float) -> float:
     return worth * log(level) * (1 / LN2) - (level - 1) / max(strength, 1e-300)
 
 
-@borrowing
+@no_refcount
 def rank_subchannel(weight: np.ndarray, cost: np.ndarray, order: np.ndarray, subchannel: int) -> None:
     """Add the next sub-channel to `order`, which runs by falling weight over cost and keeps ties in sequence."""
     place, own_weight, own_cost = np.uint32(subchannel), weight[subchannel], cost[subchannel]
@@ -47,7 +47,7 @@ def rank_subchannel(weight: np.ndarray, cost: np.ndarray, order: np.ndarray, sub
     order[place] = subchannel
 
 
-@borrowing
+@no_refcount
 def trim_rates(weight: np.ndarray, cost: np.ndarray, order: np.ndarray, rate: np.ndarray, count: int) -> float:
     """Cut the first `count` rates to their share of the fronthaul, the least valuable first. Returns their worth."""
     time_left, total = float(count), 0.0
@@ -159,7 +159,7 @@ def _curvature(
         hessian[1 + rrh, 1 + rrh] += 2 * (1 - slack[1 + rrh]) * prices[1 + rrh]
 
 
-@borrowing
+@no_refcount
 def _solve_shifted(lower: np.ndarray, shift: float, vector: np.ndarray) -> None:
     """Solve (matrix + shift · I) x = vector in place by Cholesky; calling LAPACK would cost more than this does."""
     size = len(vector)

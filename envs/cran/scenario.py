@@ -10,7 +10,7 @@ from ...core.batch import Batch
 from ...core.errors import SkyhaulError
 from ...core.kernels.compiled import PartialKernel, kernel, vectorised
 from ...core.kernels.draws import in_disc, normal_pair, open_stream, place_apart, take_sites
-from ...core.sites.neighbourhoods import Neighbourhoods
+from ...sites.neighbourhoods import Neighbourhoods
 from ..channels import dbm_to_w, from_db
 from .config import CranConfig
 from .instance import check_size

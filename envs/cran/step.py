@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.kernels.compiled import borrowing, inlined, kernel, vectorised
+from ...core.kernels.compiled import inlined, kernel, no_refcount, vectorised
 from ...core.kernels.simd_math import LN2, log2_1p
 from ...core.task import Progress
 from .features import HIGHEST_FEATURE, LINK, NETWORK, RRH
@@ -96,7 +96,7 @@ def _observe(problem: Problem, state: State, seen: Observation, progress: Progre
     seen.network[row, NETWORK.load] = min(state.load[row] * per, HIGHEST_FEATURE)
 
 
-@borrowing
+@no_refcount
 def start(problem: Problem, state: State, seen: Observation, progress: Progress, rows: np.ndarray) -> None:
     """Begin with every sub-channel idle."""
     for row in rows:
@@ -135,7 +135,7 @@ def _shared_rates(amplitude: np.ndarray, spent: np.ndarray, cost: np.ndarray, co
     return load
 
 
-@borrowing
+@no_refcount
 def step_selection(
     problem: Problem,
     state: State,
@@ -176,7 +176,7 @@ def step_selection(
         _observe(problem, state, seen, progress, row, 1 / done)
 
 
-@borrowing
+@no_refcount
 def step_power(
     problem: Problem, state: State, seen: Observation, progress: Progress, rows: np.ndarray, actions: np.ndarray
 ) -> None:

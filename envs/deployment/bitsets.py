@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numba.extending import intrinsic
 
-from ...core.kernels.compiled import IS_COMPILING, borrowing, inlined, kernel
+from ...core.kernels.compiled import IS_COMPILING, inlined, kernel, no_refcount
 
 _BYTES_TO_BITS = np.uint64(0x0102040810204080)  # gathers eight bytes of 0 or 1 in a product's top byte
 
@@ -35,7 +35,7 @@ def count_differing(one: np.ndarray, other: np.ndarray, row: int) -> int:
     return count
 
 
-@borrowing
+@no_refcount
 def move_items(sets: np.ndarray, giver: int, taker: int, allowed: np.ndarray, count: int) -> None:
     """Move the first `count` of a set's items that are in `allowed` to another set."""
     for word in range(sets.shape[1]):
@@ -50,7 +50,7 @@ def move_items(sets: np.ndarray, giver: int, taker: int, allowed: np.ndarray, co
         count -= popcount(moved)
 
 
-@borrowing
+@no_refcount
 def fill_first(words: np.ndarray, count: int) -> None:
     """Make a set of the items 0, ..., count - 1."""
     for word in range(len(words)):

@@ -4,8 +4,8 @@ from typing import Annotated, ClassVar
 
 from pydantic import Field
 
-from ...core.sited_config import SitedConfig
 from ...core.validation import Decibels, Distance, Exponent, Frequency, Length, Limit, NonNegative, Positive
+from ...sites.config import SitedConfig
 
 MAX_SITES = 2_000
 MAX_ITEMS = 1_000_000  # of subareas, and of machines

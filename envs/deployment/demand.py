@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.batch import Batch
-from ...core.kernels.compiled import borrowing, inlined, kernel
+from ...core.kernels.compiled import inlined, kernel, no_refcount
 from .bitsets import popcount
 from .forest import MACHINES, SUBAREAS, Graph, Terms, num_words
 
@@ -52,7 +52,7 @@ def _feedable(limit: np.ndarray, ranges: np.ndarray) -> np.ndarray:
     return unions
 
 
-@borrowing
+@no_refcount
 def _store(ranges: np.ndarray, areas: np.ndarray, first: int) -> None:
     for word in range(ranges.shape[1]):
         for area in range(len(ranges)):

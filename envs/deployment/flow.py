@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.kernels.compiled import borrowing, inlined, kernel
+from ...core.kernels.compiled import inlined, kernel, no_refcount
 from .bitsets import count_common, move_items
 from .forest import (
     SUBAREAS,
@@ -86,7 +86,7 @@ def pass_items(graph: Graph, forest: Forest, giver: int, taker: int, items: int,
         forest.load[taker] -= items
 
 
-@borrowing
+@no_refcount
 def find_path(graph: Graph, forest: Forest, search: Search) -> int:
     """Search from the unserved items to a BAN. Returns the path's last station, or -1."""
     stations, queue, came_from, room, is_handed, unserved = search

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.kernels.compiled import borrowing, inlined, kernel
+from ...core.kernels.compiled import inlined, kernel, no_refcount
 from ...core.records import TOLERANCE
 from .bitsets import count_common, fill_first, mark_in_range, move_items
 from .instance import CLOSED, FIBRE, UNLIMITED, DeploymentInstance
@@ -80,7 +80,7 @@ def new_forest(graph: Graph) -> Forest:
     return forest
 
 
-@borrowing
+@no_refcount
 def clear(graph: Graph, forest: Forest) -> None:
     """Close every site. A closed site's other entries are not read, and are set when it opens."""
     forest.parent[:] = CLOSED
@@ -139,7 +139,7 @@ def can_adopt(graph: Graph, forest: Forest, parent: int) -> bool:
     return (forest.parent[parent] != CLOSED) & has_room
 
 
-@borrowing
+@no_refcount
 def roomiest_parent(graph: Graph, forest: Forest, site: int) -> int:
     """The legal parent through which a site could send the most; `FIBRE` for a BAN, and `CLOSED` if there is none."""
     best, most = FIBRE if site < graph.terms.num_bans else CLOSED, -1
@@ -158,7 +158,7 @@ def add_load(forest: Forest, site: int, items: int) -> None:
         site = forest.parent[site]
 
 
-@borrowing
+@no_refcount
 def serve_first_come(graph: Graph, forest: Forest, site: int) -> None:
     """Give an open site as many unserved items in range as its route has room for."""
     kind = kind_served(graph, site)
@@ -168,7 +168,7 @@ def serve_first_come(graph: Graph, forest: Forest, site: int) -> None:
     forest.covered[kind] += items
 
 
-@borrowing
+@no_refcount
 def attach(graph: Graph, forest: Forest, site: int, parent: int) -> None:
     """Open a site under a parent, or a BAN under `FIBRE`, serving nothing yet."""
     forest.parent[site], forest.load[site], forest.children[site], forest.hops[site] = parent, 0, 0, 0

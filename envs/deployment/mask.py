@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...core.kernels.compiled import borrowing, inlined
+from ...core.kernels.compiled import inlined, no_refcount
 from .forest import Forest, Graph, Terms, can_adopt, can_afford
 
 
@@ -15,7 +15,7 @@ def mask_start(terms: Terms, mask: np.ndarray, legal_parents: np.ndarray) -> Non
         legal_parents[ban] = mask[ban * terms.num_parents + ban] = True
 
 
-@borrowing
+@no_refcount
 def mask_parent(graph: Graph, forest: Forest, parent: int, mask: np.ndarray, legal_parents: np.ndarray) -> None:
     """Bring up to date the actions that open a site under this parent."""
     (parents, num_sites), adopts = graph.limit.shape, can_adopt(graph, forest, parent)

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from ...core.kernels.compiled import borrowing, kernel
+from ...core.kernels.compiled import kernel, no_refcount
 from ...core.kernels.draws import below, in_disc, open_stream
 from .bitsets import mark_in_range
 from .forest import Terms
@@ -18,7 +18,7 @@ from .scenario import Layout, Sampler, limit_links
 _BANS, _SBS, _MAS, _MACHINES = range(4)  # also their random streams
 
 
-@borrowing
+@no_refcount
 def _place_around(
     sampler: Sampler, stream: np.ndarray, centres_m: np.ndarray, reach_m: float, points_m: np.ndarray
 ) -> None:

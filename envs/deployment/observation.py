@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.kernels.compiled import borrowing, inlined
+from ...core.kernels.compiled import inlined, no_refcount
 from .bitsets import count_common
 from .features import NETWORK, SITE
 from .forest import MACHINES, Forest, Graph, can_adopt, capacity, kind_served, spare_on_route
@@ -31,7 +31,7 @@ def _saturate(features: np.ndarray, items: np.ndarray, item_weight: float, half_
         features[place] = weight / (weight + half_weight)
 
 
-@borrowing
+@no_refcount
 def observe_instance(graph: Graph, sites: np.ndarray, links: np.ndarray) -> float:
     """The features that never change. Returns the scale of weights."""
     sites_m, radius_m = graph.sites_m, graph.radius_m
@@ -58,7 +58,7 @@ def observe_instance(graph: Graph, sites: np.ndarray, links: np.ndarray) -> floa
     return top_weight
 
 
-@borrowing
+@no_refcount
 def observe_demand(
     graph: Graph,
     forest: Forest,
@@ -84,7 +84,7 @@ def observe_demand(
     network[NETWORK.unserved_subareas + kind] = left / (left + 2 * top_weight)
 
 
-@borrowing
+@no_refcount
 def observe_flow(graph: Graph, forest: Forest, top_weight: float, kind: int, sites: np.ndarray) -> None:
     """The loads and spare limits of the open sites that serve one kind of item."""
     terms = graph.terms

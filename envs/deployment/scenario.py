@@ -8,8 +8,8 @@ import numpy as np
 from ...core.batch import Batch
 from ...core.kernels.compiled import kernel
 from ...core.kernels.draws import open_stream, place_apart, take_sites, uniform_after
-from ...core.sites.neighbourhoods import Neighbourhoods
 from ...core.validation import LARGEST, require_at_most
+from ...sites.neighbourhoods import Neighbourhoods
 from ..channels import cubic_table, look_up
 from .bitsets import mark_in_range
 from .config import MAX_ITEMS, DeploymentConfig

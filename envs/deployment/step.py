@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.kernels.compiled import borrowing, inlined
+from ...core.kernels.compiled import inlined, no_refcount
 from ...core.task import Progress
 from .demand import Demand, recount, survey
 from .features import NETWORK, SITE
@@ -77,7 +77,7 @@ def _conclude(
     return mask_sites(graph, forest, progress.mask[row], state.legal_parents[row], sites[SITE.openable])
 
 
-@borrowing
+@no_refcount
 def start(
     layout: Layout,
     forests: Forest,
@@ -101,7 +101,7 @@ def start(
         _conclude(graph, forest, state, demand, seen, progress, row)
 
 
-@borrowing
+@no_refcount
 def step(
     layout: Layout,
     forests: Forest,

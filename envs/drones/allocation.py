@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.kernels.compiled import borrowing, folded, inlined, kernel, vectorised
+from ...core.kernels.compiled import inline_always, inlined, kernel, no_refcount, vectorised
 from ...core.kernels.simd_math import exp, log
 from .roots import advance, begin
 
@@ -65,13 +65,13 @@ def _total(cell: Cell, member: int, ceiling_mbps: float) -> float:
     return _capped_sum(cell.rate_mbps[cell.first[member] : cell.end[member]], ceiling_mbps)
 
 
-@borrowing
+@no_refcount
 def _squeeze(cell: Cell, member: int, factor: float, ceiling_mbps: float) -> None:
     for user in range(cell.first[member], cell.end[member]):
         cell.rate_mbps[user] = min(cell.rate_mbps[user] * factor, ceiling_mbps)
 
 
-@borrowing
+@no_refcount
 def share_access(alpha: float, band_mhz: float, min_mhz: float, efficiency: np.ndarray, rate_mbps: np.ndarray) -> float:
     """One station's rates with no limit but its band. Returns the price of its bandwidth where there is one."""
     users = len(efficiency)
@@ -136,7 +136,7 @@ def _bandwidth_wanted(
     return total_mhz
 
 
-@borrowing
+@no_refcount
 def _demand(limits: Limits, cell: Cell, member: int, upstream: float, guesses: np.ndarray) -> float:
     """Set a station's rates for a price on each bit, and return their sum."""
     first, end, alpha = cell.first[member], cell.end[member], limits.alpha
@@ -155,7 +155,7 @@ def _demand(limits: Limits, cell: Cell, member: int, upstream: float, guesses: n
     return _capped_sum(rate_mbps, math.inf)
 
 
-@borrowing
+@no_refcount
 def _backhaul_used(limits: Limits, cell: Cell, ceiling_mbps: float) -> float:
     total_mhz = 0.0
     for drone in range(1, len(cell.first)):
@@ -163,7 +163,7 @@ def _backhaul_used(limits: Limits, cell: Cell, ceiling_mbps: float) -> float:
     return total_mhz
 
 
-@borrowing
+@no_refcount
 def _backbone_used(cell: Cell, ceiling_mbps: float) -> float:
     total_mbps = 0.0
     for member in range(len(cell.first)):
@@ -176,7 +176,7 @@ def _backhaul_fits(limits: Limits, cell: Cell) -> bool:
     return _backhaul_used(limits, cell, math.inf) <= limits.backhaul_mhz * (1 + 1e-12)
 
 
-@borrowing
+@no_refcount
 def _price_backhaul(limits: Limits, cell: Cell, backbone_price: float, guesses: np.ndarray) -> None:
     """Set all of a cell's rates for a backbone price."""
     alpha, members, users = limits.alpha, len(cell.first), 0
@@ -202,7 +202,7 @@ def _price_backhaul(limits: Limits, cell: Cell, backbone_price: float, guesses: 
                 search = advance(search, math.log(free_mbps / demand_mbps), 1e-12)
 
 
-@folded
+@inline_always
 def _share_by_price(limits: Limits, cell: Cell) -> None:
     guesses, users = np.zeros(len(cell.first)), 0
     _price_backhaul(limits, cell, FREE, guesses)
@@ -216,7 +216,7 @@ def _share_by_price(limits: Limits, cell: Cell) -> None:
         search = advance(search, math.log(limits.backbone_mbps / _backbone_used(cell, math.inf)), 1e-11)
 
 
-@folded
+@inline_always
 def _share_for_throughput(limits: Limits, cell: Cell) -> None:
     """α = 0: spare backhaul goes to the most efficient drones first, and rates shrink by common factors."""
     members = len(cell.first)
@@ -233,7 +233,7 @@ def _share_for_throughput(limits: Limits, cell: Cell) -> None:
         _squeeze(cell, member, factor, math.inf)
 
 
-@borrowing
+@no_refcount
 def _lower_ceiling(cell: Cell, first_member: int, end_member: int, limit_mbps: float) -> None:
     """Cap these members' users at the highest common rate that keeps their sum within a limit."""
     part = Cell(cell.first[first_member:end_member], cell.end[first_member:end_member], cell[2], cell[3], cell[4])
@@ -245,7 +245,7 @@ def _lower_ceiling(cell: Cell, first_member: int, end_member: int, limit_mbps: f
             _squeeze(cell, member, 1.0, exp(-search.at))
 
 
-@folded
+@inline_always
 def _share_leximin(limits: Limits, cell: Cell) -> None:
     """α = ∞: the highest rates come down first, for the backhaul and then for the backbone."""
     if not _backhaul_fits(limits, cell):

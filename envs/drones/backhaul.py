@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.kernels.compiled import folded, inlined, kernel
+from ...core.kernels.compiled import inline_always, inlined, kernel
 from ...core.kernels.simd_math import LN2, exp, log, log2_1p
 from .config import MAX_POWER_ALPHA
 
@@ -62,7 +62,7 @@ def _cheapest_assignment(cost: np.ndarray, capacity: int, site_of: np.ndarray) -
     return total
 
 
-@folded
+@inline_always
 def _knapsack_by_site(cost: np.ndarray, capacity: int, site_of: np.ndarray) -> None:
     """The paper's GAP-knap: each site in turn takes the drones that gain most by it, unfed ones first."""
     num_drones, num_sites = cost.shape
@@ -80,7 +80,7 @@ def _knapsack_by_site(cost: np.ndarray, capacity: int, site_of: np.ndarray) -> N
             site_of[best] = site
 
 
-@folded
+@inline_always
 def _max_min_assignment(log_quality: np.ndarray, cost: np.ndarray, capacity: int, site_of: np.ndarray) -> None:
     """Raise the least quality while a full assignment remains; within that, maximise the sum of logarithms."""
     trial: np.ndarray = np.empty(len(site_of), np.int64)

@@ -8,9 +8,9 @@ from pydantic import Field, field_validator
 
 from ...core.errors import SkyhaulError
 from ...core.records import within
-from ...core.sited_config import SitedConfig
-from ...core.sites import Region, read_region
 from ...core.validation import Decibels, Deviation, Distance, ExcessLoss, Exponent, Frequency, Length, Model, Share
+from ...sites import Region, read_region
+from ...sites.config import SitedConfig
 from ..channels import AirToGround
 from .traces import as_trace
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.errors import SkyhaulError
-from ...core.kernels.compiled import folded, kernel, vectorised
+from ...core.kernels.compiled import inline_always, kernel, vectorised
 from ...core.kernels.simd_math import exp, log, log2_1p
 from ..channels import from_db, gain_table, spreading_loss_db
 from .access import UNSERVED, Access, Signals, associate, hear_drones, hear_sites
@@ -125,7 +125,7 @@ def _efficiencies(signals: Signals, first: np.ndarray, user_in: np.ndarray, effi
         efficiency[slot] = log2_1p(max(efficiency[slot], 1e-100))
 
 
-@folded
+@inline_always
 def serve(radio: Radio, antennas_m: np.ndarray, users_m: np.ndarray, drones_m: np.ndarray, signals: Signals) -> Service:
     """Evaluate a placement, once `hear_sites` has filled the signals for these users [2][users]."""
     (num_stations, num_users), num_drones = signals.snr.shape, len(drones_m)

@@ -12,7 +12,7 @@ The last point evaluated is the root, so whatever the function wrote there belon
 import math
 from typing import NamedTuple
 
-from ...core.kernels.compiled import borrowing
+from ...core.kernels.compiled import no_refcount
 
 _BISECT_EVERY = 6
 _MAX_ROUNDS = 400
@@ -31,13 +31,13 @@ class Search(NamedTuple):
     done: bool
 
 
-@borrowing
+@no_refcount
 def begin(guess: float) -> Search:
     """A search that starts here."""
     return Search(guess, -math.inf, 0.0, math.inf, 0.0, 0.0, 0, False)
 
 
-@borrowing
+@no_refcount
 def advance(search: Search, value: float, tolerance: float) -> Search:
     """Regula falsi with Anderson and Björck's damping, and bisection now and then for kinks and flats."""
     at, low, low_value, high, high_value, last_value, rounds, _ = search

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.batch import Batch
-from ...core.kernels.compiled import borrowing, inlined, kernel
+from ...core.kernels.compiled import inlined, kernel, no_refcount
 from ...core.kernels.draws import below, in_disc, normal_pair, open_stream, place_apart, take_sites, uniform
-from ...core.sites.neighbourhoods import Neighbourhoods
 from ...core.validation import FARTHEST_M
+from ...sites.neighbourhoods import Neighbourhoods
 from .config import DronesConfig
 from .instance import DronesInstance, check_size
 
@@ -176,7 +176,7 @@ def _normals(seed: int, purpose: int, count: int) -> np.ndarray:
     return values
 
 
-@borrowing
+@no_refcount
 def _scatter_sites(stream: np.ndarray, antennas_m: np.ndarray, width_m: float, depth_m: float) -> None:
     spacing_m = _SITE_SPACING * math.sqrt(width_m * depth_m / len(antennas_m))
     while not place_apart(stream, antennas_m, width_m, depth_m, spacing_m):
@@ -188,7 +188,7 @@ def _anywhere(stream: np.ndarray, airspace_m: np.ndarray, axis: int) -> float:
     return airspace_m[0, axis] + uniform(stream) * (airspace_m[1, axis] - airspace_m[0, axis])
 
 
-@borrowing
+@no_refcount
 def _place_in(stream: np.ndarray, disc_m: np.ndarray, airspace_m: np.ndarray, points_m: np.ndarray, user: int) -> None:
     offset_m = in_disc(stream, disc_m[2])
     for axis in range(2):
@@ -226,7 +226,7 @@ def _draw_users(sampler: Sampler, stream: np.ndarray, users_m: np.ndarray, goals
             _place_in(stream, sampler.venues_m[0], airspace_m, goals_m, user)
 
 
-@borrowing
+@no_refcount
 def _arrived(sampler: Sampler, steps_done: int) -> int:
     num_users = sampler.num_users
     trains = min(1 + steps_done // sampler.steps_between_trains, sampler.num_trains)
@@ -261,7 +261,7 @@ def draw(sampler: Sampler, world: World, row: int, seed: int) -> None:
             world.shadow_loss_db[row, site, user] = sampler.shadowing_db * normal_pair(stream)[0]
 
 
-@borrowing
+@no_refcount
 def walk(sampler: Sampler, world: World, row: int, steps_done: int) -> None:
     """Move every user one step and let a train in if it is due. Roamers who reach their goal pick another."""
     users_m, goals_m, stream = world.users_m[row], world.goals_m[row], world.walk_stream[row]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.kernels.compiled import borrowing, kernel, vectorised
+from ...core.kernels.compiled import kernel, no_refcount, vectorised
 from ...core.task import Progress
 from .access import Signals, hear_sites
 from .features import STATE
@@ -75,7 +75,7 @@ def _reported(users_m: np.ndarray, errors_m: np.ndarray) -> np.ndarray:
     return reported_m
 
 
-@borrowing
+@no_refcount
 def _fly(airspace_m: np.ndarray, reach_m: float, action: np.ndarray, drones_m: np.ndarray) -> None:
     for drone in range(len(drones_m)):
         square = 0.0

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ...core.sites.traces import MAX_POSITIONS
 from ...core.validation import FARTHEST_M
+from ...sites.traces import MAX_POSITIONS
 
 _FORMS = "an array [times][users][2] of metres with NaN where a user is absent, or rows of time, user, x and y"
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 import ray
 import skyhaul
-from skyhaul.benchmark.running.ray_cluster import local_cluster
+from skyhaul.parallel.ray_cluster import local_cluster
 
 
 def test_ray_gives_the_local_results_though_a_worker_is_killed(tmp_path):

@@ -66,10 +66,26 @@ def test_any_change_that_a_kernel_can_see_compiles_it_again(tmp_path):
     assert run(("10, 100, 2", "10, 200, 2")) == "212 compiled"
     assert run(("10, 100, 2", "10, 100, 3")) == "113 compiled"
     assert run(("left: int\n    right: int", "right: int\n    left: int")) == "114 compiled"
-    for pattern in ("*.nbi", "*.nbc"):
-        for file in (tmp_path / "cache").rglob(pattern):
-            file.write_bytes(b"")
-        assert [run(), run()] == ["112 compiled", "112 loaded"]
+    files = list((tmp_path / "cache").glob("*/*"))
+    assert len(files) == 2  # one build of each kernel: the stale ones are gone
+    assert max(len(str(file.relative_to(tmp_path / "cache"))) for file in files) < 60  # Windows limits a path
+    run()
+    for file in (tmp_path / "cache").glob("*/*"):
+        file.write_bytes(b"")
+    assert [run(), run()] == ["112 compiled", "112 loaded"]
+
+
+def test_what_else_was_imported_compiles_nothing_again(tmp_path):
+    """Its kernels read the attribute `sampler.gain_table`, and their module has a function of that name too."""
+    script = """
+import gymnasium as gym, skyhaul
+from numba.core import event
+with event.install_recorder("numba:compile") as compiles:
+    gym.make("skyhaul/AssociationRate-v0").reset(seed=0)
+print("compiled", len(compiles.buffer))
+"""
+    python("-c", script, cwd=tmp_path)
+    assert python("-c", f"import torch, scipy.stats{script}", cwd=tmp_path).endswith("compiled 0\n")
 
 
 @pytest.mark.parametrize("fault", ["another user's", "a file"])
@@ -102,7 +118,11 @@ if __name__ == "__main__":
         print(sum(pool.map(work, [1, 2.0])))
 """
     )
+    earlier = tmp_path / "cache" / "skyhaul-kernels" / "announced-drones-1"
+    earlier.parent.mkdir(parents=True)
+    earlier.touch()
     output = python("team.py", cwd=tmp_path, NUMBA_CACHE_DIR=str(tmp_path / "cache"))
+    assert not earlier.exists()
     assert output.splitlines() == ["5.0", "skyhaul: compiling the drones kernels; later runs reuse them."]
 
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import SkyhaulError
-from ..files import PathLike
+from ..core.errors import SkyhaulError
+from ..core.files import PathLike
 from .headers import chosen
 from .masts import combine, count_positions, merge
 from .options import SiteOptions

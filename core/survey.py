@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ...core.digests import Digester
-from ...core.imports import code_name, is_local
+from .digests import Digester
+from .imports import code_name, is_local
 
 _GENERATORS = np.random.Generator, np.random.RandomState, random.Random
 

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import import_module
 
-from ..errors import SkyhaulError
-from ..files import MAX_FILE_BYTES
+from ..core.errors import SkyhaulError
+from ..core.files import MAX_FILE_BYTES
 
 ZIP_STARTS = (b"PK\x03\x04", b"PK\x05\x06")
 # Each module is imported when needed, since some builds of Python lack one.

@@ -6,7 +6,7 @@ from datetime import datetime
 import numpy as np
 import pytest
 from skyhaul import SkyhaulError
-from skyhaul.core.sites import SiteOptions, read_region, traces
+from skyhaul.sites import SiteOptions, read_region, traces
 
 pytestmark = pytest.mark.filterwarnings("error")
 ABSENT = [np.nan, np.nan]

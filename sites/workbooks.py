@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from ..errors import SkyhaulError
+from ..core.errors import SkyhaulError
 from .archives import Unpacker, damage_reported
 from .headers import Cells, cell_at
 from .numbers import tidy

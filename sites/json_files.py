@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import SkyhaulError
-from ..files import parse_json
+from ..core.errors import SkyhaulError
+from ..core.files import parse_json
 from .features import Feature, feature_table, property_names
 from .geometries import geojson_points
 from .numbers import to_number

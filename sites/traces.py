@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import SkyhaulError
+from ..core.errors import SkyhaulError
 from .bad_rows import refuse_or_warn
 from .numbers import tidy, to_number
 from .options import SiteOptions

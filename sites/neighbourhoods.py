@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..errors import SkyhaulError
-from ..kernels.compiled import kernel
-from ..kernels.draws import below, open_stream
+from ..core.errors import SkyhaulError
+from ..core.kernels.compiled import kernel
+from ..core.kernels.draws import below, open_stream
 
 _STREAM = 64  # apart from those of any family
 _MOST_NEIGHBOURS = 10_000_000  # over all centres; a larger file has fewer of its sites serve as centres

@@ -19,8 +19,8 @@ from joblib import cpu_count
 from joblib.externals.loky import ProcessPoolExecutor
 from pydantic import Field
 
-from ...core.errors import SkyhaulError
-from ...core.validation import Model
+from ..core.errors import SkyhaulError
+from ..core.validation import Model
 from .shipping import Shipment, unpack
 
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import SkyhaulError
+from ..core.errors import SkyhaulError
 from .headers import chosen
 from .numbers import tidy, to_array, to_number
 from .options import SiteOptions

@@ -7,8 +7,8 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path, PurePosixPath
 
-from ..errors import SkyhaulError
-from ..files import decode, read_bytes
+from ..core.errors import SkyhaulError
+from ..core.files import decode, read_bytes
 from .archives import STREAM_STARTS, ZIP_STARTS, Unpacker
 from .delimited import read_delimited
 from .gis import GEOPACKAGE_START, SHAPEFILE_START, read_geopackage, read_shapefile

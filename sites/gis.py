@@ -13,8 +13,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ..errors import SkyhaulError, needs_extra
-from ..files import decode
+from ..core.errors import SkyhaulError, needs_extra
+from ..core.files import decode
 from .archives import damage_reported
 from .features import Feature, feature_table
 from .geometries import wkb_points

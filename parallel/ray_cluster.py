@@ -11,7 +11,7 @@ from typing import Any
 from unittest.mock import patch
 from urllib.parse import urlsplit
 
-from ...core.errors import SkyhaulError, needs_extra
+from ..core.errors import SkyhaulError, needs_extra
 from .shipping import Shipment, unpack
 
 with needs_extra("ray", "Running on Ray"):

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from pyproj import Geod
 from skyhaul import read_sites
-from skyhaul.core.sites import SiteOptions
-from skyhaul.core.sites.readings import read_file
+from skyhaul.sites import SiteOptions
+from skyhaul.sites.readings import read_file
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*distinct position")
 

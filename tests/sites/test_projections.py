@@ -6,7 +6,7 @@ import numpy as np
 import pyproj
 import pytest
 from skyhaul import read_sites
-from skyhaul.core.sites import SiteOptions, read_region
+from skyhaul.sites import SiteOptions, read_region
 
 MARYLAND = [(39.2, -77.1), (39.202, -77.096), (39.197, -77.091)]
 UTM = pyproj.CRS("EPSG:32632")

@@ -6,7 +6,7 @@ from typing import Any
 from xml.sax import SAXException
 from xml.sax.handler import ContentHandler
 
-from ..errors import SkyhaulError
+from ..core.errors import SkyhaulError
 from .features import Feature, feature_table
 from .geometries import Position, not_a_point
 from .options import SiteOptions

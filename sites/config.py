@@ -3,9 +3,10 @@
 from collections.abc import Mapping
 from typing import Any, ClassVar, Literal, Self
 
-from .config import Config
-from .errors import SkyhaulError
-from .sites import Region, SiteOptions, read_region
+from ..core.config import Config
+from ..core.errors import SkyhaulError
+from .options import SiteOptions
+from .region import Region, read_region
 
 
 class SitedConfig(SiteOptions, Config):

@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 from pydantic import field_validator
 
-from ..validation import Distance, Model
+from ..core.validation import Distance, Model
 from .projections import parse_crs
 
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..errors import SkyhaulError, unknown
+from ..core.errors import SkyhaulError, unknown
 from .geometries import holds_position
 from .headers import Cells, Columns, cell_at, find_columns
 from .numbers import evident_mark, is_coordinate, reads_either_way, tidy

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..errors import SkyhaulError
+from ..core.errors import SkyhaulError
 from .geometries import cell_point, halves
 from .headers import UNSTATED_ORDER
 from .numbers import evident_mark, tidy, to_array, to_degrees, to_number

@@ -10,10 +10,10 @@ from typing import Any
 
 import cloudpickle
 
-from ...core.family import Family
-from ...core.imports import is_local, load_module
-from ...core.registry import register_family
-from .survey import Survey
+from ..core.family import Family
+from ..core.imports import is_local, load_module
+from ..core.registry import register_family
+from ..core.survey import Survey
 
 _PACKING = threading.Lock()  # cloudpickle's list of modules belongs to the whole process
 _unpacked: dict[str, Callable[[Any], Any]] = {}

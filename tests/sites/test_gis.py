@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from pyproj import Transformer
 from skyhaul import read_sites
-from skyhaul.core.sites import SiteOptions, read_region
+from skyhaul.sites import SiteOptions, read_region
 
 
 @pytest.fixture

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import NamedTuple
 
-from ..errors import SkyhaulError
-from ..files import decode
+from ..core.errors import SkyhaulError
+from ..core.files import decode
 from .headers import chosen
 from .options import SiteOptions
 from .tables import (

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..errors import SkyhaulError
-from ..files import PathLike
+from ..core.errors import SkyhaulError
+from ..core.files import PathLike
 from .bad_rows import explain, placeholders, readable_rows, refuse_or_warn
 from .coordinates import DEGREE_LIMITS, Coordinates, mostly_degrees, read_coordinates, states_metres
 from .formats import read_table

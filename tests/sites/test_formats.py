@@ -13,7 +13,7 @@ import zipfile
 import numpy as np
 import pytest
 from skyhaul import SkyhaulError, read_sites
-from skyhaul.core.sites import SiteOptions, archives, read_region, tables
+from skyhaul.sites import SiteOptions, archives, read_region, tables
 
 ENTITIES = '<!DOCTYPE kml [<!ENTITY a "aaaaaaaa"><!ENTITY b "&a;&a;&a;&a;&a;&a;">]>'
 SHEET = "xl/worksheets/sheet1.xml"

@@ -4,8 +4,8 @@ import warnings
 
 import numpy as np
 
-from ..errors import SkyhaulError
-from ..validation import FARTHEST_M
+from ..core.errors import SkyhaulError
+from ..core.validation import FARTHEST_M
 from .coordinates import DEGREE_LIMITS, Coordinates, mostly_degrees
 from .numbers import tidy
 from .options import SiteOptions
