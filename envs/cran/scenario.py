@@ -98,12 +98,21 @@ class Scenario:
 
     def draw(self, channels: Channels, row: int, seed: int) -> None:
         """Fill a row with the instance of a seed."""
+        taps, _ = self.draw_taps(channels, row, seed)
+        store_gains(taps, 0, channels.gain[row])
+
+    def draw_taps(self, channels: Channels, row: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
+        """Fill all of a row but its gains, and return what `_draw_taps` does."""
         sampler = self.sampler
         if self._neighbourhoods:
             (rrhs, users), width_m, depth_m = self._neighbourhoods.take(seed)
             sampler = sampler._replace(rrh_pool=rrhs, user_pool=users, width_m=width_m, depth_m=depth_m)
-        taps = self._draw_taps(sampler, channels, row, seed, self.num_subchannels)
-        _store_power(fft(taps, axis=0, overwrite_x=True).ravel().view(np.float64), channels.gain[row].ravel())
+        return self._draw_taps(sampler, channels, row, seed, self.num_subchannels)
+
+
+def store_gains(taps: np.ndarray, axis: int, gain: np.ndarray) -> None:
+    """Fill `gain` with the sub-channels' power gains, from impulse responses along an axis. It overwrites the taps."""
+    _store_power(fft(taps, axis=axis, overwrite_x=True).ravel().view(np.float64), gain.ravel())
 
 
 @kernel
@@ -120,8 +129,13 @@ def _place(sampler: Sampler, stream: np.ndarray, pool: np.ndarray, points_m: np.
 
 
 @kernel
-def _draw_taps(sampler: Sampler, channels: Channels, row: int, seed: int, num_subchannels: int) -> np.ndarray:
-    """Draw the layout, and return every link's impulse response [subchannels][users][rrhs], padded with zeros."""
+def _draw_taps(
+    sampler: Sampler, channels: Channels, row: int, seed: int, num_subchannels: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Draw the layout and every link.
+
+    Returns impulse responses [subchannels][users][rrhs], padded with zeros, and the mean gains' roots [users][rrhs].
+    """
     rrhs_m, users_m = channels.rrhs_m[row], channels.users_m[row]
     _place(sampler, open_stream(seed, _RRHS), sampler.rrh_pool, rrhs_m)
     sites = _place(sampler, open_stream(seed, _USERS), sampler.user_pool, users_m)
@@ -133,6 +147,7 @@ def _draw_taps(sampler: Sampler, channels: Channels, row: int, seed: int, num_su
 
     stream = open_stream(seed, _CHANNELS)
     taps = np.zeros((num_subchannels, len(users_m), len(rrhs_m)), np.complex128)
+    amplitudes = np.empty((len(users_m), len(rrhs_m)))
     for user in range(len(users_m)):
         listed = sampler.user_pool[sites[user], 2] if len(sites) else 1.0
         channels.weight[row, user] = sampler.user_weights[user] if len(sampler.user_weights) else listed
@@ -140,10 +155,11 @@ def _draw_taps(sampler: Sampler, channels: Channels, row: int, seed: int, num_su
             distance_m = math.hypot(users_m[user, 0] - rrhs_m[rrh, 0], users_m[user, 1] - rrhs_m[rrh, 1])
             gain = sampler.access_gain_at_1m / max(distance_m, sampler.min_distance_m) ** sampler.access_exponent
             amplitude = math.sqrt(gain * 10 ** (sampler.shadowing_db * normal_pair(stream)[0] / 10))
+            amplitudes[user, rrh] = amplitude
             for tap, tap_amplitude in enumerate(sampler.tap_amplitude):
                 real, imaginary = normal_pair(stream)
                 taps[tap, user, rrh] = complex(real * amplitude * tap_amplitude, imaginary * amplitude * tap_amplitude)
-    return taps
+    return taps, amplitudes
 
 
 @vectorised
