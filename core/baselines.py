@@ -5,8 +5,13 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from .errors import SkyhaulError, unknown
+from .records import Instance, Solution
 
+# Each family's functions take its own subclass of Instance, so their arguments can only be typed as Any here.
 ByInstance = str | Callable[[Any], str | None] | None
+_RESERVED_NAMES = ("paper", "reference", "pretrained")
+_RESERVED_CHARACTERS = "@,:"
+_ROLES_THAT_DEFAULT_TO_PAPER = ("published", "strongest", "timed")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -16,7 +21,7 @@ class Baselines:
     Where a field names a solver, it may instead be a function from an instance to such a name.
 
     Attributes:
-        solvers: Functions from an instance to a solution, by name. One that needs chance takes `rng`. Its other
+        solvers: Functions from an instance to a solution, by name. One that needs randomness takes `rng`. Its other
             parameters are its options, and their annotations validate them.
         rules: Policies that act from the observation alone, by name. Each is a function from an env that has just been
             reset to a function from an observation to an action, with `rng` and options in the same way.
@@ -39,8 +44,8 @@ class Baselines:
         notes: What a table must say about a solver or rule.
     """
 
-    solvers: Mapping[str, Callable[..., Any]] = field(default_factory=dict)
-    rules: Mapping[str, Callable[..., Callable[[Any], Any]]] = field(default_factory=dict)
+    solvers: Mapping[str, Callable[..., Solution]] = field(default_factory=dict)
+    rules: Mapping[str, Callable[..., Callable[[Any], object]]] = field(default_factory=dict)
     bounds: Mapping[str, Callable[..., float]] = field(default_factory=dict)
     paper: ByInstance = None
     published: ByInstance = None
@@ -60,38 +65,39 @@ class Baselines:
         for name, function in {**self.solvers, **self.rules, **self.bounds}.items():
             if not callable(function):
                 raise SkyhaulError(f"The solver or bound {name!r} must be a function, not {function!r:.60}.")
-            if name in ("paper", "reference", "pretrained") or set(name) & set("@,:"):
+            if name in _RESERVED_NAMES or set(name) & set(_RESERVED_CHARACTERS):
                 raise SkyhaulError(f"{name!r} cannot name a solver: the word is taken, or holds one of @ , :")
-        for solver in (
-            self.paper,
-            self.published,
-            self.reference,
-            self.strongest,
-            self.timed,
-            *self.quick_solvers,
-            *self.online,
-        ):
+        roles = (self.paper, self.published, self.reference, self.strongest, self.timed)
+        for solver in (*roles, *self.quick_solvers, *self.online):
             if isinstance(solver, str) and solver not in self.policies:
                 raise unknown("solver", solver, self.solvers)
         if self.reference_bound not in (None, *self.bounds):
             raise unknown("bound", self.reference_bound, self.bounds)
-        if both := self.solvers.keys() & self.rules.keys():
-            raise SkyhaulError(f"{both.pop()!r} names both a solver and a rule. Rename one.")
+        clashes = self.solvers.keys() & self.rules.keys()
+        if clashes:
+            raise SkyhaulError(f"{clashes.pop()!r} names both a solver and a rule. Rename one.")
 
     @property
     def policies(self) -> list[str]:
         """The names of the solvers and rules. `random` exists in every family."""
         return list(dict.fromkeys([*self.solvers, *self.rules, "random"]))
 
-    def solver_for(self, role: str, instance: Any) -> str | None:
+    def solver_for(self, role: str, instance: Instance) -> str | None:
         """The name of the solver that has a role, such as "paper" or "reference", for an instance, if one has."""
-        chosen = getattr(self, role)
-        name = chosen(instance) if callable(chosen) else chosen
-        return name or (self.solver_for("paper", instance) if role in ("published", "strongest", "timed") else None)
+        name = getattr(self, role)
+        if callable(name):
+            name = name(instance)
+        if name:
+            return name
+        if role in _ROLES_THAT_DEFAULT_TO_PAPER:
+            return self.solver_for("paper", instance)
+        return None
 
-    def prover_for(self, instance: Any) -> str | None:
+    def prover_for(self, instance: Instance) -> str | None:
         """The name of the solver that proves an instance's optimum or bound, if one finishes on it."""
-        return self.solver_for("reference", instance) if not self.provable or self.provable(instance) else None
+        if self.provable and not self.provable(instance):
+            return None
+        return self.solver_for("reference", instance)
 
 
 NO_BASELINES = Baselines()

@@ -20,11 +20,13 @@ class Batch:
     def __init__(self, size: int) -> None:
         if not isinstance(size, int | np.integer) or not 1 <= size <= MAX_NUM_ENVS:
             raise SkyhaulError(f"num_envs must be a whole number from 1 to {MAX_NUM_ENVS:,}, not {size!r}.")
-        self.size, self.num_bytes = int(size), 0
+        self.size = int(size)
+        self.num_bytes = 0
 
     def __call__(self, *shape: int, dtype: type = np.float64) -> np.ndarray:
         self.num_bytes += self.size * math.prod(shape) * np.dtype(dtype).itemsize
-        if self.num_bytes > MAX_BATCH_BYTES:  # zeroed pages cost nothing until they are written
+        # np.zeros would not fail here: memory runs out only later, when the pages are written.
+        if self.num_bytes > MAX_BATCH_BYTES:
             raise SkyhaulError(
                 f"{self.size:,} copies of this scenario are over the limit of {MAX_BATCH_BYTES // 2**30} GiB. "
                 "Lower num_envs or the scenario's counts."

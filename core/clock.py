@@ -8,7 +8,7 @@ from .kernels.compiling import compiling_s
 from .validation import Positive
 
 TimeLimit = Positive | None  # a search's option `time_limit_s`
-_GRACE = 0.1
+_GRACE_SHARE = 0.1  # of the time, during which `lateness` stays 0
 
 
 def now_s() -> float:
@@ -20,7 +20,10 @@ class Deadline:
     """When a search must return its best so far. Kernels cannot see it, so searches call them for short stretches."""
 
     def __init__(self, limit_s: float | None = None) -> None:
-        self._began_s, self._limit_s = now_s(), math.inf if limit_s is None else max(limit_s, 1e-30)
+        self._began_s = now_s()
+        self._limit_s = math.inf
+        if limit_s is not None:
+            self._limit_s = max(limit_s, 1e-30)  # above 0, since `share_spent` divides by it
 
     @property
     def is_set(self) -> bool:
@@ -39,8 +42,8 @@ class Deadline:
 
     @property
     def lateness(self) -> float:
-        """How far a schedule must have come to end in time. It stays 0 at first, so a distant limit changes nothing."""
-        return max(self.share_spent - _GRACE, 0.0) / (1 - _GRACE)
+        """The share of its work that a search should have done. It is 0 at first, so a long limit changes nothing."""
+        return max(self.share_spent - _GRACE_SHARE, 0.0) / (1 - _GRACE_SHARE)
 
     @property
     def has_passed(self) -> bool:

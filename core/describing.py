@@ -7,10 +7,13 @@ from collections.abc import Iterator
 from .task import Task
 
 
-def _parts(task: Task) -> Iterator[str]:
+def _describe_parts(task: Task) -> Iterator[str]:
+    """A paragraph for each part of the observation: its name, shape and features."""
     for part, shape in task.layout.items():
-        line = f"{part} {''.join(f'[{size}]' for size in shape)}"
-        if features := task.features.get(part):
+        sizes = "".join(f"[{size}]" for size in shape)
+        line = f"{part} {sizes}"
+        features = task.features.get(part)
+        if features:
             line += f", along axis {features.axis % len(shape)}: {', '.join(features.names)}"
         yield textwrap.fill(line, 100, initial_indent="    ", subsequent_indent="        ")
 
@@ -25,7 +28,7 @@ def describe(task: Task) -> str:
             "",
             f"The action space is {task.action_space}.",
             f"An observation is {form}, with values from {low:g} to {high:g}:",
-            *_parts(task),
+            *_describe_parts(task),
             f'A reward of 1 stands for {task.reward_unit:g} of info["objective"].',
         ]
     )

@@ -3,22 +3,56 @@
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, MISSING, dataclass
 from os import PathLike
-from typing import TYPE_CHECKING, Any, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, TypeVar, cast
 
 from .errors import SkyhaulError
 from .imports import load
 
 if TYPE_CHECKING:
     from .baselines import Baselines
+    from .config import Config
+    from .records import Instance, Score
 
 NAMESPACE = "skyhaul/"
 Value = TypeVar("Value")
+
+_OPTIONAL_PARTS = ("episode", "task", "picture", "network", "networks", "experiments")
+_DICT_PARTS = ("networks", "experiments")
+# By name, because importing the classes would load Numba and pydantic with `import skyhaul`.
+_BASE_CLASSES = {
+    "config": "Config",
+    "instance": "Instance",
+    "solution": "Solution",
+    "episode": "PlainEpisode",
+    "task": "Task",
+}
+
+
+def _derives_from(value: object, base_name: str) -> bool:
+    return isinstance(value, type) and any(parent.__name__ == base_name for parent in value.__mro__)
+
+
+def _unmet_need(part: str, value: object) -> str | None:
+    """What a part of a family must be, in words, if this value is not that."""
+    if part in _BASE_CLASSES:
+        need = f"a subclass of skyhaul.{_BASE_CLASSES[part]}"
+        is_met = _derives_from(value, _BASE_CLASSES[part])
+    elif part == "baselines":
+        need = "a skyhaul.Baselines"
+        is_met = _derives_from(type(value), "Baselines")
+    elif part in _DICT_PARTS:
+        need = "a dict"
+        is_met = isinstance(value, Mapping)
+    else:
+        need = "a function"
+        is_met = callable(value)
+    return None if is_met else need
 
 
 class _Part(Generic[Value]):
     """A field that may be given as "module:attribute", which is then imported on first use."""
 
-    def __init__(self, default: Any = MISSING) -> None:
+    def __init__(self, default: object = MISSING) -> None:
         self._default = default
 
     def __set_name__(self, owner: type, name: str) -> None:
@@ -31,13 +65,17 @@ class _Part(Generic[Value]):
         if family is None:  # the dataclass is asking for the default
             if self._default is MISSING:
                 raise AttributeError(self._name)
-            return self._default
+            return cast(Value, self._default)
         loaded = vars(family).setdefault("_loaded", {})
         if self._name not in loaded:
-            given = vars(family)[self._name]
-            loaded[self._name] = family.checked(self._name, load(given) if isinstance(given, str) else given)
-            if self._name == "config":  # whatever it draws must know its family by then
-                _ = family.instance, family.solution
+            value = vars(family)[self._name]
+            if isinstance(value, str):
+                value = load(value)
+            loaded[self._name] = family.checked(self._name, value)
+            if self._name == "config":
+                # A config draws instances. Loading their class, and that of solutions, gives them the family's name.
+                _ = family.instance
+                _ = family.solution
         return loaded[self._name]
 
 
@@ -73,10 +111,11 @@ class Family:
     name: str
     _: KW_ONLY
     ids: Mapping[str, Mapping[str, Any]]
-    config: _Part[Any] = _Part()
-    instance: _Part[Any] = _Part()
-    solution: _Part[Any] = _Part()
-    score: _Part[Callable[[Any, Any], Any]] = _Part()
+    config: _Part[type["Config"]] = _Part()
+    instance: _Part[type["Instance"]] = _Part()
+    solution: _Part[type[Any]] = _Part()  # a Solution, which solvers build from fields that only it knows
+    score: _Part[Callable[[Any, Any], "Score"]] = _Part()
+    # Typed loosely, since the modules of PlainEpisode and Task depend on this one.
     episode: _Part[Any] = _Part(None)
     task: _Part[Any] = _Part(None)
     baselines: _Part["Baselines"] = _Part("skyhaul.core.baselines:NO_BASELINES")
@@ -93,8 +132,8 @@ class Family:
     def __post_init__(self) -> None:
         if not (isinstance(self.name, str) and self.name):
             raise SkyhaulError(f"A family's name must be text, not {self.name!r}.")
-        ids = self.ids
-        if not (isinstance(ids, Mapping) and ids and all(isinstance(own, Mapping) for own in ids.values())):
+        has_ids = isinstance(self.ids, Mapping) and len(self.ids) > 0
+        if not (has_ids and all(isinstance(settings, Mapping) for settings in self.ids.values())):
             raise SkyhaulError(f'{self.name}: ids must map each id to its settings, as in {{"me/Mine-v0": {{}}}}.')
         if self.has("episode") == self.has("task"):
             raise SkyhaulError(f"{self.name}: give either episode, a PlainEpisode, or task, a Task.")
@@ -102,9 +141,10 @@ class Family:
 
     def check_parts(self) -> None:
         """Check the parts that were given as objects. Those given by name are checked when they load."""
-        for part, given in list(vars(self).items()):
-            if isinstance(vars(Family).get(part), _Part) and not isinstance(given, str):
-                self.checked(part, given)
+        for part, value in list(vars(self).items()):
+            is_part = isinstance(vars(Family).get(part), _Part)
+            if is_part and not isinstance(value, str):
+                self.checked(part, value)
 
     def has(self, part: str) -> bool:
         """Whether an optional part was given. Asking does not import it."""
@@ -112,22 +152,14 @@ class Family:
 
     def checked(self, part: str, value: Any) -> Any:
         """A part, once it is known to be of the right kind. Instances and solutions learn their family's name here."""
-        if (
-            value is None
-            and not self.has(part)
-            and part not in ("config", "instance", "solution", "score", "baselines")
-        ):
+        if value is None and part in _OPTIONAL_PARTS and not self.has(part):
             return None
-        if base := _BASES.get(part):
-            kind = type(value) if part == "baselines" else value
-            if not (isinstance(kind, type) and base in (parent.__name__ for parent in kind.__mro__)):
-                needed = "a" if part == "baselines" else "a subclass of"
-                raise SkyhaulError(f"{self.name}: {part} must be {needed} skyhaul.{base}, not {value!r:.80}.")
-        elif not (isinstance(value, Mapping) if part in _TABLES else callable(value)):
-            needed = "a dict" if part in _TABLES else "a function"
-            raise SkyhaulError(f"{self.name}: {part} must be {needed}, not {value!r:.80}.")
+        need = _unmet_need(part, value)
+        if need:
+            raise SkyhaulError(f"{self.name}: {part} must be {need}, not {value!r:.80}.")
         if part in ("instance", "solution"):
-            if (owner := vars(value).get("family", self.name)) != self.name:
+            owner = vars(value).get("family", self.name)
+            if owner != self.name:
                 raise SkyhaulError(f"{self.name}: {value.__name__} belongs to {owner!r}. Use a subclass of it.")
             value.family = self.name
         return value
@@ -142,20 +174,8 @@ class Family:
         """The short name of the id that stands for the family."""
         return next(iter(self.presets))
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_loaded": {}}
 
     def __repr__(self) -> str:
         return f"Family({self.name!r})"
-
-
-_TABLES = ("networks", "experiments")
-# By name, because importing the classes would load Numba and pydantic with `import skyhaul`.
-_BASES = {
-    "config": "Config",
-    "instance": "Instance",
-    "solution": "Solution",
-    "episode": "PlainEpisode",
-    "task": "Task",
-    "baselines": "Baselines",
-}

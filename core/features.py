@@ -26,20 +26,30 @@ class Features(NamedTuple):
     axis: int = -1
 
 
+def _shape_of(value: object) -> tuple[int, ...]:
+    """The shape of an array or tensor; () for anything else."""
+    return tuple(getattr(value, "shape", ()))
+
+
+def _ends_with(shape: tuple[int, ...], ending: Sequence[int]) -> bool:
+    return shape[len(shape) - len(ending) :] == tuple(ending)
+
+
 def split_observation(observation: Any, layout: Mapping[str, Sequence[int]]) -> dict[str, Any]:
     """The named parts of an observation, or of a batch of them, as arrays or tensors.
 
     `layout` gives the parts' shapes, in the order in which a flat observation holds them.
     """
     if isinstance(observation, Mapping):
-        found = {name: tuple(getattr(observation.get(name), "shape", ())) for name in layout}
-        if any(found[name][len(found[name]) - len(shape) :] != tuple(shape) for name, shape in layout.items()):
+        if not all(_ends_with(_shape_of(observation.get(name)), shape) for name, shape in layout.items()):
             raise SkyhaulError(f"This is not the env's observation: its parts must have the shapes {dict(layout)}.")
         return dict(observation)
-    shape, length = tuple(getattr(observation, "shape", ())), sum(map(math.prod, layout.values()))
+    shape = _shape_of(observation)
+    length = sum(map(math.prod, layout.values()))
     if shape[-1:] != (length,):
         raise SkyhaulError(f"This is not the env's observation: its shape is {shape}, but must end in {length}.")
-    parts, start = {}, 0
+    parts = {}
+    start = 0
     for name, part_shape in layout.items():
         end = start + math.prod(part_shape)
         parts[name] = observation[..., start:end].reshape((*shape[:-1], *part_shape))
@@ -51,6 +61,6 @@ def split_features(parts: Mapping[str, Any], features: Mapping[str, Features]) -
     """Each part as a dict of its features by name. A part that is one feature stays an array."""
     named = dict(parts)
     for part, (names, axis) in features.items():
-        after = (slice(None),) * (-1 - axis)
-        named[part] = {name: parts[part][(..., place, *after)] for place, name in enumerate(names)}
+        later_axes = (slice(None),) * (-1 - axis)
+        named[part] = {name: parts[part][(..., index, *later_axes)] for index, name in enumerate(names)}
     return named

@@ -20,9 +20,11 @@ PathLike = str | os.PathLike[str]
 MAX_FILE_BYTES = 256 * 2**20
 _LOCK = ".lock"
 _FORMULA = re.compile(r"[\t\r]|\s*[=+\-@]")
+_SNIFFED_BYTES = 200
+_WORDS_AS_VALUES = {"true": True, "false": False, "none": None, "null": None}
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -36,12 +38,28 @@ def read_bytes(path: PathLike) -> bytes:
     try:
         with Path(path).expanduser().open("rb") as file:
             too_large = os.fstat(file.fileno()).st_size > MAX_FILE_BYTES
-            data = b"" if too_large else file.read(MAX_FILE_BYTES + 1)  # a pipe reports no size
+            data = b""
+            if not too_large:
+                data = file.read(MAX_FILE_BYTES + 1)  # still limited, since a pipe reports no size
     except (OSError, ValueError, RuntimeError) as error:
-        raise SkyhaulError(f"Cannot read {path}: {getattr(error, 'strerror', None) or error}.") from None
+        reason = getattr(error, "strerror", None) or error
+        raise SkyhaulError(f"Cannot read {path}: {reason}.") from None
     if too_large or len(data) > MAX_FILE_BYTES:
         raise SkyhaulError(f"{path} is over the limit of {MAX_FILE_BYTES // 2**20} MiB a file. Use an extract of it.")
     return data
+
+
+def _evident_encoding(data: bytes) -> str | None:
+    """The encoding that a byte order mark names, or that the zero bytes of UTF-16 give away."""
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    start = data[:_SNIFFED_BYTES]
+    if start.count(0) <= len(start) // 8:
+        return None
+    if start[0::2].count(0) > start[1::2].count(0):
+        return "utf-16-be"
+    return "utf-16-le"
 
 
 def decode(data: bytes, path: PathLike) -> str:
@@ -49,9 +67,7 @@ def decode(data: bytes, path: PathLike) -> str:
 
     Code pages cannot be told apart, but they agree on ASCII, and so on every number and field name that we read.
     """
-    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
-    if encoding is None and data[:200].count(0) > len(data[:200]) // 8:
-        encoding = "utf-16-be" if data[:200:2].count(0) > data[1:200:2].count(0) else "utf-16-le"
+    encoding = _evident_encoding(data)
     try:
         return data.decode(encoding or "utf-8").lstrip("\ufeff")
     except UnicodeDecodeError:
@@ -65,8 +81,8 @@ def read_text(path: PathLike) -> str:
     return decode(read_bytes(path), path)
 
 
-def _refuse_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    fields: dict[str, Any] = {}
+def _refuse_repeats(pairs: list[tuple[str, object]]) -> dict[str, object]:
+    fields: dict[str, object] = {}
     for name, value in pairs:
         if name in fields:
             raise ValueError(f"the field {name!r} appears twice")
@@ -93,7 +109,8 @@ def read_json(path: PathLike) -> dict[str, Any]:
 def check_format(content: Mapping[str, Any], newest: int, source: object) -> None:
     """Refuse content whose format version this release cannot read. No version means 1."""
     version = content.get("format", 1)
-    if type(version) not in (int, float) or not version >= 1 or version % 1:
+    is_whole_number = type(version) in (int, float) and version % 1 == 0
+    if not is_whole_number or version < 1:
         raise SkyhaulError(f"{source}: format must be a whole number from 1, not {version!r}.")
     if version > newest:
         raise SkyhaulError(f"{source} has format {version}, and this Skyhaul reads up to {newest}. Upgrade Skyhaul.")
@@ -101,13 +118,15 @@ def check_format(content: Mapping[str, Any], newest: int, source: object) -> Non
 
 def write_file(path: PathLike, content: str | bytes) -> None:
     """Write a file atomically: readers find the old content or the new, never a part."""
+    if isinstance(content, str):
+        content = content.encode()
     target = Path(os.path.expanduser(path))
     draft = target.parent / f".{target.name}.{secrets.token_hex(4)}.tmp"
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         try:
             with draft.open("wb") as file:
-                file.write(content.encode() if isinstance(content, str) else content)
+                file.write(content)
                 file.flush()
                 os.fsync(file.fileno())
             draft.replace(target)
@@ -117,14 +136,16 @@ def write_file(path: PathLike, content: str | bytes) -> None:
         raise SkyhaulError(f"Cannot write {path}: {error.strerror}.") from None
 
 
-def write_json(path: PathLike, content: Any, indent: int | None = 2) -> None:
+def write_json(path: PathLike, content: object, indent: int | None = 2) -> None:
     """Write strict JSON atomically."""
     write_file(path, json.dumps(content, indent=indent, allow_nan=False) + "\n")
 
 
 def require_unused(folder: Path, way_out: str = "Choose another --out.") -> None:
     """Refuse to write into a folder that already holds something."""
-    if folder.exists() and (not folder.is_dir() or any(path.name != _LOCK for path in folder.iterdir())):
+    if not folder.exists():
+        return
+    if not folder.is_dir() or any(path.name != _LOCK for path in folder.iterdir()):
         raise SkyhaulError(f"{folder} already exists and is not an empty folder. {way_out}")
 
 
@@ -145,20 +166,27 @@ def sole_writer(folder: Path) -> Iterator[None]:
         lock.release()
 
 
-def csv_text(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+def _escape_formula(cell: object) -> object:
+    if isinstance(cell, str) and _FORMULA.match(cell):
+        return f"'{cell}"
+    return cell
+
+
+def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     """A CSV table. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     text = io.StringIO()
     writer = csv.writer(text)
     for row in (header, *rows):
-        writer.writerow(f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell for cell in row)
+        writer.writerow(map(_escape_formula, row))
     return text.getvalue()
 
 
 def parse_value(text: str) -> Any:
     """A value typed on a command line: JSON where it is that, and otherwise the text itself."""
-    spelt = {"true": True, "false": False, "none": None, "null": None}
+    if text.lower() in _WORDS_AS_VALUES:
+        return _WORDS_AS_VALUES[text.lower()]
     try:
-        return spelt[text.lower()] if text.lower() in spelt else json.loads(text)
+        return json.loads(text)
     except (ValueError, RecursionError):
         return text
 

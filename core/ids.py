@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import fields, replace
 from functools import partial
 from typing import Any
@@ -15,12 +15,14 @@ from .family import NAMESPACE
 from .imports import code_name, full_name, is_code_name, is_importable, load, load_module
 
 WRAPPERS = "wrapped_in"  # the keyword that holds an id's wrappers; gym.make_vec takes "wrappers" for itself
-_ENTRY_POINTS = "skyhaul.envs.env:SkyhaulEnv", "skyhaul.envs.vector_env:SkyhaulVectorEnv"
-_WRAPPED_ENTRY_POINTS = "skyhaul.envs.making:build_env", "skyhaul.envs.making:build_vector_env"
+_ENTRY_POINT = "skyhaul.envs.env:SkyhaulEnv"
+_VECTOR_ENTRY_POINT = "skyhaul.envs.vector_env:SkyhaulVectorEnv"
+_WRAPPED_ENTRY_POINT = "skyhaul.envs.making:build_env"
+_WRAPPED_VECTOR_ENTRY_POINT = "skyhaul.envs.making:build_vector_env"
 _NOT_SETTINGS = {"preset", "num_envs", "num_threads", "autoreset_mode", "env_id", "env", WRAPPERS}
 
 
-def as_json(value: Any, strict: bool = True) -> Any:
+def as_json(value: object, strict: bool = True) -> Any:
     """Keywords as JSON holds them. Code becomes its name; if `strict`, only where that name leads back to it."""
     if isinstance(value, Mapping):
         return {key: as_json(item, strict) for key, item in value.items()}
@@ -34,7 +36,9 @@ def as_json(value: Any, strict: bool = True) -> Any:
         return full_name(value)
     if hasattr(value, "to_dict"):
         return value.to_dict()
-    return value.tolist() if hasattr(value, "tolist") else value
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    return value
 
 
 class _SavableSpec(EnvSpec):
@@ -57,20 +61,32 @@ def savable(spec: EnvSpec | None) -> EnvSpec | None:
 
 def add_id(env_id: str, keywords: dict[str, Any]) -> None:
     """Register keywords under an id."""
-    single, vector = _WRAPPED_ENTRY_POINTS if keywords.get(WRAPPERS) else _ENTRY_POINTS
-    limit = keywords.pop("max_episode_steps", None)
-    gym.register(env_id, entry_point=single, vector_entry_point=vector, max_episode_steps=limit, kwargs=keywords)
-    if env_id in gym.registry and (spec := savable(gym.registry[env_id])):
+    entry_point = _ENTRY_POINT
+    vector_entry_point = _VECTOR_ENTRY_POINT
+    if keywords.get(WRAPPERS):
+        entry_point = _WRAPPED_ENTRY_POINT
+        vector_entry_point = _WRAPPED_VECTOR_ENTRY_POINT
+    max_episode_steps = keywords.pop("max_episode_steps", None)
+    gym.register(
+        env_id,
+        entry_point=entry_point,
+        vector_entry_point=vector_entry_point,
+        max_episode_steps=max_episode_steps,
+        kwargs=keywords,
+    )
+    spec = savable(gym.registry.get(env_id))
+    if spec:
         gym.registry[env_id] = spec
 
 
 def check_settings(settings: Iterable[str]) -> None:
     """Refuse what is an argument of the envs' constructors, not a setting of an id."""
-    if clash := _NOT_SETTINGS.intersection(settings):
-        raise SkyhaulError(f"{clash.pop()} is not an env setting. `skyhaul list --env ID` shows those.")
+    clashes = _NOT_SETTINGS.intersection(settings)
+    if clashes:
+        raise SkyhaulError(f"{clashes.pop()} is not an env setting. `skyhaul list --env ID` shows those.")
 
 
-def register(env_id: str, base: str, wrappers: Sequence[Any] = (), **settings: Any) -> None:
+def register(env_id: str, base: str, wrappers: Sequence[Callable[..., gym.Env] | str] = (), **settings: object) -> None:
     """Register an id that is another id with other defaults, a reward or an observation of your own.
 
     Args:
@@ -81,29 +97,34 @@ def register(env_id: str, base: str, wrappers: Sequence[Any] = (), **settings: A
         **settings: The new defaults, which are checked on first use.
     """
     check_settings(settings)
-    wrappers = list(wrappers) if isinstance(wrappers, list | tuple) else [wrappers]
-    if strays := [wrapper for wrapper in wrappers if not (callable(wrapper) or is_code_name(wrapper))]:
-        raise SkyhaulError(
-            f"A wrapper is a class such as gym.RewardWrapper, or its module:Class, not {strays[0]!r:.60}."
-        )
-    keywords = resolve(base)[1]
+    wrapper_list = list(wrappers) if isinstance(wrappers, list | tuple) else [wrappers]
+    for wrapper in wrapper_list:
+        if not (callable(wrapper) or is_code_name(wrapper)):
+            raise SkyhaulError(
+                f"A wrapper is a class such as gym.RewardWrapper, or its module:Class, not {wrapper!r:.60}."
+            )
+    _, keywords = resolve(base)
     if "max_episode_steps" in settings:
         keywords["max_episode_steps"] = settings.pop("max_episode_steps")
-    if wrappers:
-        keywords[WRAPPERS] = [*keywords.get(WRAPPERS, ()), *wrappers]
-    add_id(env_id, keywords | {"defaults": overlaid(keywords.get("defaults", {}), settings)})
+    if wrapper_list:
+        keywords[WRAPPERS] = [*keywords.get(WRAPPERS, ()), *wrapper_list]
+    keywords["defaults"] = overlaid(keywords.get("defaults", {}), settings)
+    add_id(env_id, keywords)
 
 
 def overlaid(defaults: Mapping[str, Any], settings: Mapping[str, Any]) -> dict[str, Any]:
     """Settings on top of defaults. `instance` and `instances` replace each other."""
-    replaced = ("instance", "instances") if "instance" in settings or "instances" in settings else ()
-    return {key: value for key, value in defaults.items() if key not in replaced} | dict(settings)
+    kept = dict(defaults)
+    if "instance" in settings or "instances" in settings:
+        kept.pop("instance", None)
+        kept.pop("instances", None)
+    return kept | dict(settings)
 
 
 def env_ids() -> list[str]:
     """Every registered id that Skyhaul runs, other projects' included."""
-    ours = _ENTRY_POINTS[0], _WRAPPED_ENTRY_POINTS[0]
-    return [env_id for env_id, spec in gym.registry.items() if spec.entry_point in ours]
+    entry_points = (_ENTRY_POINT, _WRAPPED_ENTRY_POINT)
+    return [env_id for env_id, spec in gym.registry.items() if spec.entry_point in entry_points]
 
 
 def resolve(env_id: str) -> tuple[str, dict[str, Any]]:
@@ -113,14 +134,15 @@ def resolve(env_id: str) -> tuple[str, dict[str, Any]]:
     module, _, name = env_id.rpartition(":")
     if module:
         load_module(module, f"the id {env_id!r}")
-    known = {full.removeprefix(NAMESPACE): full for full in env_ids()}
+    full_ids = {full_id.removeprefix(NAMESPACE): full_id for full_id in env_ids()}
     name = name.removeprefix(NAMESPACE)
-    if name not in known:
-        raise unknown("environment id", name, known)
-    spec = gym.registry[known[name]]
+    if name not in full_ids:
+        raise unknown("environment id", name, full_ids)
+    spec = gym.registry[full_ids[name]]
     keywords = dict(spec.kwargs)
     if spec.max_episode_steps is not None:
         keywords["max_episode_steps"] = spec.max_episode_steps
-    if added := [partial(load(wrapper.entry_point), **wrapper.kwargs or {}) for wrapper in spec.additional_wrappers]:
-        keywords[WRAPPERS] = [*keywords.get(WRAPPERS, ()), *added]
+    for wrapper in spec.additional_wrappers:
+        wrap = partial(load(wrapper.entry_point), **(wrapper.kwargs or {}))
+        keywords[WRAPPERS] = [*keywords.get(WRAPPERS, ()), wrap]
     return name, keywords

@@ -1,7 +1,7 @@
 """Drawing any family's solution, with no display and no global Matplotlib state."""
 
 import io
-from typing import Any
+from collections.abc import Iterable
 
 import numpy as np
 from matplotlib import rc_context
@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
 from .errors import SkyhaulError
 from .records import Instance, Solution
@@ -16,18 +17,23 @@ from .registry import get_family
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 PALETTE = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#6B5B95", "#999933"]
+INK = "#222222"
+MUTED = "#8A8F98"
+FAINT = "#E6E8EB"
 _LABEL_LENGTH = 28
-INK, MUTED, FAINT = "#222222", "#8A8F98", "#E6E8EB"
+_MOST_LABELLED_POINTS = 32
+_MOST_BAR_LABELS = 16
 
 
-def colours(indices: Any) -> list[str]:
+def colours(indices: Iterable[int]) -> list[str]:
     """One palette colour an index, and grey for -1."""
     return [PALETTE[index % len(PALETTE)] if index >= 0 else MUTED for index in indices]
 
 
-def paint(indices: Any) -> np.ndarray:
+def paint(indices: np.ndarray) -> np.ndarray:
     """`colours` as RGBA rows for an image, with white for -1."""
-    return to_rgba_array([*PALETTE, "white"])[np.where(indices < 0, -1, indices % len(PALETTE))]
+    rgba = to_rgba_array([*PALETTE, "white"])
+    return rgba[np.where(indices < 0, -1, indices % len(PALETTE))]
 
 
 def ring(count: int, radius: float) -> np.ndarray:
@@ -38,7 +44,9 @@ def ring(count: int, radius: float) -> np.ndarray:
 
 def label_points(axes: Axes, points_m: np.ndarray, prefix: str) -> None:
     """Number the points, unless they are too many to read."""
-    for number, point_m in enumerate(points_m if len(points_m) <= 32 else ()):
+    if len(points_m) > _MOST_LABELLED_POINTS:
+        return
+    for number, point_m in enumerate(points_m):
         axes.annotate(f"{prefix}{number}", point_m[:2], (7, 5), textcoords="offset points", fontsize=8)
 
 
@@ -50,7 +58,9 @@ def as_text(text: str) -> str:
 def chart_label(label: str) -> str:
     """A user's name for something as a chart can hold it: brief, and plain text."""
     label = " ".join(label.split())
-    return as_text(label if len(label) <= _LABEL_LENGTH else "…" + label[1 - _LABEL_LENGTH :])
+    if len(label) > _LABEL_LENGTH:
+        label = "…" + label[1 - _LABEL_LENGTH :]
+    return as_text(label)
 
 
 def tidy(axes: Axes) -> None:
@@ -68,19 +78,19 @@ def as_map(axes: Axes, legend_columns: int = 4) -> None:
     tidy(axes)
 
 
-def draw_usage(axes: Axes, labels: list[str], shares: Any, bar_colours: list[str], title: str) -> None:
+def draw_usage(axes: Axes, labels: list[str], shares: ArrayLike, bar_colours: list[str], title: str) -> None:
     """Bars that show how much of each limit is in use."""
     places = np.arange(len(labels))
     axes.barh(places, 100, color=FAINT)
     axes.barh(places, 100 * np.asarray(shares), color=bar_colours)
-    every = len(labels) // 16 + 1
-    axes.set_yticks(places[::every], labels[::every])
+    stride = len(labels) // _MOST_BAR_LABELS + 1
+    axes.set_yticks(places[::stride], labels[::stride])
     axes.set(xlim=(0, 100), ylim=(len(labels) - 0.4, -0.6))
     axes.set_title(f"{title} (%)", fontsize=9, loc="left")
     tidy(axes)
 
 
-def share_of(used: Any, limit: Any) -> np.ndarray:
+def share_of(used: ArrayLike, limit: ArrayLike) -> np.ndarray:
     """The part of a limit in use; none of a limit of zero."""
     return np.where(np.asarray(limit) > 0, used / np.maximum(limit, 1e-300), 0.0)
 
@@ -95,7 +105,8 @@ def encoded(figure: Figure, file_format: str) -> bytes:
 
 def picture(instance: Instance, solution: Solution, heading: str | None = None) -> np.ndarray:
     """A solution as a uint8 array [height][width][3]."""
-    if (draw := get_family(instance.family).picture) is None:
+    draw = get_family(instance.family).picture
+    if draw is None:
         raise SkyhaulError(f"The family {instance.family!r} has no picture. Give its Family one, as picture=.")
     figure = Figure(figsize=(9.6, 5.6), dpi=100, layout="constrained")
     canvas = FigureCanvasAgg(figure)

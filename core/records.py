@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass, field
 from functools import cache
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, overload
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pydantic_core import core_schema
 
 from .errors import SkyhaulError
@@ -26,48 +27,72 @@ class Array:
     """
 
     def __init__(self, dtype: type, *axes: str | int, low: float = -LARGEST, high: float = LARGEST) -> None:
-        self.dtype, self.axes, self.low = dtype, axes, low
-        self.high = min(high, 2.0**53) if dtype is int else high  # NumPy 2.0 can crash on an int this large
+        self.dtype = dtype
+        self.axes = axes
+        self.low = low
+        self.high = high
+        if dtype is int:
+            self.high = min(high, 2.0**53)  # NumPy 2.0 can crash when it compares ints with a larger limit
 
-    def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> core_schema.CoreSchema:
-        return core_schema.nullable_schema(self._schema()) if source is not np.ndarray else self._schema()
-
-    def _schema(self) -> core_schema.CoreSchema:
-        return core_schema.no_info_plain_validator_function(self._convert)
+    def __get_pydantic_core_schema__(self, source: object, handler: object) -> core_schema.CoreSchema:
+        schema = core_schema.no_info_plain_validator_function(self._convert)
+        if source is np.ndarray:
+            return schema
+        return core_schema.nullable_schema(schema)  # the field is `np.ndarray | None`
 
     def __str__(self) -> str:
         return "".join(f"[{axis}]" for axis in self.axes)
 
-    def _convert(self, value: Any) -> np.ndarray:
+    def _convert(self, value: ArrayLike) -> np.ndarray:
+        """A read-only copy of a value, once its type, shape and range are checked."""
         try:
             array = np.asarray(value)
         except ValueError:
             raise ValueError(f"its rows differ in length; the shape must be {self}") from None
-        if array.dtype.kind not in ("biuf" if self.dtype is bool else "iuf"):
-            raise ValueError(f"it must be an array {self} of {'true and false' if self.dtype is bool else 'numbers'}")
+        self._check_dtype(array)
         if array.size == 0 and 0 < array.ndim < len(self.axes):  # JSON's [] has lost its inner axes
-            inner = [axis if isinstance(axis, int) else 0 for axis in self.axes[array.ndim :]]
-            array = array.reshape(*array.shape, *inner)
+            inner_sizes = [axis if isinstance(axis, int) else 0 for axis in self.axes[array.ndim :]]
+            array = array.reshape(*array.shape, *inner_sizes)
         if array.ndim != len(self.axes):
             raise ValueError(f"its shape is {list(array.shape)}, but must be {self}")
-        low, high = (0, 1) if self.dtype is bool else (self.low, self.high)
-        valid = (array >= low) & (array <= high)
-        if self.dtype is not float and array.dtype.kind == "f":
-            valid &= array == np.floor(array)
-        if not valid.all():
-            place = np.argwhere(~valid)[0]
-            kind = "a finite number" if self.dtype is float else "a whole number"
-            found = str(array[tuple(place)]).replace("nan", "NaN")
-            raise ValueError(f"entry {place.tolist()} is {found}, but must be {kind} from {low:g} to {high:g}")
+        self._check_entries(array)
         array = np.array(array, dtype=self.dtype, order="C")
         array.flags.writeable = False
         return array
 
+    def _check_dtype(self, array: np.ndarray) -> None:
+        if self.dtype is bool:
+            if array.dtype.kind not in "biuf":
+                raise ValueError(f"it must be an array {self} of true and false")
+        elif array.dtype.kind not in "iuf":
+            raise ValueError(f"it must be an array {self} of numbers")
+
+    def _check_entries(self, array: np.ndarray) -> None:
+        low = self.low
+        high = self.high
+        if self.dtype is bool:
+            low = 0
+            high = 1
+        valid = (array >= low) & (array <= high)
+        if self.dtype is not float and array.dtype.kind == "f":
+            valid &= array == np.floor(array)
+        if valid.all():
+            return
+        index = np.argwhere(~valid)[0]
+        entry = str(array[tuple(index)]).replace("nan", "NaN")
+        kind = "a finite number" if self.dtype is float else "a whole number"
+        raise ValueError(f"entry {index.tolist()} is {entry}, but must be {kind} from {low:g} to {high:g}")
+
 
 @cache
-def _arrays(record: type["Record"]) -> dict[str, Array]:
-    fields = record.model_fields.items()
-    return {name: note for name, declared in fields for note in declared.metadata if isinstance(note, Array)}
+def _array_fields(record_type: type["Record"]) -> dict[str, Array]:
+    """The `Array` annotation of each field that has one."""
+    arrays = {}
+    for name, field_info in record_type.model_fields.items():
+        for annotation in field_info.metadata:
+            if isinstance(annotation, Array):
+                arrays[name] = annotation
+    return arrays
 
 
 class Record(Model):
@@ -84,20 +109,27 @@ class Record(Model):
 
     def _axis_sizes(self) -> dict[str, int]:
         """The length of each named axis, which all arrays must agree on."""
-        sizes: dict[str | int, tuple[int, str]] = {}
-        for name, spec in _arrays(type(self)).items():
+        sizes: dict[str, int] = {}
+        first_fields: dict[str, str] = {}  # for each axis, the field that set its length
+        for name, spec in _array_fields(type(self)).items():
             array = getattr(self, name)
             if array is None:
                 continue
             for axis, size in zip(spec.axes, array.shape, strict=True):
-                expected, witness = (axis, "") if isinstance(axis, int) else sizes.setdefault(axis, (size, name))
+                if isinstance(axis, int):
+                    expected = axis
+                else:
+                    expected = sizes.setdefault(axis, size)
+                    first_fields.setdefault(axis, name)
                 if size == expected:
                     continue
                 if len(array) == 0 and axis != spec.axes[0]:  # no rows, so their length is not known
                     continue
-                reason = f", and {witness} has {expected} {axis}" if witness else ""
-                raise SkyhaulError(f"{name}: its shape is {list(array.shape)}, but must be {spec}{reason}.")
-        return {str(axis): size for axis, (size, _) in sizes.items()}
+                message = f"{name}: its shape is {list(array.shape)}, but must be {spec}"
+                if isinstance(axis, str):
+                    message += f", and {first_fields[axis]} has {expected} {axis}"
+                raise SkyhaulError(f"{message}.")
+        return sizes
 
     def to_dict(self) -> dict[str, Any]:
         """The content of this record's file."""
@@ -114,12 +146,13 @@ class Record(Model):
             old = getattr(self, name, None)
             if isinstance(old, np.ndarray) and np.isscalar(value):
                 changes[name] = np.full(old.shape, value)
-        return type(self)(**{name: getattr(self, name) for name in self.model_fields_set} | changes)
+        fields = {name: getattr(self, name) for name in self.model_fields_set}
+        return type(self)(**(fields | changes))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Record) and self.to_dict() == other.to_dict()
 
-    def __deepcopy__(self, memo: Any = None) -> Self:
+    def __deepcopy__(self, memo: object = None) -> Self:
         return self
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -133,7 +166,7 @@ class Instance(Record):
     """One problem to solve. Declare its fields as on a dataclass, and annotate arrays with `Array`."""
 
     def traits(self) -> dict[str, Any]:
-        """What all instances of one env must share, since its spaces or its unit follow from it: their sizes."""
+        """What all instances of one env must share, because it fixes the spaces or the unit. By default, the sizes."""
         return self._axis_sizes()
 
     def as_known(self) -> Self:
@@ -161,7 +194,9 @@ class Solution(Record):
             **changes: The new values by field.
         """
         same_answer = changes.keys() <= Solution.model_fields.keys()
-        return super().replace(**({} if same_answer else {"proved_optimal": False}) | changes)
+        if not same_answer:
+            changes.setdefault("proved_optimal", False)
+        return super().replace(**changes)
 
 
 @dataclass(frozen=True)
@@ -184,12 +219,18 @@ class Score:
         return not self.violations
 
 
-def broken(**kept: Any) -> list[str]:
+def broken(**constraints: ArrayLike) -> list[str]:
     """The names of the constraints that do not hold everywhere."""
-    return [name for name, holds in kept.items() if not np.all(holds)]
+    return [name for name, holds in constraints.items() if not np.all(holds)]
 
 
-def within(used: Any, limit: Any) -> Any:
+@overload
+def within(used: float, limit: float) -> bool: ...
+@overload
+def within(used: np.ndarray, limit: float | np.ndarray) -> np.ndarray: ...
+@overload
+def within(used: float, limit: np.ndarray) -> np.ndarray: ...
+def within(used: float | np.ndarray, limit: float | np.ndarray) -> bool | np.ndarray:
     """Whether a limit is kept, up to rounding."""
     return used <= limit * (1 + TOLERANCE)
 

@@ -21,24 +21,40 @@ def register_family(family: Family) -> None:
     if not isinstance(family, Family):
         raise SkyhaulError(f"register_family takes a skyhaul.Family, not a {type(family).__name__}.")
     family.check_parts()  # again, since it may have come from another process
-    earlier_ids = _FAMILIES[family.name].ids if family.name in _FAMILIES else {}
-    if earlier_ids and not earlier_ids.keys() & family.ids.keys():
-        raise SkyhaulError(f"The name {family.name!r} belongs to the family of {next(iter(earlier_ids))}. Use another.")
+    _check_names(family)
+    _forget(family.name)
+    _FAMILIES[family.name] = family
+    for env_id, preset in zip(family.ids, family.presets, strict=True):
+        _BY_PRESET[preset] = family
+        add_id(env_id, {"preset": preset})
+
+
+def _check_names(family: Family) -> None:
+    """Refuse a name or an id that is malformed, or that belongs to another family."""
+    earlier_ids = []
+    if family.name in _FAMILIES:
+        earlier_ids = list(_FAMILIES[family.name].ids)
+        if set(earlier_ids).isdisjoint(family.ids):
+            raise SkyhaulError(f"The name {family.name!r} belongs to the family of {earlier_ids[0]}. Use another.")
     for env_id, preset in zip(family.ids, family.presets, strict=True):
         try:
             gym.envs.registration.parse_env_id(env_id)
         except gym.error.Error:
             raise SkyhaulError(f"{env_id!r} is not a Gymnasium id. Write it like 'me/Mine-v0'.") from None
-        if env_id not in earlier_ids and (env_id in gym.registry or preset in _BY_PRESET):
+        is_taken = env_id in gym.registry or preset in _BY_PRESET
+        if is_taken and env_id not in earlier_ids:
             raise SkyhaulError(f"The id {env_id!r} is taken. Give the family {family.name!r} another.")
-    for env_id in earlier_ids:
+
+
+def _forget(name: str) -> None:
+    """Remove the ids of the family of this name, if there is one."""
+    if name not in _FAMILIES:
+        return
+    for env_id in _FAMILIES[name].ids:
         gym.registry.pop(env_id, None)
-    for preset in [preset for preset, owner in _BY_PRESET.items() if owner.name == family.name]:
-        del _BY_PRESET[preset]
-    _FAMILIES[family.name] = family
-    for env_id, preset in zip(family.ids, family.presets, strict=True):
-        _BY_PRESET[preset] = family
-        add_id(env_id, {"preset": preset})
+    for preset, family in list(_BY_PRESET.items()):
+        if family.name == name:
+            del _BY_PRESET[preset]
 
 
 def registered_families() -> list[Family]:

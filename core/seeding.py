@@ -11,8 +11,12 @@ import numpy as np
 def seed_globals(seed: int) -> None:
     """Seed Python's, NumPy's and, if it is loaded, torch's generator for the CPU. A GPU's is never touched."""
     random.seed(seed)
-    np.random.seed(seed if seed < 2**32 else divmod(seed, 2**32))  # noqa: NPY002
-    if torch := sys.modules.get("torch"):
+    if seed < 2**32:
+        np.random.seed(seed)  # noqa: NPY002
+    else:  # NumPy takes a larger seed only as 32-bit words
+        np.random.seed(divmod(seed, 2**32))  # noqa: NPY002
+    torch = sys.modules.get("torch")
+    if torch:
         torch.default_generator.manual_seed(seed)
 
 
@@ -22,7 +26,8 @@ def seeded_globals(seed: int) -> Iterator[None]:
     with ExitStack() as stack:
         stack.callback(random.setstate, random.getstate())
         stack.callback(np.random.set_state, np.random.get_state())  # noqa: NPY002
-        if torch := sys.modules.get("torch"):
+        torch = sys.modules.get("torch")
+        if torch:
             stack.callback(torch.set_rng_state, torch.get_rng_state())
         seed_globals(seed)
         yield

@@ -8,12 +8,14 @@ from typing import Annotated, Any
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
+from pydantic_core import ErrorDetails
 
 from .errors import SkyhaulError, unknown
 
 # Far beyond any physical value, yet small enough that products of a few never overflow.
 LARGEST = 1e30
 FARTHEST_M = 1e8
+_MOST_PROBLEMS_SHOWN = 5
 
 Positive = Annotated[float, Field(ge=1 / LARGEST, le=LARGEST)]
 NonNegative = Annotated[float, Field(ge=0, le=LARGEST)]
@@ -29,7 +31,7 @@ Count = Annotated[int, Field(ge=1, le=10**12)]
 Limit = Annotated[int, Field(ge=0, le=10**9)]
 
 
-def plain(value: Any) -> Any:
+def plain(value: object) -> Any:
     """A value as JSON would hold it, if it is a path, an array, a NumPy scalar, infinity or a model."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
@@ -37,7 +39,9 @@ def plain(value: Any) -> Any:
         return "inf"
     if isinstance(value, os.PathLike):
         return os.fspath(value)
-    return value.to_dict() if isinstance(value, Model) else value
+    if isinstance(value, Model):
+        return value.to_dict()
+    return value
 
 
 class Model(BaseModel):
@@ -57,7 +61,8 @@ class Model(BaseModel):
         try:
             super().__init__(**fields)
         except ValidationError as error:
-            raise SkyhaulError(" ".join(_explain(problem) for problem in error.errors()[:5])) from None
+            problems = error.errors()[:_MOST_PROBLEMS_SHOWN]
+            raise SkyhaulError(" ".join(map(_explain, problems))) from None
         self._check()
 
     def _noun(self) -> str:
@@ -72,34 +77,42 @@ class Model(BaseModel):
         return {name: plain(value) for name, value in self}
 
 
-def validated(name: str, annotation: Any, value: Any) -> Any:
+def validated(name: str, annotation: Any, value: object) -> Any:
     """A value as its annotation would have it, or an error that names it."""
     if isinstance(value, bool) and annotation is not Any and "bool" not in str(annotation):
         raise SkyhaulError(f"{name} cannot be {value}.")
+    if isinstance(value, np.generic):
+        value = value.item()
     try:
-        return _adapter(annotation).validate_python((value.item() if isinstance(value, np.generic) else value,))[0]
+        return _tuple_adapter(annotation).validate_python((value,))[0]
     except ValidationError as error:
-        raise SkyhaulError(_explain(error.errors()[0] | {"loc": [name]})) from None
+        problem = error.errors()[0]
+        problem["loc"] = (name,)
+        raise SkyhaulError(_explain(problem)) from None
 
 
 @lru_cache(maxsize=256)
-def _adapter(annotation: Any) -> TypeAdapter:
-    """For a tuple of one, since pydantic takes no config for a bare dataclass or model."""
+def _tuple_adapter(annotation: Any) -> TypeAdapter:
+    """Validates a tuple of one such value, since pydantic takes no config for a bare dataclass or model."""
     return TypeAdapter(tuple[annotation], config=ConfigDict(arbitrary_types_allowed=True))
 
 
-def _explain(problem: Any) -> str:
+def _explain(problem: ErrorDetails) -> str:
+    """One of pydantic's complaints as a sentence."""
     name = ".".join(map(str, problem["loc"]))
     if problem["type"] == "missing":
         return f"{name} is missing."
     if problem["type"] == "value_error":
         return f"{name}: {problem['ctx']['error']}."
-    limits = [f"{value:g}" for key, value in problem.get("ctx", {}).items() if key in ("ge", "gt", "le", "lt")]
-    message = problem["msg"].rsplit(" ", 1)[0] + " " + limits[0] if limits else problem["msg"]
-    return f"{name}: {message.replace('Input', 'it')}, but got {reprlib.repr(problem['input'])}."
+    message = problem["msg"].replace("Input", "it")
+    limits = [value for key, value in problem.get("ctx", {}).items() if key in ("ge", "gt", "le", "lt")]
+    if limits:  # the message ends with the limit, which pydantic writes out in all its digits
+        without_limit = message.rsplit(" ", 1)[0]
+        message = f"{without_limit} {limits[0]:g}"
+    return f"{name}: {message}, but got {reprlib.repr(problem['input'])}."
 
 
-def checked_seed(seed: Any) -> int | None:
+def checked_seed(seed: object) -> int | None:
     """A seed as a Python integer, or None for no seed."""
     if seed is None:
         return None

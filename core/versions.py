@@ -11,8 +11,8 @@ _PACKAGES = ("gymnasium", "numpy", "scipy", "numba", "torch", "stable-baselines3
 
 def versions() -> dict[str, str]:
     """Skyhaul's, Python's, and those of the installed packages that can change a result."""
-    found = {"skyhaul": __version__, "python": platform.python_version()}
+    by_package = {"skyhaul": __version__, "python": platform.python_version()}
     for package in _PACKAGES:
         with suppress(metadata.PackageNotFoundError):
-            found[package] = metadata.version(package)
-    return found
+            by_package[package] = metadata.version(package)
+    return by_package

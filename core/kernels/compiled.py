@@ -15,8 +15,8 @@ from .cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 IS_COMPILING = not numba.config.DISABLE_JIT  # type: ignore[attr-defined]  # off for debugging
-# All are spelt out, since a kernel would inherit what is not from whichever caller compiled it first.
-_OPTIONS: dict[str, Any] = {
+# Every option is set, because a kernel inherits any unset option from whichever caller compiles it first.
+_OPTIONS: dict[str, object] = {
     "nopython": True,
     "nogil": True,
     "no_cpython_wrapper": False,
@@ -32,7 +32,9 @@ class _Callee(CPUDispatcher):
     """A kernel as other kernels call it. It lacks the entry from Python, which is slow to compile."""
 
     def get_call_template(self, args: Any, kws: Any) -> Any:
-        return super().get_call_template(tuple(map(types.unliteral, args)), kws)  # else each constant compiles it anew
+        # Numba gives each constant a type of its own, so every constant argument would compile the kernel again.
+        general_types = tuple(map(types.unliteral, args))
+        return super().get_call_template(general_types, kws)
 
 
 class _Kernel(CPUDispatcher):
@@ -45,13 +47,13 @@ class _Kernel(CPUDispatcher):
         return self.callee._numba_type_
 
 
-def _compile(function: Function, **options: Any) -> Function:
+def _compile(function: Function, **options: object) -> Function:
     if not IS_COMPILING:
         return np.errstate(all="ignore")(function)  # compiled code wraps around and divides by zero in silence
     compiled: Any = _Kernel(function, targetoptions=_OPTIONS | options)
     compiled.callee = _Callee(function, targetoptions=_OPTIONS | options | {"no_cpython_wrapper": True})
-    for own in (compiled, compiled.callee):
-        own._cache = KernelCache(own)
+    for dispatcher in (compiled, compiled.callee):
+        dispatcher._cache = KernelCache(dispatcher)
     return compiled
 
 
@@ -79,7 +81,7 @@ def inlined(function: Function) -> Function:
 
 
 def inline_always(function: Function) -> Function:
-    """A kernel that becomes part of its one caller. Every level of a call chain compiles all below it again."""
+    """A kernel that becomes part of its one caller, to save compiling: each level of calls compiles all below it."""
     return _compile(function, inline="always")
 
 
@@ -89,19 +91,28 @@ class PartialKernel:
     Numba works out the types of all arguments at every call, which for tuples of arrays outlasts a step.
     """
 
-    def __init__(self, function: Any, *fixed: Any) -> None:
-        self._function, self._fixed = function, fixed
-        self._compiled: Any = None
+    def __init__(self, function: Callable[..., object], *fixed: object) -> None:
+        self._function: Any = function  # a Numba dispatcher, which `kernel` passes off as the function itself
+        self._fixed = fixed
+        self._compiled: Callable[..., object] | None = None
 
-    def __call__(self, *rest: Any) -> Any:
+    def __call__(self, *rest: object) -> Any:
         if self._compiled is None:
-            kinds = tuple(map(numba.typeof, (*self._fixed, *rest)))
-            self._compiled = partial(self._function.compile(kinds) if IS_COMPILING else self._function, *self._fixed)
+            self._compiled = self._compile_for(rest)
         return self._compiled(*rest)
 
-    def __getstate__(self) -> tuple[str, str, tuple[Any, ...]]:
-        return self._function.__module__, self._function.__name__, self._fixed  # by name, to find Numba's cache again
+    def _compile_for(self, rest: tuple[object, ...]) -> Callable[..., object]:
+        if not IS_COMPILING:
+            return partial(self._function, *self._fixed)
+        argument_types = tuple(map(numba.typeof, (*self._fixed, *rest)))
+        return partial(self._function.compile(argument_types), *self._fixed)
 
-    def __setstate__(self, state: tuple[str, str, tuple[Any, ...]]) -> None:
-        module, name, self._fixed = state
-        self._function, self._compiled = getattr(import_module(module), name), None
+    def __getstate__(self) -> tuple[str, str, tuple[object, ...]]:
+        # The kernel is pickled by name, so that the other process finds its build in the cache.
+        return self._function.__module__, self._function.__name__, self._fixed
+
+    def __setstate__(self, state: tuple[str, str, tuple[object, ...]]) -> None:
+        module, name, fixed = state
+        self._function = getattr(import_module(module), name)
+        self._fixed = fixed
+        self._compiled = None

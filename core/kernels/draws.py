@@ -41,7 +41,8 @@ def next_seed(seed: int) -> int:
 @inlined
 def uniform_after(state: np.uint64, draws: int) -> float:
     """What `uniform` gives this many draws on from a stream's state. Such draws can be made side by side."""
-    return np.int64(_scramble(state + np.uint64(draws) * np.uint64(_STRIDE)) >> np.uint64(11)) * 2.0**-53
+    bits = _scramble(state + np.uint64(draws) * np.uint64(_STRIDE))
+    return np.int64(bits >> np.uint64(11)) * 2.0**-53  # the top 53 bits fill a float's mantissa
 
 
 @inlined
@@ -61,7 +62,8 @@ def below(stream: np.ndarray, count: int) -> int:
 def in_disc(stream: np.ndarray, radius: float) -> tuple[float, float]:
     """A uniform point of the disc around the origin."""
     while True:
-        x, y = 2 * uniform(stream) - 1, 2 * uniform(stream) - 1
+        x = 2 * uniform(stream) - 1
+        y = 2 * uniform(stream) - 1
         if 0 < x * x + y * y < 1:
             return radius * x, radius * y
 
@@ -92,12 +94,14 @@ def take_sites(stream: np.ndarray, pool_m: np.ndarray, points_m: np.ndarray) -> 
     """Fill the x and y of `points_m` with a sample of a file's sites, and return their rows in the file."""
     rows = pick_rows(stream, len(pool_m), len(points_m))
     for point, row in enumerate(rows):
-        points_m[point, 0], points_m[point, 1] = pool_m[row, 0], pool_m[row, 1]
+        points_m[point, 0] = pool_m[row, 0]
+        points_m[point, 1] = pool_m[row, 1]
     return rows
 
 
 @inlined
-def _neighbours(points_m: np.ndarray, count: int, x_m: float, y_m: float, spacing_m: float) -> int:
+def _count_near(points_m: np.ndarray, count: int, x_m: float, y_m: float, spacing_m: float) -> int:
+    """How many of the first `count` points lie within the spacing of a place."""
     near = 0
     for other in range(count):
         near += (points_m[other, 0] - x_m) ** 2 + (points_m[other, 1] - y_m) ** 2 < spacing_m**2
@@ -108,14 +112,19 @@ def _neighbours(points_m: np.ndarray, count: int, x_m: float, y_m: float, spacin
 def place_apart(stream: np.ndarray, points_m: np.ndarray, width_m: float, depth_m: float, spacing_m: float) -> bool:
     """Place points uniformly one at a time, refusing any within the spacing. False if they do not fit."""
     # A few points can block each other by bad luck and deserve a fresh start; many fail only when there is no room.
-    for _ in range(max(1, min(_RESTARTS, 2000 // max(1, len(points_m))))):
-        placed = tries = 0
+    attempts = max(1, min(_RESTARTS, 2000 // max(1, len(points_m))))
+    for _ in range(attempts):
+        placed = 0
+        tries = 0
         while placed < len(points_m) and tries < _TRIES_PER_POINT:
-            x_m, y_m = width_m * uniform(stream), depth_m * uniform(stream)
+            x_m = width_m * uniform(stream)
+            y_m = depth_m * uniform(stream)
             tries += 1
-            if spacing_m == 0 or _neighbours(points_m, placed, x_m, y_m, spacing_m) == 0:
-                points_m[placed, 0], points_m[placed, 1] = x_m, y_m
-                placed, tries = placed + 1, 0
+            if spacing_m == 0 or _count_near(points_m, placed, x_m, y_m, spacing_m) == 0:
+                points_m[placed, 0] = x_m
+                points_m[placed, 1] = y_m
+                placed += 1
+                tries = 0
         if placed == len(points_m):
             return True
     return False
@@ -127,16 +136,22 @@ def place_matern(
 ) -> bool:
     """Sample the survivors of a Matérn type I process, drawn again until enough survive. False if they never do."""
     for _ in range(_TRIES_PER_POINT):
-        count, arrival = 0, -math.log1p(-uniform(stream))
+        # A Poisson count: the arrivals of a process of unit rate before a time equal to the mean.
+        count = 0
+        arrival = -math.log1p(-uniform(stream))
         while arrival < density_per_m2 * width_m * depth_m:
-            count, arrival = count + 1, arrival - math.log1p(-uniform(stream))
-        parents_m, survivors_m = np.empty((count, 2)), np.empty((count, 2))
+            count += 1
+            arrival -= math.log1p(-uniform(stream))
+        parents_m = np.empty((count, 2))
         place_apart(stream, parents_m, width_m, depth_m, 0.0)
+        survivors_m = np.empty((count, 2))
         survivors = 0
         for parent in range(count):
-            x_m, y_m = parents_m[parent, 0], parents_m[parent, 1]
-            if _neighbours(parents_m, count, x_m, y_m, spacing_m) <= 1:  # itself
-                survivors_m[survivors, 0], survivors_m[survivors, 1] = x_m, y_m
+            x_m = parents_m[parent, 0]
+            y_m = parents_m[parent, 1]
+            if _count_near(parents_m, count, x_m, y_m, spacing_m) <= 1:  # a point is near itself
+                survivors_m[survivors, 0] = x_m
+                survivors_m[survivors, 1] = y_m
                 survivors += 1
         if survivors >= len(points_m):
             take_sites(stream, survivors_m[:survivors], points_m)
