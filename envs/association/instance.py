@@ -35,7 +35,7 @@ def _in_watts(received_dbm: Any, received_w: Any) -> np.ndarray:
         and 0 < given.received_dbm.max(initial=0) < 0.1
     ):
         raise SkyhaulError("received_dbm holds only tiny positive numbers, which look like watts. Use received_w.")
-    power_w: Any = given.received_w if received_dbm is None else dbm_to_w(given.received_dbm)
+    power_w: Any = given.received_w if given.received_dbm is None else dbm_to_w(given.received_dbm)
     if not power_w.size:
         raise SkyhaulError("An instance needs at least one cell and one platform.")
     return power_w
