@@ -6,7 +6,7 @@ from torch import Tensor, nn
 from ...envs.admission.features import NETWORK, PLATFORM
 from ..recipe import Hyperparameters
 from ..spaces import Spaces
-from .layers import NEVER, Parts, centred, mlp, near_zero
+from .layers import NEVER, Parts, centred, linears, mlp, near_zero
 
 
 class PlatformScorer(nn.Module):
@@ -15,7 +15,8 @@ class PlatformScorer(nn.Module):
     def __init__(self, width: int, depth: int) -> None:
         super().__init__()
         self.embed = nn.Linear(len(PLATFORM) + len(NETWORK), width)
-        self.own, self.overall = (nn.ModuleList(nn.Linear(width, width) for _ in range(depth)) for _ in range(2))
+        self.own = linears(depth, width, width)
+        self.overall = linears(depth, width, width)
         self.score = near_zero(nn.Linear(width, 1))
         self.value = mlp(width, width, 1)
 
@@ -23,10 +24,13 @@ class PlatformScorer(nn.Module):
         platforms = parts["platforms"]
         network = parts["network"][:, None].expand(-1, platforms.shape[1], -1)
         hidden = self.embed(centred(torch.cat([platforms, network], dim=2))).relu()
-        for own, overall in zip(self.own, self.overall, strict=True):
-            hidden = hidden + (own(hidden) + overall(hidden.mean(dim=1, keepdim=True))).relu()
-        scores = (4 * self.score(hidden).squeeze(2)).where(platforms[..., PLATFORM.fits] > 0, NEVER)
-        return nn.functional.pad(scores, (0, 1)), self.value(hidden.mean(dim=1))
+        for own_layer, overall_layer in zip(self.own, self.overall, strict=True):
+            update = own_layer(hidden) + overall_layer(hidden.mean(dim=1, keepdim=True))
+            hidden = hidden + update.relu()
+        scores = 4 * self.score(hidden).squeeze(2)
+        fits = platforms[..., PLATFORM.fits] > 0
+        logits = nn.functional.pad(scores.where(fits, NEVER), (0, 1))  # the last action refuses
+        return logits, self.value(hidden.mean(dim=1))
 
 
 def build(spaces: Spaces, hyper: Hyperparameters) -> nn.Module:

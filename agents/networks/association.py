@@ -6,7 +6,7 @@ from torch import Tensor, nn
 from ...envs.association.features import LINK, NETWORK, PLATFORM
 from ..recipe import Hyperparameters
 from ..spaces import Spaces
-from .layers import Parts, centred, mean_by, mlp, near_zero, scatter_logits, sum_by
+from .layers import Parts, centred, linears, mean_by, mlp, near_zero, scatter_logits, sum_by
 
 
 class LinkScorer(nn.Module):
@@ -15,25 +15,31 @@ class LinkScorer(nn.Module):
     def __init__(self, width: int, depth: int) -> None:
         super().__init__()
         self.embed = nn.Linear(len(LINK) + len(PLATFORM) + len(NETWORK), width)
-        self.own = nn.ModuleList(nn.Linear(width, width) for _ in range(depth))
+        self.own = linears(depth, width, width)
         self.platform = nn.ModuleList(mlp(2 * width, width, width) for _ in range(depth))
         self.score = near_zero(nn.Linear(width, 1))
         self.value = mlp(width + len(PLATFORM) + len(NETWORK), width, 1)
 
     def forward(self, parts: Parts) -> tuple[Tensor, Tensor]:
         batch, num_cells, num_platforms, _ = parts["links"].shape
+        # The links that fit, of the whole batch, in one list. A group is one platform of one row of the batch.
         row, cell, platform = parts["links"][..., LINK.fits].nonzero(as_tuple=True)
-        group, num_groups = row * num_platforms + platform, batch * num_platforms
+        group = row * num_platforms + platform
+        num_groups = batch * num_platforms
+
         network = parts["network"][:, None].expand(-1, num_platforms, -1)
-        context = centred(torch.cat([parts["platforms"], network], dim=2)).flatten(0, 1)
-        links = self.embed(torch.cat([centred(parts["links"][row, cell, platform]), context[group]], dim=1)).relu()
-        for own, summarise in zip(self.own, self.platform, strict=True):
+        context = centred(torch.cat([parts["platforms"], network], dim=2)).flatten(0, 1)  # [groups][features]
+        link_features = centred(parts["links"][row, cell, platform])
+        links = self.embed(torch.cat([link_features, context[group]], dim=1)).relu()
+        for own_layer, summarise in zip(self.own, self.platform, strict=True):
             overall = mean_by(links, row, batch).repeat_interleave(num_platforms, dim=0)
-            heard = summarise(torch.cat([mean_by(links, group, num_groups), overall], dim=1))
-            links = links + (own(links) + heard.index_select(0, group)).relu()
-        logits = scatter_logits(
-            self.score(links), row, cell * num_platforms + platform, batch, num_cells * num_platforms + 1
-        )
+            by_platform = mean_by(links, group, num_groups)
+            messages = summarise(torch.cat([by_platform, overall], dim=1))
+            links = links + (own_layer(links) + messages.index_select(0, group)).relu()
+
+        action = cell * num_platforms + platform
+        num_actions = num_cells * num_platforms + 1
+        logits = scatter_logits(self.score(links), row, action, batch, num_actions)
         # A sum over platforms, so that the value grows with the network as the return does.
         values = self.value(torch.cat([sum_by(links, group, num_groups) / 10, context], dim=1))
         return logits, values.view(batch, num_platforms).sum(dim=1, keepdim=True)

@@ -1,27 +1,31 @@
 """A masked categorical distribution that is quick when nearly all actions are masked out."""
 
-from typing import Any
+from typing import Self
 
+import numpy as np
 import torch
 from sb3_contrib.common.maskable.distributions import MaskableDistribution
 from torch import Tensor, nn
 
 from .layers import NEVER
 
+Masks = np.ndarray | Tensor | None
+
 
 class SparseCategorical(MaskableDistribution):
     """SB3's own takes `exp` of every masked logit several times, and an `exp` that underflows is very slow."""
 
-    def proba_distribution_net(self, *_: Any, **__: Any) -> nn.Module:
+    def proba_distribution_net(self, *args: object, **kwargs: object) -> nn.Module:
         return nn.Identity()
 
-    def proba_distribution(self, action_logits: Tensor) -> "SparseCategorical":
+    def proba_distribution(self, action_logits: Tensor) -> Self:
         self.logits = action_logits
         return self
 
-    def apply_masking(self, masks: Any) -> None:
+    def apply_masking(self, masks: Masks) -> None:
         if masks is not None:
-            self.logits = self.logits.where(torch.as_tensor(masks).bool().reshape(self.logits.shape), 2 * NEVER)
+            is_legal = torch.as_tensor(masks).bool().reshape(self.logits.shape)
+            self.logits = self.logits.where(is_legal, 2 * NEVER)  # below even what the network rules out
 
     def log_prob(self, actions: Tensor) -> Tensor:
         return self.logits.log_softmax(dim=1).gather(1, actions.long()[:, None]).squeeze(1)
@@ -30,8 +34,10 @@ class SparseCategorical(MaskableDistribution):
         return -(self.logits.softmax(dim=1) * self.logits.log_softmax(dim=1)).sum(dim=1)
 
     def sample(self) -> Tensor:
-        running = self.logits.softmax(dim=1).cumsum(dim=1)
-        return torch.searchsorted(running, running[:, -1:] * (1 - torch.rand(len(running), 1))).squeeze(1)
+        cumulative = self.logits.softmax(dim=1).cumsum(dim=1)
+        # Above 0 and at most the total, so that it never lands on an action of probability 0.
+        threshold = cumulative[:, -1:] * (1 - torch.rand(len(cumulative), 1))
+        return torch.searchsorted(cumulative, threshold).squeeze(1)
 
     def mode(self) -> Tensor:
         return self.logits.argmax(dim=1)

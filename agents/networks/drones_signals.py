@@ -11,9 +11,11 @@ from ...envs.drones.observation import RINGS
 from ..recipe import Hyperparameters
 from ..spaces import Spaces
 from .drones import SECTOR_FEATURES, Lookout, area_sides_km, pair
-from .layers import Parts, mlp, near_zero
+from .layers import Parts, linears, mlp, near_zero, stack_features
 
-_RING_FEATURES, _PAIR_FEATURES = 3, 9
+_RING_FEATURES = 3
+_PAIR_FEATURES = 9
+_SITE_HEIGHT_KM = 0.025
 
 
 class SignalPilot(Lookout):
@@ -28,87 +30,123 @@ class SignalPilot(Lookout):
 
     def __init__(self, width: int, depth: int, landmarks: int, config: DronesConfig) -> None:
         super().__init__(width, landmarks, SECTOR_FEATURES + _RING_FEATURES * RINGS)
-        self.config, message = config, max(1, width // 2)
+        self.config = config
+        message_width = max(1, width // 2)
         self.register_buffer("ring_km", 0.048 * 2.0 ** torch.arange(RINGS), persistent=False)
-        self.embed_pair = nn.Linear(_PAIR_FEATURES, depth * message)
+        self.embed_pair = nn.Linear(_PAIR_FEATURES, depth * message_width)
         self.norm = nn.ModuleList(nn.LayerNorm(width) for _ in range(depth))
-        self.say = nn.ModuleList(nn.Linear(width, 2 * message) for _ in range(depth))
-        self.summarise = nn.ModuleList(mlp(2 * width + message, width, width) for _ in range(depth))
-        self.own = nn.ModuleList(nn.Linear(2 * width + message, width) for _ in range(depth))
+        self.say = linears(depth, width, 2 * message_width)
+        self.summarise = nn.ModuleList(mlp(2 * width + message_width, width, width) for _ in range(depth))
+        self.own = linears(depth, 2 * width + message_width, width)
         self.pull = near_zero(nn.Linear(width, 1))
         self.drone = nn.Sequential(nn.Linear(width, width), nn.ReLU(), near_zero(nn.Linear(width, 4)))
         self.value = mlp(width, 2 * width, 1)
 
-    def _signals(self, parts: Parts, apart_km: Tensor, height_km: Tensor) -> Tensor:
-        """For each drone's rings [batch][drones][SECTORS][features], from the offsets of all drones from each."""
-        config, count = self.config, apart_km.shape[1]
+    def _ring_gains(self, apart_km: Tensor, height_km: Tensor) -> Tensor:
+        """The channel's gain to each ring of each sector, [batch][around which drone][from which][SECTORS * RINGS]."""
+        config = self.config
         east_km, north_km = (self.directions[:, :, None] * self.ring_km).flatten(1)
-        square_km2 = (apart_km[..., :1] - east_km).square() + (apart_km[..., 1:] - north_km).square()
-        above_km = height_km[:, None, :, None]  # [batch][around which drone][from which][rings of sectors]
-        elevation_deg = (above_km * (square_km2 + 1e-9).rsqrt()).atan().rad2deg()
-        in_sight = (config.los_beta2 * (elevation_deg - config.los_beta1) - math.log(config.los_beta1)).sigmoid()
-        sight_gain = (config.nlos_excess_db - config.los_excess_db) * math.log(10) / 10
-        gain = (sight_gain * in_sight).exp() / (square_km2 + above_km.square())
-        own, others = gain.diagonal(dim1=1, dim2=2).mT, gain * (1 - torch.eye(count))[..., None]
-        sinr = (own / (others.sum(dim=2) + 0.3)).log().unflatten(2, (-1, RINGS))
-        users = (parts["around"][:, :, CROWD.users].mT * math.log1p(10 * config.max_users)).expm1() / config.max_users
-        wins = users * (own / (others.amax(dim=2) + 0.3)).log().mul(3).sigmoid().view_as(users)
-        nearer = wins.sum(dim=2, keepdim=True).cumsum(dim=3)  # above 1, the drone is full before it gets so far
-        return torch.cat(
-            [sinr.clamp(-4, 6) / 2, 4 * wins.clamp(max=1).sqrt() - 1, nearer.clamp(max=2).expand_as(wins) - 1], 3
-        )
+        ground_km2 = (apart_km[..., :1] - east_km).square() + (apart_km[..., 1:] - north_km).square()
+        above_km = height_km[:, None, :, None]
+        elevation_deg = (above_km * (ground_km2 + 1e-9).rsqrt()).atan().rad2deg()
+        los_probability = (config.los_beta2 * (elevation_deg - config.los_beta1) - math.log(config.los_beta1)).sigmoid()
+        log_los_gain = (config.nlos_excess_db - config.los_excess_db) * math.log(10) / 10
+        return (log_los_gain * los_probability).exp() / (ground_km2 + above_km.square())
 
-    def _pairs(self, parts: Parts, size_km: Tensor, apart_km: Tensor, height_km: Tensor) -> Tensor:
+    def _signal_features(self, parts: Parts, apart_km: Tensor, height_km: Tensor) -> Tensor:
+        """For each drone's rings [batch][drones][SECTORS][features], from the offsets of all drones from each."""
+        max_users = self.config.max_users
+        num_drones = apart_km.shape[1]
+        gain = self._ring_gains(apart_km, height_km)
+        signal = gain.diagonal(dim1=1, dim2=2).mT
+        interference = gain * (1 - torch.eye(num_drones))[..., None]
+        log_sinr = (signal / (interference.sum(dim=2) + 0.3)).log().unflatten(2, (-1, RINGS))
+
+        # Users are counted in full loads of a drone. It wins those that hear it better than any other drone.
+        users = (parts["around"][:, :, CROWD.users].mT * math.log1p(10 * max_users)).expm1() / max_users
+        log_lead = (signal / (interference.amax(dim=2) + 0.3)).log()
+        users_won = users * (3 * log_lead).sigmoid().view_as(users)
+        won_up_to_ring = users_won.sum(dim=2, keepdim=True).cumsum(dim=3)  # above 1, the drone is full by that ring
+        features = [
+            log_sinr.clamp(-4, 6) / 2,
+            4 * users_won.clamp(max=1).sqrt() - 1,
+            won_up_to_ring.clamp(max=2).expand_as(users_won) - 1,
+        ]
+        return torch.cat(features, dim=3)
+
+    def _log_spill(self, place_km: Tensor, feeder_km: Tensor, height_km: Tensor) -> Tensor:
+        """How strongly each drone hears the backhaul beam that is aimed at each other, [batch][drones][others]."""
+        flat_km = place_km[:, :, None] - feeder_km[:, None]
+        rise_km = (height_km - _SITE_HEIGHT_KM)[:, :, None, None].expand_as(flat_km[..., :1])
+        rays_km = torch.cat([flat_km, rise_km], dim=3)  # to each drone from each other's site
+        length_km = rays_km.square().sum(dim=3).sqrt() + 1e-3
+        directions = rays_km / length_km[..., None]
+        beam_directions = directions.diagonal(dim1=1, dim2=2).mT[:, None]
+        angle_deg = (directions * beam_directions).sum(dim=3).clamp(-1, 1).acos().rad2deg()
+        off_axis_db = (12 * (angle_deg / self.config.beam_width_deg).square()).clamp(max=self.config.beam_floor_db)
+        own_length_km = length_km.diagonal(dim1=1, dim2=2)[..., None]
+        return (2 * (own_length_km / length_km).log() - off_axis_db / 4.34).clamp(min=-8)  # 4.34 dB is a factor of e
+
+    def _pair_features(self, parts: Parts, size_km: Tensor, apart_km: Tensor, height_km: Tensor) -> Tensor:
         """What each drone knows of each other, [batch][drones][others][features]."""
         drones = parts["drones"]
-        place_km, feeder_km = pair(drones, DRONE.east) * size_km, pair(drones, DRONE.site_east) * size_km
-        # The rays from each drone's site to every drone, for how far that site's beam spills over.
-        flat_km = place_km[:, :, None] - feeder_km[:, None]
-        rays_km = torch.cat([flat_km, (height_km - 0.025)[:, :, None, None].expand_as(flat_km[..., :1])], dim=3)
-        length_km = rays_km.square().sum(dim=3).sqrt() + 1e-3
-        units = rays_km / length_km[..., None]
-        angle_deg = (units * units.diagonal(dim1=1, dim2=2).mT[:, None]).sum(dim=3).clamp(-1, 1).acos().rad2deg()
-        off_axis = (12 * (angle_deg / self.config.beam_width_deg).square()).clamp(max=self.config.beam_floor_db) / 4.34
+        place_km = pair(drones, DRONE.east) * size_km
+        feeder_km = pair(drones, DRONE.site_east) * size_km
         same_feeder = (feeder_km[:, :, None] == feeder_km[:, None]).all(dim=3).float()
-        spill = (2 * (length_km.diagonal(dim1=1, dim2=2)[..., None] / length_km).log() - off_axis).clamp(min=-8)
-        spill, distance_km = (spill / 3 + 2.7) * (1 - same_feeder), apart_km.square().sum(dim=3).sqrt()
-        features = (
-            *((distance_km + 0.03).log() + 0.7, 2 / (1 + (distance_km / 0.3).square()), same_feeder, spill, spill.mT),
-            *(8 * (height_km[:, None] - height_km[:, :, None]), (height_km[:, None] / (distance_km + 1e-3)).atan()),
-            *((height_km[:, :, None] / (distance_km + 1e-3)).atan(), 2 * drones[:, None, :, DRONE.load] - 1),
-        )
-        return torch.stack(torch.broadcast_tensors(*features), dim=3)
+        spill = (self._log_spill(place_km, feeder_km, height_km) / 3 + 2.7) * (1 - same_feeder)
+        distance_km = apart_km.square().sum(dim=3).sqrt()
+        own_height_km = height_km[:, :, None]
+        other_height_km = height_km[:, None]
+        features = [
+            (distance_km + 0.03).log() + 0.7,
+            2 / (1 + (distance_km / 0.3).square()),
+            same_feeder,
+            spill,
+            spill.mT,
+            8 * (other_height_km - own_height_km),
+            (other_height_km / (distance_km + 1e-3)).atan(),
+            (own_height_km / (distance_km + 1e-3)).atan(),
+            2 * drones[:, None, :, DRONE.load] - 1,
+        ]
+        return stack_features(features)
+
+    def _facing(self, apart_km: Tensor) -> Tensor:
+        """How much each sector hears of each other drone, [batch][drones][SECTORS][others]."""
+        num_drones = apart_km.shape[1]
+        distance_km = apart_km.square().sum(dim=3, keepdim=True).sqrt()
+        closeness = (1 - torch.eye(num_drones))[..., None] / (1 + (distance_km / 1.5).square())
+        cosine = apart_km @ self.directions / (distance_km + 1e-6)
+        return (cosine.relu().square() * closeness).mT
 
     def forward(self, parts: Parts) -> tuple[Tensor, Tensor]:
-        drones, config = parts["drones"], self.config
-        size_km, count = area_sides_km(parts), drones.shape[1]
-        place_km = pair(drones, DRONE.east) * size_km
+        size_km = area_sides_km(parts)
+        place_km = pair(parts["drones"], DRONE.east) * size_km
         apart_km = place_km[:, None] - place_km[:, :, None]
-        height_km = (
-            config.min_height_m + drones[..., DRONE.height] * (config.max_height_m - config.min_height_m)
-        ) / 1000
-        sectors = self.embedded(parts, self._signals(parts, apart_km, height_km))
-        distance_km = apart_km.square().sum(dim=3, keepdim=True).sqrt()
-        closeness = (1 - torch.eye(count))[..., None] / (1 + (distance_km / 1.5).square())
-        facing = ((apart_km @ self.directions / (distance_km + 1e-6)).relu().square() * closeness).mT
-        pairs = self.embed_pair(self._pairs(parts, size_km, apart_km, height_km)).chunk(len(self.own), dim=3)
-        for known, norm, say, summarise, own in zip(pairs, self.norm, self.say, self.summarise, self.own, strict=True):
-            seen = norm(sectors)
-            drones = seen.mean(dim=2)
+        height_range_m = self.config.max_height_m - self.config.min_height_m
+        height_km = (self.config.min_height_m + parts["drones"][..., DRONE.height] * height_range_m) / 1000
+
+        sectors = self.embedded(parts, self._signal_features(parts, apart_km, height_km))
+        facing = self._facing(apart_km)
+        pair_features = self._pair_features(parts, size_km, apart_km, height_km)
+        pairs_by_round = self.embed_pair(pair_features).chunk(len(self.own), dim=3)
+        rounds = zip(pairs_by_round, self.norm, self.say, self.summarise, self.own, strict=True)
+        for pairs, norm, say, summarise, own_layer in rounds:
+            normed = norm(sectors)
+            drones = normed.mean(dim=2)
             listener, speaker = say(drones).chunk(2, dim=2)
-            heard = facing @ (known + listener[:, :, None] + speaker[:, None]).relu()
+            messages = facing @ (pairs + listener[:, :, None] + speaker[:, None]).relu()
             fleet = drones.mean(dim=1, keepdim=True).expand_as(drones)
-            summary = summarise(torch.cat([drones, fleet, heard.mean(dim=2)], dim=2))
-            sectors = (
-                sectors + (own(torch.cat([seen, self.neighbours @ seen, heard], dim=3)) + summary[:, :, None]).relu()
-            )
+            summary = summarise(torch.cat([drones, fleet, messages.mean(dim=2)], dim=2))
+            surroundings = torch.cat([normed, self.neighbours @ normed, messages], dim=3)
+            sectors = sectors + (own_layer(surroundings) + summary[:, :, None]).relu()
+
         drones = sectors.mean(dim=2)
         climb, log_scale, flat_spread, climb_spread = self.drone(drones).split(1, dim=2)
-        means = torch.cat([self.pull(sectors).squeeze(3) @ self.directions.T / 2, climb / 2], dim=2)
+        flat_move = self.pull(sectors).squeeze(3) @ self.directions.T
+        means = torch.cat([flat_move / 2, climb / 2], dim=2)
         log_scale = log_scale.clamp(-4, 1)
-        log_deviations = (torch.cat([flat_spread - 1, flat_spread - 1, climb_spread - 2], dim=2) + log_scale).clamp(
-            -5, 0
-        )
+        log_deviations = torch.cat([flat_spread - 1, flat_spread - 1, climb_spread - 2], dim=2)
+        log_deviations = (log_deviations + log_scale).clamp(-5, 0)
         outputs = torch.cat([(means * log_scale.exp()).flatten(1), log_deviations.flatten(1)], dim=1)
         return outputs, self.value(drones).mean(dim=1)
 

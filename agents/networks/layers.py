@@ -1,5 +1,7 @@
 """Pieces that the families' networks share."""
 
+from collections.abc import Sequence
+
 import torch
 from torch import Tensor, nn
 
@@ -11,6 +13,11 @@ NEVER = -1e4
 def mlp(inputs: int, width: int, outputs: int) -> nn.Sequential:
     """Two layers with a ReLU between them."""
     return nn.Sequential(nn.Linear(inputs, width), nn.ReLU(), nn.Linear(width, outputs))
+
+
+def linears(count: int, inputs: int, outputs: int, bias: bool = True) -> nn.ModuleList:
+    """So many linear layers of one shape, usually one for each round of messages."""
+    return nn.ModuleList(nn.Linear(inputs, outputs, bias=bias) for _ in range(count))
 
 
 def near_zero(layer: nn.Linear) -> nn.Linear:
@@ -31,6 +38,11 @@ def centred(features: Tensor) -> Tensor:
     return 4 * features - 2
 
 
+def stack_features(features: Sequence[Tensor]) -> Tensor:
+    """Features broadcast to one shape, along a new last axis."""
+    return torch.stack(torch.broadcast_tensors(*features), dim=-1)
+
+
 def sum_by(values: Tensor, group: Tensor, num_groups: int) -> Tensor:
     """The sum of the rows in each group."""
     return values.new_zeros(num_groups, values.shape[1]).index_add_(0, group, values)
@@ -38,7 +50,8 @@ def sum_by(values: Tensor, group: Tensor, num_groups: int) -> Tensor:
 
 def mean_by(values: Tensor, group: Tensor, num_groups: int) -> Tensor:
     """The mean of the rows in each group; zero for an empty one."""
-    return sum_by(values, group, num_groups) / torch.bincount(group, minlength=num_groups).clamp(min=1)[:, None]
+    counts = torch.bincount(group, minlength=num_groups).clamp(min=1)
+    return sum_by(values, group, num_groups) / counts[:, None]
 
 
 def scatter_logits(scores: Tensor, row: Tensor, action: Tensor, batch: int, num_actions: int) -> Tensor:
