@@ -2,7 +2,7 @@
 
 import sys
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from concurrent.futures import ProcessPoolExecutor
 from importlib.util import find_spec
 from multiprocessing import get_context
@@ -23,11 +23,13 @@ from ..policies.names import make_policy
 from ..policies.solver_policy import SolverPolicy
 from ..policies.solving import solve
 
-CARTPOLE, MOBILE_ENV = "CartPole-v1", "mobile-large-central-v0"
+CARTPOLE = "CartPole-v1"
+MOBILE_ENV = "mobile-large-central-v0"
 MEMORY_STEPS = 100_000
 _REPEATS = 5
 _MOST_SOLVES = 21
 _LEAST_VECTOR_STEPS = 34  # two episodes of most ids, so that resets count
+AnyEnv = gym.Env | gym.vector.VectorEnv
 
 
 class Rate(NamedTuple):
@@ -41,59 +43,77 @@ class Rate(NamedTuple):
         return [f"{self.per_cpu_s:,.0f}", f"{self.per_cpu_s / self.cartpole_per_cpu_s:.3g} ×"]
 
 
-def _random_action(env: Any, rng: np.random.Generator) -> Any:
+def _random_action(env: AnyEnv, rng: np.random.Generator) -> object:
     """Uniform, except that where there is a mask it picks a legal action and stops only when it must."""
     space = getattr(env, "single_action_space", env.action_space)
-    if not (isinstance(space, gym.spaces.Discrete) and hasattr(env.unwrapped, "action_masks")):
+    action_masks = getattr(env.unwrapped, "action_masks", None)
+    if action_masks is None or not isinstance(space, gym.spaces.Discrete):
         return env.action_space.sample()
-    masks = env.unwrapped.action_masks()
-    merit = masks * (1 + rng.random(masks.shape, np.float32))
-    merit[..., -1] = 0.5
-    return merit.argmax(axis=-1)
+    masks = action_masks()
+    priority = masks * (1 + rng.random(masks.shape, np.float32))
+    priority[..., -1] = 0.5  # stopping ranks below every legal action, and above every illegal one
+    return priority.argmax(axis=-1)
 
 
-def _replayer(env: Any, seconds: float) -> Callable[[], tuple[float, float]]:
-    """Record random play for a while. The result replays it, and gives the steps per CPU and per clock second."""
-    copies, rng = getattr(env, "num_envs", None), np.random.default_rng(0)
-    actions: list[Any] = []
+class _StepRates(NamedTuple):
+    """Env steps per second."""
 
-    def step(action: Any) -> None:
-        _, _, terminated, truncated, _ = env.step(action)
-        if copies is None and (terminated or truncated):
-            env.reset()
+    per_cpu_s: float
+    per_clock_s: float
 
-    env.reset(seed=0)
-    env.step(_random_action(env, rng))  # compiles
-    env.reset(seed=0)
-    env.action_space.seed(0)
-    stepping_s = 0.0
-    while stepping_s < seconds or len(actions) < _LEAST_VECTOR_STEPS:
-        actions.append(_random_action(env, rng))
-        began_s = time.perf_counter()
-        step(actions[-1])
-        stepping_s += time.perf_counter() - began_s
 
-    def replay() -> tuple[float, float]:
-        cpu_s, clock_s = time.process_time(), time.perf_counter()
+class _Recording:
+    """So many seconds of random play. Replaying it times the env without the choice of actions."""
+
+    def __init__(self, env: AnyEnv, seconds: float) -> None:
+        self._env = env
+        self._num_envs: int | None = getattr(env, "num_envs", None)
+        self._actions: list[object] = []
+        rng = np.random.default_rng(0)
         env.reset(seed=0)
-        for action in actions:
-            step(action)
-        steps = len(actions) * (copies or 1)
-        return steps / max(time.process_time() - cpu_s, 1e-9), steps / (time.perf_counter() - clock_s)
+        env.step(_random_action(env, rng))  # compiles
+        env.reset(seed=0)
+        env.action_space.seed(0)
+        stepping_s = 0.0
+        while stepping_s < seconds or len(self._actions) < _LEAST_VECTOR_STEPS:
+            action = _random_action(env, rng)
+            self._actions.append(action)
+            began_s = time.perf_counter()
+            self._step(action)
+            stepping_s += time.perf_counter() - began_s
 
-    return replay
+    def _step(self, action: object) -> None:
+        _, _, terminated, truncated, _ = self._env.step(action)
+        if self._num_envs is None and (terminated or truncated):  # a vector env resets itself
+            self._env.reset()
+
+    def replay(self) -> _StepRates:
+        """Play the same actions again."""
+        began_cpu_s = time.process_time()
+        began_clock_s = time.perf_counter()
+        self._env.reset(seed=0)
+        for action in self._actions:
+            self._step(action)
+        cpu_s = max(time.process_time() - began_cpu_s, 1e-9)
+        clock_s = time.perf_counter() - began_clock_s
+        steps = len(self._actions) * (self._num_envs or 1)
+        return _StepRates(steps / cpu_s, steps / clock_s)
 
 
-def measure(env: Any, seconds: float) -> Rate:
+def measure(env: AnyEnv, seconds: float) -> Rate:
     """The median of several replays, resets included, each followed by one of CartPole."""
-    replay, cartpole = _replayer(env, seconds), _replayer(gym.make(CARTPOLE), seconds / 2)
-    return Rate(*np.median([(replay()[0], cartpole()[0]) for _ in range(_REPEATS)], axis=0))
+    recording = _Recording(env, seconds)
+    cartpole = _Recording(gym.make(CARTPOLE), seconds / 2)
+    rates = [(recording.replay().per_cpu_s, cartpole.replay().per_cpu_s) for _ in range(_REPEATS)]
+    return Rate(*np.median(rates, axis=0))
 
 
-def speedup(env: Any, threaded: Any, seconds: float) -> float:
+def speedup(env: AnyEnv, threaded: AnyEnv, seconds: float) -> float:
     """How many times faster the threaded env is by the clock. They take turns, so that other load hits both alike."""
-    alone, shared = _replayer(env, seconds), _replayer(threaded, seconds)
-    return float(np.median([shared()[1] / alone()[1] for _ in range(_REPEATS)]))
+    plain_recording = _Recording(env, seconds)
+    threaded_recording = _Recording(threaded, seconds)
+    ratios = [threaded_recording.replay().per_clock_s / plain_recording.replay().per_clock_s for _ in range(_REPEATS)]
+    return float(np.median(ratios))
 
 
 class Cost(NamedTuple):
@@ -106,14 +126,19 @@ class Cost(NamedTuple):
 
 def cost(env_id: str, settings: Mapping[str, Any], seconds: float, policy: str | None) -> Cost:
     """A step's median over several replays, and a solver's mean over as many seeds as a few replays' time allows."""
-    env, times_s = single_env(env_id, settings), list[float]()
-    replay, inner = _replayer(env, seconds), unwrap(env)
-    step_s = 1 / float(np.median([replay()[0] for _ in range(_REPEATS)]))
-    if not (solver := policy or get_family(inner.task.family).baselines.solver_for("timed", inner.instance)):
+    env = single_env(env_id, settings)
+    recording = _Recording(env, seconds)
+    step_s = 1 / float(np.median([recording.replay().per_cpu_s for _ in range(_REPEATS)]))
+    inner = unwrap(env)
+    solver = policy or get_family(inner.task.family).baselines.solver_for("timed", inner.instance)
+    if not solver:
         return Cost(step_s, "", None)
+    times_s: list[float] = []
     while not times_s or (sum(times_s) < _REPEATS * seconds and len(times_s) < _MOST_SOLVES):
-        env.reset(seed=len(times_s))
-        instance, player = inner.instance, make_policy(solver, len(times_s))
+        seed = len(times_s)
+        env.reset(seed=seed)
+        instance = inner.instance
+        player = make_policy(solver, seed)
         if isinstance(player, SolverPolicy):
             player.tune(instance)
         began_s = now_s()
@@ -124,7 +149,8 @@ def cost(env_id: str, settings: Mapping[str, Any], seconds: float, policy: str |
 
 def scaled(env_id: str, settings: Mapping[str, Any], factor: float) -> dict[str, Any]:
     """An id's settings at so many times the size."""
-    return {**settings, **unwrap(single_env(env_id, settings)).config.scaled(factor)}
+    config = unwrap(single_env(env_id, settings)).config
+    return {**settings, **config.scaled(factor)}
 
 
 def single_env(env_id: str, settings: Mapping[str, Any]) -> gym.Env:
@@ -136,33 +162,43 @@ def single_env(env_id: str, settings: Mapping[str, Any]) -> gym.Env:
 
 def vector_env(env_id: str, settings: Mapping[str, Any], num_envs: int, num_threads: int = 1) -> gym.vector.VectorEnv:
     """An id's vector env."""
-    return build_vector_env(num_envs, num_threads=num_threads, **resolve(env_id)[1] | dict(settings))
+    _, keywords = resolve(env_id)
+    keywords.update(settings)
+    return build_vector_env(num_envs, num_threads=num_threads, **keywords)
 
 
 def mobile_env() -> gym.Env | None:
     """The large scenario of mobile-env, if that package is installed."""
-    return gym.make(f"mobile_env:{MOBILE_ENV}", disable_env_checker=True) if find_spec("mobile_env") else None
+    if not find_spec("mobile_env"):
+        return None
+    return gym.make(f"mobile_env:{MOBILE_ENV}", disable_env_checker=True)
 
 
 def _peak_mib() -> float:
     import resource
 
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    if sys.platform == "darwin":
+        return peak / 2**20  # macOS counts bytes, and Linux KiB
+    return peak / 2**10
+
+
+def _peak_mib_after(env: AnyEnv, num_steps: int, rng: np.random.Generator) -> float:
+    for _ in range(num_steps):
+        env.step(_random_action(env, rng))
+    return _peak_mib()
 
 
 def _memory(env_id: str, settings: Mapping[str, Any], copies: int) -> tuple[float, float]:
-    rng, peaks_mib = np.random.default_rng(0), []
+    rng = np.random.default_rng(0)
     env = vector_env(env_id, settings, 8)
     env.reset(seed=0)
-    for steps in (MEMORY_STEPS // 50, MEMORY_STEPS):
-        for _ in range(steps // env.num_envs):
-            env.step(_random_action(env, rng))
-        peaks_mib.append(_peak_mib())
+    num_steps = MEMORY_STEPS // env.num_envs
+    warm_mib = _peak_mib_after(env, num_steps // 50, rng)
+    growth_mib = _peak_mib_after(env, num_steps, rng) - warm_mib
     env = vector_env(env_id, settings, copies)
     env.reset(seed=0)
-    for _ in range(_LEAST_VECTOR_STEPS):
-        env.step(_random_action(env, rng))
-    return _peak_mib(), peaks_mib[1] - peaks_mib[0]
+    return _peak_mib_after(env, _LEAST_VECTOR_STEPS, rng), growth_mib
 
 
 def memory_mib(env_id: str, settings: Mapping[str, Any], copies: int) -> tuple[float, float]:

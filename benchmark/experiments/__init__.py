@@ -13,16 +13,18 @@ Experiment = Callable[[Setup], Chart]
 
 def choose(names: Sequence[str]) -> dict[str, Experiment]:
     """The experiments with these names or of these families; all of them if none is named."""
-    known = {
-        (family.name, f"{family.name}-{name}"): experiment
-        for family in registered_families()
-        for name, experiment in (family.experiments or {}).items()
-    }
-    choices = list(dict.fromkeys(name for pair in known for name in pair))
+    choices = []
+    chosen = {}
+    for family in registered_families():
+        for short_name, experiment in (family.experiments or {}).items():
+            full_name = f"{family.name}-{short_name}"
+            choices += [family.name, full_name]
+            if not names or family.name in names or full_name in names:
+                chosen[full_name] = experiment
     for name in names:
         if name not in choices:
-            raise unknown("figure", name, choices)
-    return {pair[1]: experiment for pair, experiment in known.items() if not names or set(pair) & set(names)}
+            raise unknown("figure", name, dict.fromkeys(choices))
+    return chosen
 
 
 def redraw(experiments: dict[str, Experiment], setup: Setup, folder: Path) -> Iterator[str]:

@@ -6,10 +6,12 @@ from .setup import Setup
 
 def load(setup: Setup) -> Chart:
     """Each policy's share of the bound against the load. The shipped agent was trained at a load of 60 only."""
-    count, loads = setup.pick(3, 200), setup.pick([20, 60], [10, 20, 30, 45, 60, 90, 120, 180])
+    count = setup.pick(3, 200)
+    loads = setup.pick([20, 60], [10, 20, 30, 45, 60, 90, 120, 180])
     chart = Chart(f"Admission-v0 against the load, over {count} instances")
     panel = Panel("load: a request's mean stay (slots)", "share of the lp bound")
-    policies = setup.with_shipped_agent(["first-fit", "bid-price", *setup.pick([], ["bid-price-timed"])])
+    rules = setup.pick(["first-fit", "bid-price"], ["first-fit", "bid-price", "bid-price-timed"])
+    policies = setup.with_shipped_agent(rules)
     points = setup.sweep("Admission-v0", policies, {"mean_slots": loads}, count, reference=True)
     for mean_slots, results in zip(loads, points, strict=True):
         for policy, episodes in results.items():

@@ -25,16 +25,20 @@ class Setup:
     pool: Pool
 
     def pick(self, quick: Value, full: Value) -> Value:
-        """The value for this effort."""
+        """The value for a brief run, or for a full one."""
         return quick if self.quick else full
 
     def with_agent(self, policies: Sequence[str]) -> list[str]:
         """These policies, and the agent if there is one."""
-        return list(dict.fromkeys([*policies, self.agent] if self.agent else policies))
+        if self.agent and self.agent not in policies:
+            return [*policies, self.agent]
+        return list(policies)
 
     def with_shipped_agent(self, policies: Sequence[str]) -> list[str]:
         """These policies, and the shipped agent if it can run and no other was named."""
-        return [*policies, PRETRAINED] if can_run_agents() and not self.agent else list(policies)
+        if can_run_agents() and not self.agent:
+            return [*policies, PRETRAINED]
+        return list(policies)
 
     def sweep(
         self,
@@ -47,10 +51,14 @@ class Setup:
     ) -> list[dict[str, list[Episode]]]:
         """For each point of a sweep, each policy's episodes."""
         request = Request(labelled(self.with_agent(policies)), episodes, reference=reference)
-        results = carry_out(plan := make_plan(preset, settings, request, sweep), self.pool)
-        if failed := next((episode for episode in results.episodes if not episode.feasible), None):
-            raise SkyhaulError(f"{failed.policy} failed on {preset}: {failed.error or 'its solution is infeasible'}")
-        return [
-            {label: [e for e in results.episodes if (e.at, e.policy) == (point.at, label)] for label in point.entrants}
-            for point in plan.comparisons
-        ]
+        plan = make_plan(preset, settings, request, sweep)
+        results = carry_out(plan, self.pool)
+        by_point = {point.at: {label: list[Episode]() for label in point.entrants} for point in plan.comparisons}
+        for episode in results.episodes:
+            if not episode.feasible:
+                reason = episode.error or "its solution is infeasible"
+                raise SkyhaulError(f"{episode.policy} failed on {preset}: {reason}")
+            by_policy = by_point[episode.at]
+            if episode.policy in by_policy:  # a reference may have run that was not asked for
+                by_policy[episode.policy].append(episode)
+        return list(by_point.values())

@@ -4,13 +4,14 @@ import math
 from collections import Counter
 from dataclasses import dataclass
 from statistics import fmean
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
-FEWEST_INSTANCES, FEWEST_DIFFERING = 20, 10
-_TRIMMED = 0.25  # from each end, for the interquartile mean
+FEWEST_INSTANCES = 20
+FEWEST_DIFFERING = 10
+_TRIMMED_SHARE = 0.25  # from each end, for the interquartile mean
 
 
 @dataclass(frozen=True)
@@ -30,24 +31,36 @@ class Estimate:
     rough: bool = False
 
 
-def _reach(values: np.ndarray) -> np.ndarray:
+def _margins(values: np.ndarray) -> np.ndarray:
     """How far below and above their mean the interval of independent values reaches.
 
     It is Student's, stretched on the side of the longer tail by the first term of the Edgeworth expansion.
     """
-    count, scale = len(values), np.abs(values - values.mean()).max()
+    count = len(values)
+    scale = np.abs(values - values.mean()).max()
     if count < 2 or scale == 0:
         return np.zeros(2)
     offsets = (values - values.mean()) / scale  # so that powers of a raw utility cannot overflow
-    deviation, quantile = offsets.std(ddof=1), stdtrit(count - 1, 0.975)
-    stretch = np.mean(offsets**3) / deviation**3 * (2 * quantile**2 + 1) / (6 * math.sqrt(count))
-    return scale * deviation / math.sqrt(count) * (quantile + np.maximum([-stretch, stretch], 0))
+    deviation = offsets.std(ddof=1)
+    quantile = stdtrit(count - 1, 0.975)
+    skewness = np.mean(offsets**3) / deviation**3
+    stretch = skewness * (2 * quantile**2 + 1) / (6 * math.sqrt(count))
+    standard_error = scale * deviation / math.sqrt(count)
+    return standard_error * (quantile + np.maximum([-stretch, stretch], 0))
 
 
-def estimate(values: Any) -> Estimate | None:
+def _is_rough(by_instance: np.ndarray) -> bool:
+    """Whether there are too few instances, or too few that differ from the commonest value."""
+    scale = np.abs(by_instance).max() or 1
+    rounded = np.round(by_instance / scale, 9)
+    num_commonest = max(Counter(rounded.tolist()).values())
+    return len(rounded) < FEWEST_INSTANCES or len(rounded) - num_commonest < FEWEST_DIFFERING
+
+
+def estimate(values: ArrayLike) -> Estimate | None:
     """The mean of values [instances] or [runs][instances], of which NaN marks those that are missing.
 
-    With several runs, the spread among instances and the spread among runs each give a reach, and their squares add.
+    With several runs, the spread among instances and the spread among runs each give a margin, and their squares add.
     """
     table = np.atleast_2d(np.asarray(values, float))
     present = ~np.isnan(table)
@@ -55,25 +68,25 @@ def estimate(values: Any) -> Estimate | None:
         return None
     table = table[present.any(axis=1)][:, present.any(axis=0)]
     by_instance = np.nanmean(table, axis=0)
-    mean = float(by_instance[0]) if np.ptp(by_instance) == 0 else fmean(by_instance)
+    all_equal = np.ptp(by_instance) == 0  # then a sum and a division could round their value
+    mean = float(by_instance[0]) if all_equal else fmean(by_instance)
     if table.size == 1:
         return Estimate(mean, None, None, rough=True)
-    below, above = np.hypot(_reach(by_instance), _reach(np.nanmean(table - by_instance, axis=1)))
-    rounded = np.round(by_instance / (np.abs(by_instance).max() or 1), 9)
-    differing = len(rounded) - max(Counter(rounded.tolist()).values())
-    return Estimate(
-        mean, mean - float(below), mean + float(above), len(rounded) < FEWEST_INSTANCES or differing < FEWEST_DIFFERING
-    )
+    by_run = np.nanmean(table - by_instance, axis=1)
+    below, above = np.hypot(_margins(by_instance), _margins(by_run))
+    return Estimate(mean, mean - float(below), mean + float(above), _is_rough(by_instance))
 
 
-def interquartile(values: Any) -> Estimate | None:
+def interquartile(values: ArrayLike) -> Estimate | None:
     """The mean of the middle half of all the values. Its interval is that of Tukey and McLaughlin's winsorised ones."""
     table = np.atleast_2d(np.asarray(values, float))
     ordered = np.sort(table[~np.isnan(table)])
     if not len(ordered):
         return None
-    middle = ordered[(cut := int(_TRIMMED * len(ordered))) : len(ordered) - cut]
-    winsorised, mean = table.clip(middle[0], middle[-1]), fmean(middle)
+    cut = int(_TRIMMED_SHARE * len(ordered))
+    middle = ordered[cut : len(ordered) - cut]
+    mean = fmean(middle)
+    winsorised = table.clip(middle[0], middle[-1])
     spread = estimate((winsorised - np.nanmean(winsorised)) * len(ordered) / len(middle))
     if spread is None or spread.low is None or spread.high is None:
         return Estimate(mean, None, None, rough=True)
