@@ -37,9 +37,9 @@ def _margins(values: np.ndarray) -> np.ndarray:
     It is Student's, stretched on the side of the longer tail by the first term of the Edgeworth expansion.
     """
     count = len(values)
-    scale = np.abs(values - values.mean()).max()
-    if count < 2 or scale == 0:
+    if np.ptp(values) == 0:
         return np.zeros(2)
+    scale = np.abs(values - values.mean()).max()
     offsets = (values - values.mean()) / scale  # so that powers of a raw utility cannot overflow
     deviation = offsets.std(ddof=1)
     quantile = stdtrit(count - 1, 0.975)

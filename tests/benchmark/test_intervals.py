@@ -48,3 +48,8 @@ def test_the_table_says_when_episodes_are_too_few():
     assert "Too few episodes to trust" in str(skyhaul.evaluate("AssociationCells-v0", "cmca", 10))
     assert "† Too few episodes differ" in str(skyhaul.evaluate("AssociationCells-v0", "cmca", 20))
     assert "Too few" not in str(skyhaul.evaluate("AssociationRateTight-v0", "mdm2s", 20))
+
+
+def test_equal_values_have_an_interval_of_no_width_though_their_mean_rounds():
+    result = estimate([0.1, 0.1, 0.1])
+    assert (result.low, result.mean, result.high) == (0.1, 0.1, 0.1)
