@@ -1,6 +1,7 @@
 """Each algorithm, optimiser and kind of reward finds an answer that is known beforehand."""
 
 import csv
+from collections import Counter
 
 import gymnasium as gym
 import numpy as np
@@ -113,8 +114,8 @@ def test_an_algorithm_learns_the_right_choices(register, train, hyper):
     "hyper",
     [
         {"algo": "ppo", "steps": 6144, "learning_rate": 0.02, "entropy_coef": 0, "batch_size": 256, "epochs": 8},
-        {"algo": "sac", "learning_rate": 0.02, "reward_scale": 10},
-        {"algo": "td3", "learning_rate": 0.01, "epochs": 6},
+        {"algo": "sac", "steps": 1536, "learning_rate": 0.02, "reward_scale": 10},
+        {"algo": "td3", "steps": 1536, "learning_rate": 0.01, "epochs": 6},
     ],
     ids=lambda hyper: hyper["algo"],
 )
@@ -169,8 +170,8 @@ class PaysForTheNextChoice(gym.Wrapper):
         self.cue = observation.argmax()
         return observation, float(action == wanted), terminated, truncated, info
 
-    def reset(self, **options):
-        observation, info = self.env.reset(**options)
+    def reset(self, *, seed=None, options=None):
+        observation, info = self.env.reset(seed=seed, options=options)
         self.cue = observation.argmax()
         return observation, info
 
@@ -179,6 +180,20 @@ def test_an_own_reward_is_learned_and_decides_which_weights_are_kept(register, o
     env_id = own_id("me/NextChoice-v0", register(quiz.Choices), wrappers=[PaysForTheNextChoice])
     run = train(env_id)
     assert answers(env_id, run).tolist() == ((quiz.RIGHT_CHOICES + 1) % quiz.NUM_CUES).tolist()
+
+
+def test_a_drone_learns_to_fly_to_a_crowd_that_stands_still(tmp_path):
+    """Here a reward is the rate itself, and not a gain. An untrained drone gets about 0.4 of the solver's rate."""
+    crowd = {"num_users": 12, "crowd_share": 1, "stadium_radius_m": 30, "walk_m": 0, "num_trains": 1}
+    settings = crowd | {"num_drones": 1, "num_sites": 1, "num_steps": 6, "width_m": 1500, "depth_m": 1500}
+    hyper = QUICK | {"steps": 1536, "rollout_steps": 6, "batch_size": 96, "gamma": 0.8, "learning_rate": 0.01}
+    hyper |= {"width": 16, "landmarks": 0, "validation_episodes": 4}
+    run = skyhaul.train("DronesEvent-v0", tmp_path, seed=SEED, network="tailored", hyper=hyper, **settings)
+    results = skyhaul.evaluate("DronesEvent-v0", {"agent": run, "padd": "padd"}, 8, reference=False, **settings)
+    totals = Counter()
+    for episode in results.episodes:
+        totals[episode.policy] += episode.objective
+    assert totals["agent"] > 0.8 * totals["padd"]
 
 
 def test_without_a_checkpoint_resuming_starts_from_the_best_weights(register, train):
