@@ -4,6 +4,10 @@ INSTALLED := .venv/installed
 READY := .venv/ready
 # Python compiles the modules that are used when they are first imported, which is far quicker than compiling all.
 PIP := $(BIN)/pip install --no-compile --disable-pip-version-check
+# The pinned versions have no wheels for a later Python. There pip takes the newest that pyproject.toml allows.
+NEWEST_PINNED_PYTHON := (3, 14)
+HAS_PINS := $(shell $(PYTHON) -c 'import sys; print("yes" * (sys.version_info[:2] <= $(NEWEST_PINNED_PYTHON)))')
+TEST_TOOLS := $(if $(HAS_PINS),--requirement requirements.txt,--editable ".[train,ray,gis,multiagent,dev]")
 
 .PHONY: install benchmark test pytest lint
 
@@ -30,11 +34,16 @@ lint: $(READY)
 $(INSTALLED): requirements.txt pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Skyhaul needs Python 3.11+; set PYTHON=")'
 	$(PYTHON) -m venv .venv
+ifeq ($(HAS_PINS),)
+	@echo "This Python is newer than the pinned versions, so the newest are used. Figures may differ a little."
+	$(PIP) --editable ".[train]" || { echo "Going on without the agents."; $(PIP) --editable .; }
+else
 	$(PIP) --constraint requirements.txt --editable ".[train]"
+endif
 	@touch $@
 
 # The other extras and the tools, which only the tests need. They import much, so here all is compiled beforehand.
 $(READY): $(INSTALLED)
-	$(PIP) --quiet --requirement requirements.txt
+	$(PIP) --quiet $(TEST_TOOLS)
 	-@$(BIN)/python -m compileall -qq -j 0 .venv/lib
 	@touch $@

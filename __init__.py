@@ -4,7 +4,7 @@ Importing the package registers its ids. Most other names load on first use, so 
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from . import families as _families  # noqa: F401
 from .core.errors import SkyhaulError
@@ -73,12 +73,18 @@ __all__ = ["Family", "SkyhaulError", "env_ids", "register", "register_family"]
 __all__ += _HOMES
 
 
-def __getattr__(name: str) -> Any:
+def _load_on_first_use(name: str) -> object:
     if name in _MODULES:
         return import_module(f".{name}", __name__)
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    if _HOMES[name].startswith(".agents"):
+        import_module(".agents", __name__).require_train_extra()
     return globals().setdefault(name, getattr(import_module(_HOMES[name], __name__), name))
+
+
+if not TYPE_CHECKING:  # to a type checker, it would make every misspelt name valid
+    __getattr__ = _load_on_first_use
 
 
 def __dir__() -> list[str]:

@@ -2,8 +2,8 @@
 
 from typing import Any
 
+import gymnasium as gym
 import torch
-from gymnasium import spaces
 from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
@@ -19,39 +19,49 @@ def _parts(observations: Any, layout: dict[str, tuple[int, ...]]) -> dict[str, T
     return split_observation(observations.flatten(1) if isinstance(observations, Tensor) else observations, layout)
 
 
-def check_network(network: Any, name: str, given: Spaces, observations: Any) -> None:
+def check_network(network: object, name: str, spaces: Spaces, observations: Any) -> None:
     """Refuse a network whose answer to a batch of observations has the wrong form."""
     if not isinstance(network, nn.Module):
         raise SkyhaulError(f"The network {name} must return a torch.nn.Module, not a {type(network).__name__}.")
     if not any(weights.requires_grad for weights in network.parameters()):
         raise SkyhaulError(f"The network {name} has no weights to train.")
-    parts, was_training = _parts(observations, given.layout), network.training
+    parts = _parts(observations, spaces.layout)
+    was_training = network.training
     batch = len(next(iter(parts.values())))
     try:
         with torch.no_grad():
-            found = network.eval()(parts)
+            outputs = network.eval()(parts)
     except Exception as error:  # the user's code can raise anything
         sizes = {part: list(values.shape) for part, values in parts.items()}
         raise SkyhaulError(f"The network {name} failed on parts of shapes {sizes}: {error!r}") from error
     network.train(was_training)
-    needed = [[batch, given.num_outputs], [batch, 1]]
-    shapes = [list(getattr(output, "shape", ())) for output in (found if isinstance(found, tuple | list) else [found])]
+    needed = [[batch, spaces.num_outputs], [batch, 1]]
+    if not isinstance(outputs, tuple | list):
+        outputs = [outputs]
+    shapes = [list(getattr(output, "shape", ())) for output in outputs]
     if shapes != needed:
         raise SkyhaulError(
             f"The network {name} gave the shapes {shapes} for {batch} observations, but must give {needed}: the action "
-            f"outputs for {given.action_space}, and the values."
+            f"outputs for {spaces.action_space}, and the values."
         )
 
 
 class NetworkExtractor(BaseFeaturesExtractor):
     """Runs a network and hands on its action outputs and its values."""
 
-    def __init__(self, observation_space: spaces.Space, network: nn.Module, layout: dict[str, tuple[int, ...]]) -> None:
+    def __init__(
+        self, observation_space: gym.spaces.Space, network: nn.Module, layout: dict[str, tuple[int, ...]]
+    ) -> None:
         super().__init__(observation_space, features_dim=1)
-        self.network, self.layout = network, layout
+        self.network = network
+        self.layout = layout
 
     def forward(self, observations: Any) -> Any:
-        return self.network(_parts(observations, self.layout))
+        outputs = self.network(_parts(observations, self.layout))
+        if torch.is_grad_enabled():
+            return outputs
+        # A view of a parameter asks for a gradient even here, and SB3 could not make an array of it.
+        return tuple(output.detach() if isinstance(output, Tensor) else output for output in outputs)
 
 
 class _Split(nn.Module):
@@ -68,12 +78,14 @@ class _Split(nn.Module):
 class _Headless:
     """Leaves out SB3's own heads, whose weights would tie an agent to one problem size."""
 
-    mlp_extractor: Any
+    mlp_extractor: Any  # SB3's two base classes each declare these otherwise
     action_net: Any
     value_net: Any
 
     def _build(self: Any, lr_schedule: Any) -> None:
-        self.mlp_extractor, self.action_net, self.value_net = _Split(), nn.Identity(), nn.Identity()
+        self.mlp_extractor = _Split()
+        self.action_net = nn.Identity()
+        self.value_net = nn.Identity()
         self.optimizer = self.optimizer_class(self.parameters(), lr=lr_schedule(1), **self.optimizer_kwargs)
         # SB3 registers the one extractor under three names, which would triple the saved weights.
         for alias in ("pi_features_extractor", "vf_features_extractor"):
@@ -86,7 +98,7 @@ class NetworkPolicy(_Headless, ActorCriticPolicy):
     def _get_action_dist_from_latent(self, latent_pi: Any) -> Any:
         if not isinstance(latent_pi, Tensor):
             return latent_pi
-        outputs = latent_pi.chunk(2, dim=1) if isinstance(self.action_space, spaces.Box) else [latent_pi]
+        outputs = latent_pi.chunk(2, dim=1) if isinstance(self.action_space, gym.spaces.Box) else [latent_pi]
         return self.action_dist.proba_distribution(*outputs)
 
 
@@ -96,5 +108,5 @@ class MaskableNetworkPolicy(_Headless, MaskableActorCriticPolicy):
     def _get_action_dist_from_latent(self, latent_pi: Any) -> Any:
         if not isinstance(latent_pi, Tensor):
             return latent_pi
-        distribution = SparseCategorical() if isinstance(self.action_space, spaces.Discrete) else self.action_dist
+        distribution = SparseCategorical() if isinstance(self.action_space, gym.spaces.Discrete) else self.action_dist
         return distribution.proba_distribution(latent_pi)

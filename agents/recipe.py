@@ -1,13 +1,19 @@
 """Everything that decides a training run, as its run.json holds it."""
 
+import math
 from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
 from ..core.errors import SkyhaulError
+from ..core.keywords import agree
 from ..core.validation import Count, Model, NonNegative, Positive, Share
 
-TAILORED, MLP = "tailored", "mlp"
+TAILORED = "tailored"
+MLP = "mlp"
+# Figures from seeded play, by which a run notices that code has changed. None stands for one that does not repeat.
+Signature = tuple[float | None, ...]
+_SIGNATURE_TOLERANCE = 1e-5  # relative; another CPU may round otherwise
 
 
 class Hyperparameters(Model):
@@ -58,7 +64,10 @@ class Recipe(Model):
     Attributes:
         shaped_by: The wrappers that changed what the agent saw or did. It plays rightly only under these.
         imitate: The policy whose episodes the agent learned from first.
-        instances_digest: Of the user's folders or lists of instances, so that resuming notices a change.
+        instances_digest: Of the user's folders or lists of instances.
+        files_digest: Of the files that the settings name.
+        problem_signature: What random play gave on the env and its wrappers.
+        teacher_signature: What the teacher did, unless its name says all.
     """
 
     env: str
@@ -69,13 +78,31 @@ class Recipe(Model):
     shaped_by: tuple[str, ...] = ()
     instances_digest: str | None = None
     imitate: str | None = None
+    files_digest: str | None = None
+    problem_signature: Signature | None = None
+    teacher_signature: Signature | None = None
 
-    def with_seed(self, seed: int | None) -> "Recipe":
-        """The same recipe for another run."""
-        fields: dict[str, Any] = dict(self, seed=seed)
-        return self if seed is None else Recipe(**fields)
+    def replace(self, **changes: Any) -> "Recipe":
+        """A copy with some fields changed."""
+        return Recipe(**dict(self) | changes)
 
     @property
     def outside_network(self) -> str | None:
         """The network's module:function, if it is not one of Skyhaul's."""
         return self.hyperparameters.network if ":" in self.hyperparameters.network else None
+
+    def difference_from(self, other: "Recipe") -> str | None:
+        """The first field but the seed in which two recipes differ. What one of them did not record is left out."""
+        for name, value in self.to_dict().items():
+            other_value = other.to_dict()[name]
+            if name == "seed" or (name.endswith(("_digest", "_signature")) and None in (value, other_value)):
+                continue
+            is_same = _same_signature if name.endswith("_signature") else agree
+            if not (is_same(value, other_value) or is_same(other_value, value)):
+                return name
+        return None
+
+
+def _same_signature(left: Signature, right: Signature) -> bool:
+    pairs = [(one, other) for one, other in zip(left, right, strict=False) if one is not None and other is not None]
+    return all(math.isclose(one, other, rel_tol=_SIGNATURE_TOLERANCE, abs_tol=1e-12) for one, other in pairs)

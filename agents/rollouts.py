@@ -1,83 +1,54 @@
-"""An SB3 policy at play: one action, or a whole batch of episodes."""
+"""An SB3 policy at play: its actions for one observation, or for a batch."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 import torch
 from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
+from stable_baselines3.common.policies import BasePolicy
 
-from ..core.task import Task
+from ..envs.wrapper_stack import require_legal_action
 
-_CLEAR_LEAD = 1e-3  # between logits; far above what a batch's other rounding does to them
+Normalise = Callable[[Any], Any]
 
 
 @contextmanager
-def torch_threads(count: int) -> Iterator[None]:
-    """Run on this many threads, so that results do not depend on the cores, and then go back to the user's count."""
-    before = torch.get_num_threads()
-    torch.set_num_threads(count)
+def torch_settings(threads: int = 1) -> Iterator[None]:
+    """Run in float32 on so many threads, so that results do not depend on the user's settings; then restore those."""
+    threads_before = torch.get_num_threads()
+    dtype_before = torch.get_default_dtype()
+    torch.set_num_threads(threads)
+    torch.set_default_dtype(torch.float32)
     try:
         yield
     finally:
-        torch.set_num_threads(before)
+        torch.set_num_threads(threads_before)
+        torch.set_default_dtype(dtype_before)
 
 
-class Chooser:
+class Predictor:
     """Picks the actions of one episode, or of a batch that began together. It carries a recurrent policy's memory."""
 
-    def __init__(self, policy: Any, normalise: Callable[[Any], Any] | None = None, deterministic: bool = True) -> None:
-        self._policy, self._normalise, self._deterministic = policy, normalise, deterministic
-        self.memory: Any = None
+    def __init__(self, policy: BasePolicy, normalise: Normalise | None = None, deterministic: bool = True) -> None:
+        self._policy = policy
+        self._normalise = normalise
+        self._deterministic = deterministic
+        self.memory: tuple[np.ndarray, ...] | None = None
 
     def __call__(self, observation: Any, masks: Callable[[], np.ndarray]) -> np.ndarray:
-        more = {"action_masks": masks()} if isinstance(self._policy, MaskableActorCriticPolicy) else {}
-        seen = self._normalise(observation) if self._normalise else observation
-        actions, self.memory = self._policy.predict(seen, self.memory, deterministic=self._deterministic, **more)
+        if self._normalise:
+            observation = self._normalise(observation)
+        keywords: dict[str, Any] = {"deterministic": self._deterministic}
+        if isinstance(self._policy, MaskableActorCriticPolicy):
+            keywords["action_masks"] = require_legal_action(masks(), self._policy.action_space)
+        actions, self.memory = self._policy.predict(observation, self.memory, **keywords)
         return actions
 
 
-def rows_of(observations: Any, rows: Any) -> Any:
+def rows_of(observations: Any, rows: int | np.ndarray) -> Any:
     """Some rows of a batch of observations, or one."""
     if isinstance(observations, dict):
         return {name: part[rows] for name, part in observations.items()}
     return observations[rows]
-
-
-def _running_rows(task: Task) -> np.ndarray:
-    return np.flatnonzero(~(task.progress.terminated | task.progress.truncated))
-
-
-def play_out(choose: Chooser, task: Task, seeds: Sequence[int]) -> np.ndarray:
-    """Play one episode a row to its end. Returns the actions [steps][rows]; the task holds the objectives."""
-    task.reset(task.all_rows, seeds)
-    taken = []
-    while len(running := _running_rows(task)):
-        taken.append(choose(task.observe_all(), task.masks))
-        task.advance(running, task.checked(taken[-1]))
-    return np.array(taken)
-
-
-def _is_close_call(distribution: Any) -> Any:
-    """For each row, whether its two best choices in any part of the action are too near to trust a batch's rounding."""
-    own = getattr(distribution, "distributions", None) or getattr(distribution, "distribution", None) or distribution
-    tops = [
-        part.logits.topk(2).values for part in (own if isinstance(own, list) else [own]) if part.logits.shape[1] > 1
-    ]
-    return np.any([~(top[:, 0] - top[:, 1] > _CLEAR_LEAD).numpy() for top in tops], axis=0)
-
-
-def play_together(policy: Any, task: Task) -> None:
-    """Play every row of a discrete task to its end, each with the actions that it would take alone."""
-    choose, actions = Chooser(policy), np.zeros((task.num_envs, *(task.action_space.shape or ())), np.int64)
-    policy.set_training_mode(False)
-    while len(running := _running_rows(task)):
-        seen, masks = rows_of(task.observe_all(), running), task.progress.mask
-        more = {"action_masks": masks[running]} if isinstance(policy, MaskableActorCriticPolicy) else {}
-        with torch.no_grad():
-            distribution = policy.get_distribution(policy.obs_to_tensor(seen)[0], **more)
-            actions[running] = distribution.mode().numpy()
-        for row in running[np.flatnonzero(_is_close_call(distribution))].tolist():
-            actions[row] = choose(task.observe(row), masks[row].copy)
-        task.advance(running, task.checked(actions))

@@ -1,88 +1,79 @@
 """The agent of a run folder, or the one that ships for an id."""
 
-from pathlib import Path
+import copy
+import hashlib
 from typing import Any
 
 import gymnasium as gym
+from stable_baselines3.common.policies import BasePolicy
 
 from ..core.errors import SkyhaulError
 from ..core.registry import get_family
 from ..core.task import Task
 from ..envs.env import unwrap
-from ..envs.following import names_of, wrappers_of
+from ..envs.player import Facts
+from ..envs.wrapper_stack import name_of, wrapper_names, wrappers_of
 from .agent import Agent, Loaded
 from .algorithms import Build, build_policy
-from .recipe import Recipe
-from .rollouts import play_together, torch_threads
-from .run_folder import RunFolder, load_weights
+from .run_folder import RunFolder
+from .saved_run import SavedRun, shipped_run
 from .spaces import spaces_of
-
-
-def shipped_run(task: Task) -> Path:
-    """The run that ships for a task's id, or else for its family's first."""
-    family = get_family(task.family)
-    for preset in (task.preset, family.first_preset) if family.pretrained else ():
-        if (folder := Path(family.pretrained or "", preset.rpartition("/")[2])).is_dir():
-            return folder
-    raise SkyhaulError(f"No pretrained agent ships for {task.preset}. Train one, and name its run folder.")
+from .weights import from_bytes, load_weights
 
 
 class RunAgent(Agent):
-    """The best weights of a run folder; without a folder, those that ship for the env's id."""
+    """The best weights of a run; without a run, those that ship for the env's id."""
 
     def __init__(
-        self, folder: Path | None, seed: int | None = 0, /, network: Build | None = None, **options: Any
+        self, run: SavedRun | None, seed: int | None = 0, /, network: Build | None = None, **options: Any
     ) -> None:
-        super().__init__(folder.name if folder else "pretrained", seed, **options)
-        self.folder, self._network, self.note = folder, network, ""
+        super().__init__(run.path.name if run else "pretrained", seed, **options)
+        self._run = run
+        self._network = network
 
-    def weights_files(self, task: Task) -> list[Path]:
-        return [RunFolder(self.folder or shipped_run(task)).best_file]
-
-    @property
-    def plays_batches(self) -> bool:
-        """Once prepared: whether `play_batch` gives the results of playing alone. Continuous actions would differ."""
-        policy, task = self._loaded.policy, self._loaded_for[0] if self._loaded_for else None
-        is_plain = self.samples == 1 and self.ignores_wrappers and not self._network
-        return (
-            is_plain
-            and hasattr(policy, "get_distribution")
-            and bool(task and task.progress.mask.size and not task.moving)
-        )
-
-    def play_batch(self, task: Task) -> None:
-        """Play all the episodes that a task has begun."""
-        with torch_threads(1):
-            play_together(self._loaded.policy, task)
+    def _facts(self, task: Task) -> Facts:
+        run = self._run or shipped_run(task)
+        return Facts(run.notes, {str(RunFolder(run.path).best_file): hashlib.sha256(run.weights).hexdigest()})
 
     def _load(self, env: gym.Env) -> Loaded:
         task = unwrap(env).task
-        run = RunFolder(self.folder or shipped_run(task))
-        recipe = run.read_recipe()
+        run = self._run or shipped_run(task)
+        recipe = run.recipe
         if recipe.keywords.get("preset") not in get_family(task.family).presets:
             raise SkyhaulError(f"The weights in {run.path} were trained on {recipe.env} and do not fit {task.preset}.")
         if recipe.outside_network and not self._network:
             raise SkyhaulError(f"{run.path} names the network {recipe.outside_network}. Name that folder itself.")
         if recipe.shaped_by:
-            _require_same_wrappers(run.path, recipe, env)
+            _require_same_wrappers(run, env)
+        spaces = spaces_of(task, env if recipe.shaped_by else None)
         try:
-            policy = build_policy(
-                spaces_of(task, env if recipe.shaped_by else None), recipe.hyperparameters, self._network
-            )
+            policy = build_policy(spaces, recipe.hyperparameters, self._network)
         except SkyhaulError as error:
             raise SkyhaulError(f"The weights in {run.path} do not fit this env: {error}") from None
-        load_weights(policy, run.read_best()[0], run.path)
-        self.note = f"it learned from {recipe.imitate} before reinforcement" if recipe.imitate else ""
+        if self._network:
+            policy = _unshared(policy)
+        load_weights(policy, from_bytes(run.weights, RunFolder(run.path).best_file), run.path)
         return Loaded(policy, is_bare=not recipe.shaped_by, shaped_by=recipe.shaped_by)
 
 
-def _require_same_wrappers(folder: Path, recipe: Recipe, env: gym.Env) -> None:
-    present = wrappers_of(env)
-    shaping = [wrapper for wrapper in present if isinstance(wrapper, gym.ObservationWrapper | gym.ActionWrapper)]
-    kinds = [name.partition("(")[0] for name in recipe.shaped_by]
-    found = [name for name in names_of(present) if name in names_of(shaping) or name.partition("(")[0] in kinds]
-    if found != list(recipe.shaped_by):
+def _unshared(policy: BasePolicy) -> BasePolicy:
+    """A copy of a policy, since the user's function may hand the same layers to several agents."""
+    try:
+        return copy.deepcopy(policy)
+    except (RuntimeError, TypeError):  # torch cannot copy a layer with a computed weight
+        return policy
+
+
+def _require_same_wrappers(run: SavedRun, env: gym.Env) -> None:
+    """The wrappers of training must be there in their order, and no other may change the spaces that they give."""
+    shaped_by = list(run.recipe.shaped_by)
+    known = [wrapper for wrapper in wrappers_of(env) if name_of(wrapper) in shaped_by]
+    are_present = list(map(name_of, known)) == shaped_by
+    if not are_present or (known[0].observation_space, known[0].action_space) != (
+        env.observation_space,
+        env.action_space,
+    ):
         raise SkyhaulError(
-            f"The agent in {folder} was trained under {', '.join(recipe.shaped_by)}, but this env has "
-            f"{', '.join(found) or 'no such wrapper'}. Play it on {recipe.env}."
+            f"The agent in {run.path} was trained under {', '.join(shaped_by)}, but this env has "
+            f"{', '.join(wrapper_names(env)) or 'no such wrapper'}. Play it on {run.recipe.env}."
         )

@@ -5,19 +5,30 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
-import torch
-from safetensors import SafetensorError, safe_open
-from safetensors.torch import save
-
 from ..core.errors import SkyhaulError
-from ..core.files import check_format, read_json, write_file, write_json
-from ..core.validation import Count, Positive, validated
+from ..core.files import MAX_FILE_BYTES, check_format, read_json, write_json
+from ..core.validation import Count, Model, Positive
 from ..core.versions import versions
 from .recipe import Recipe
 
 FORMAT = 1
 _BEGUN_WITH = ("command", "versions")
-Tensors = dict[str, torch.Tensor]
+_METADATA_KEY = "skyhaul"
+_LENGTH_BYTES = 8  # a safetensors file begins with the length of its JSON header
+
+
+class Budget(Model):
+    """How long a run trains: for a number of steps, or else of seconds.
+
+    Attributes:
+        minutes: What `--minutes` was when the seconds were set.
+        is_requeued: Whether a command with `--resume` began the run, as a cluster's job does that is repeated.
+    """
+
+    steps: Count | None = None
+    seconds: Positive | None = None
+    minutes: Positive | None = None
+    is_requeued: bool = False
 
 
 @dataclass
@@ -31,7 +42,7 @@ class RunRecord:
     validations: list[tuple[int, float, float]] = field(default_factory=list)  # steps, seconds, mean objective
     references: dict[str, float] = field(default_factory=dict)  # the reference policies' means on the same seeds
     unit: tuple[str, float] | None = None  # in which curves show the objective
-    returns: list[float] = field(default_factory=list)  # at each validation, where wrappers change the reward
+    returns: list[float] = field(default_factory=list)  # at each validation, where there are wrappers
 
     @property
     def merits(self) -> list[float]:
@@ -39,9 +50,53 @@ class RunRecord:
         return self.returns or [objective for _, _, objective in self.validations]
 
     @property
+    def has_improved(self) -> bool:
+        """Whether reinforcement ever did better than the weights that it started from."""
+        return any(merit > self.merits[0] for merit in self.merits)
+
+    @property
     def share_done(self) -> float:
         """How much of the budget is spent."""
-        return self.seconds / self.budget_seconds if self.budget_seconds else self.steps / (self.budget_steps or 1)
+        if self.budget_seconds:
+            return self.seconds / self.budget_seconds
+        return self.steps / (self.budget_steps or 1)
+
+    def to_metadata(self) -> dict[str, str]:
+        """The record as a file of weights holds it."""
+        return {_METADATA_KEY: json.dumps({"format": FORMAT, **asdict(self)})}
+
+
+def damaged(path: Path, error: Exception) -> SkyhaulError:
+    """The error for a file of weights that cannot be read."""
+    return SkyhaulError(f"{path} is missing or damaged ({error}). Restore it, or train again.")
+
+
+def _header_end(content: bytes) -> int:
+    return _LENGTH_BYTES + min(int.from_bytes(content[:_LENGTH_BYTES], "little"), MAX_FILE_BYTES)
+
+
+def record_in(content: bytes, path: Path) -> RunRecord:
+    """The record at the start of a file of weights."""
+    try:
+        header = json.loads(content[_LENGTH_BYTES : _header_end(content)])
+        fields = json.loads(header["__metadata__"][_METADATA_KEY])
+        check_format(fields, FORMAT, path)
+        del fields["format"]
+        return RunRecord(**fields)
+    except SkyhaulError:
+        raise
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
+        raise damaged(path, error) from None
+
+
+def read_weights_file(path: Path, header_only: bool = False) -> bytes:
+    """The content of a file of weights, as it stood at one moment."""
+    try:
+        with path.open("rb") as file:
+            start = file.read(_LENGTH_BYTES)
+            return start + file.read(_header_end(start) if header_only else -1)
+    except OSError as error:
+        raise damaged(path, error) from None
 
 
 class RunFolder:
@@ -52,23 +107,30 @@ class RunFolder:
         self.recipe_file = path / "run.json"
         self.best_file = path / "best.safetensors"
         self.checkpoint_file = path / "checkpoint.safetensors"
+        self.imitation_file = path / "imitation.safetensors"  # only while an imitation is interrupted
 
-    def write_recipe(self, recipe: Recipe, record: RunRecord, command: str) -> None:
-        """Begin the folder, or give it a new budget. The budget stands here so that it outlives a kill."""
-        budget = {"steps": record.budget_steps, "seconds": record.budget_seconds}
-        begun = (
-            read_json(self.recipe_file) if self.recipe_file.exists() else {"command": command, "versions": versions()}
-        )
-        begun_with = {key: begun[key] for key in _BEGUN_WITH if key in begun}
-        write_json(self.recipe_file, {"format": FORMAT, **recipe.to_dict(), "budget": budget, **begun_with})
+    @property
+    def is_begun(self) -> bool:
+        """Whether the folder holds a run."""
+        return self.recipe_file.is_file()
 
-    def read_recipe(self) -> Recipe:
-        """The recipe that the run began with."""
-        if not self.recipe_file.is_file():
+    def _read(self) -> dict[str, Any]:
+        if not self.is_begun:
             raise SkyhaulError(f"{self.path} is not a run folder: it has no run.json.")
         content = read_json(self.recipe_file)
         check_format(content, FORMAT, self.recipe_file)
-        fields = {name: value for name, value in content.items() if name not in ("format", "budget", *_BEGUN_WITH)}
+        return content
+
+    def write_recipe(self, recipe: Recipe, budget: Budget, command: str) -> None:
+        """Begin the folder, or give it a new budget. The budget stands here so that it outlives a kill."""
+        begun_with = {"command": command, "versions": versions()}
+        if self.is_begun:
+            begun_with = {key: value for key, value in self._read().items() if key in _BEGUN_WITH}
+        write_json(self.recipe_file, {"format": FORMAT, **recipe.to_dict(), "budget": budget.to_dict(), **begun_with})
+
+    def read_recipe(self) -> Recipe:
+        """The recipe that the run began with."""
+        fields = {name: value for name, value in self._read().items() if name not in ("format", "budget", *_BEGUN_WITH)}
         try:
             return Recipe(**fields)
         except SkyhaulError as error:
@@ -76,102 +138,42 @@ class RunFolder:
 
     def read_command(self) -> str | None:
         """The command that began the run, if it was recorded."""
-        command = read_json(self.recipe_file).get("command")
+        command = self._read().get("command")
         return command if isinstance(command, str) else None
 
-    def write_best(self, policy: Any, record: RunRecord) -> None:
-        """Keep these weights as the run's agent."""
-        _write(self.best_file, policy.state_dict(), record)
+    def read_budget(self) -> Budget | None:
+        """The budget, if run.json has one. The first release kept it only with the weights."""
+        fields = self._read().get("budget") if self.is_begun else None
+        try:
+            return Budget(**fields) if isinstance(fields, dict) else None
+        except SkyhaulError as error:
+            raise SkyhaulError(f"{self.recipe_file}: budget {error}") from None
 
-    def read_best(self) -> tuple[Tensors, RunRecord]:
-        """The agent's weights, and the record as it stood when they were saved."""
-        return _read(self.best_file)
-
-    def write_checkpoint(self, model: Any, record: RunRecord) -> None:
-        """Save all that resuming needs in one file, so that its parts cannot fall out of step."""
-        tensors = {f"policy/{name}": tensor for name, tensor in model.policy.state_dict().items()}
-        for owner, optimiser in _optimisers(model).items():
-            for index, state in optimiser.state_dict()["state"].items():
-                tensors |= {f"{owner}/{index}/{name}": tensor for name, tensor in state.items()}
-        if getattr(model, "log_ent_coef", None) is not None:
-            tensors["log_ent_coef"] = model.log_ent_coef
-        _write(self.checkpoint_file, tensors, record)
+    def latest_file(self) -> Path | None:
+        """The weights that came last: the checkpoint's, unless a stop came between writing the best and that."""
+        files = [file for file in (self.checkpoint_file, self.best_file) if file.exists()]
+        return max(files, key=lambda file: len(_record_of(file).validations), default=None)
 
     def read_record(self) -> RunRecord:
         """How far the run has come. Without a checkpoint, as in a shipped run, that is as far as its best weights."""
-        saved = [file for file in (self.checkpoint_file, self.best_file) if file.exists()]
-        record = _read(saved[0], with_tensors=False)[1] if saved else RunRecord()
-        if self.recipe_file.exists() and isinstance(budget := read_json(self.recipe_file).get("budget"), dict):
-            record.budget_steps = validated(f"{self.recipe_file}: budget steps", Count | None, budget.get("steps"))
-            record.budget_seconds = validated(
-                f"{self.recipe_file}: budget seconds", Positive | None, budget.get("seconds")
-            )
+        latest = self.latest_file()
+        if latest is None and self.imitation_file.exists():
+            latest = self.imitation_file
+        record = _record_of(latest) if latest else RunRecord()
+        budget = self.read_budget()
+        if budget:
+            record.budget_steps = budget.steps
+            record.budget_seconds = budget.seconds
         return record
 
-    def restore(self, model: Any) -> RunRecord:
-        """Put a model back in the state of `read_record`."""
-        if self.checkpoint_file.exists():
-            tensors = _read(self.checkpoint_file)[0]
-            load_weights(model.policy, _under("policy/", tensors), self.checkpoint_file)
-            for owner, optimiser in _optimisers(model).items():
-                state: dict[int, Tensors] = {}
-                for key, tensor in _under(f"{owner}/", tensors).items():
-                    index, name = key.split("/")
-                    state.setdefault(int(index), {})[name] = tensor
-                optimiser.load_state_dict(optimiser.state_dict() | {"state": state})
-            if "log_ent_coef" in tensors:
-                model.log_ent_coef.data.copy_(tensors["log_ent_coef"])
-        elif self.best_file.exists():
-            load_weights(model.policy, self.read_best()[0], self.best_file)
-        record = self.read_record()
-        model.num_timesteps = record.steps
-        return record
+
+def _record_of(file: Path) -> RunRecord:
+    return record_in(read_weights_file(file, header_only=True), file)
 
 
 def runs_in(folder: Path) -> list[Path]:
     """The runs in a folder of runs, such as `train --seeds` writes; none if it is a run itself."""
-    if not folder.is_dir() or RunFolder(folder).recipe_file.exists():
+    if not folder.is_dir() or RunFolder(folder).is_begun:
         return []
-    runs = (path for path in folder.iterdir() if RunFolder(path).recipe_file.is_file())
+    runs = (path for path in folder.iterdir() if RunFolder(path).is_begun)
     return sorted(runs, key=lambda path: (len(path.name), path.name))
-
-
-def load_weights(policy: Any, weights: Tensors, source: object) -> None:
-    """Load weights into a policy, or say why they do not fit."""
-    needed = {name: list(tensor.shape) for name, tensor in policy.state_dict().items()}
-    found = {name: list(tensor.shape) for name, tensor in weights.items()}
-    if misfits := [name for name in needed | found if needed.get(name) != found.get(name)]:
-        name = misfits[0]
-        raise SkyhaulError(
-            f"The weights in {source} do not fit this env: {name} has shape {found.get(name)}, and the env needs "
-            f"{needed.get(name)}. Use the id and settings they were trained with; a plain MLP serves only one size."
-        )
-    policy.load_state_dict(weights)
-
-
-def _optimisers(model: Any) -> dict[str, torch.optim.Optimizer]:
-    owners = {"optimiser": model.policy} | {name: getattr(model, name, None) for name in ("actor", "critic")}
-    found = {name: getattr(owner, "optimizer", None) for name, owner in owners.items()}
-    found["entropy"] = getattr(model, "ent_coef_optimizer", None)
-    return {name: optimiser for name, optimiser in found.items() if optimiser is not None}
-
-
-def _under(prefix: str, tensors: Tensors) -> Tensors:
-    return {name.removeprefix(prefix): tensor for name, tensor in tensors.items() if name.startswith(prefix)}
-
-
-def _write(path: Path, tensors: Tensors, record: RunRecord) -> None:
-    unshared = {name: tensor.detach().clone().contiguous() for name, tensor in tensors.items()}
-    write_file(path, save(unshared, {"skyhaul": json.dumps({"format": FORMAT, **asdict(record)})}))
-
-
-def _read(path: Path, with_tensors: bool = True) -> tuple[Tensors, RunRecord]:
-    try:
-        with safe_open(path, "pt") as file:
-            content = json.loads(file.metadata()["skyhaul"])
-            check_format(content, FORMAT, path)
-            content.pop("format")
-            # Copies, since a tensor that maps the file would keep it from being replaced.
-            return {name: file.get_tensor(name).clone() for name in file.keys() if with_tensors}, RunRecord(**content)  # noqa: SIM118
-    except (OSError, SafetensorError, KeyError, TypeError, json.JSONDecodeError) as error:
-        raise SkyhaulError(f"{path} is missing or damaged ({error}). Restore it, or train again.") from None

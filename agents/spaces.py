@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 from gymnasium import spaces
 
@@ -39,13 +39,31 @@ class Spaces:
         return spaces.flatdim(self.action_space) * (2 if isinstance(self.action_space, spaces.Box) else 1)
 
 
-def spaces_of(task: Task, env: Any = None) -> Spaces:
+class HasSpaces(Protocol):
+    """An env, or a Stable-Baselines3 vector env."""
+
+    @property
+    def observation_space(self) -> spaces.Space: ...
+
+    @property
+    def action_space(self) -> spaces.Space: ...
+
+
+def spaces_of(task: Task, env: HasSpaces | None = None) -> Spaces:
     """The spaces of a task, or of an env that wraps it."""
-    seen, actions = (env or task).observation_space, (env or task).action_space
-    parts = dict(seen) if isinstance(seen, spaces.Dict) else {"observation": seen}
+    observation_space = (env or task).observation_space
+    action_space = (env or task).action_space
+    parts = {"observation": observation_space}
+    if isinstance(observation_space, spaces.Dict):
+        parts = dict(observation_space)
     if not all(isinstance(part, spaces.Box | spaces.MultiBinary) for part in parts.values()):
-        raise SkyhaulError(f"An agent's observation must be a Box or a Dict of them, but the wrappers give {seen}.")
+        raise SkyhaulError(
+            f"An agent's observation must be a Box or a Dict of them, but the wrappers give {observation_space}."
+        )
     layout = {name: tuple(part.shape or ()) for name, part in parts.items()}
-    if layout == task.layout or (seen.shape and seen.shape == task.observation_space.shape):
-        return Spaces(seen, actions, task.layout, task.features, task.config, task.preset, task.family)
-    return Spaces(seen, actions, layout, {}, task.config, task.preset, task.family)
+    has_own_shape = observation_space.shape and observation_space.shape == task.observation_space.shape
+    if layout == task.layout or has_own_shape:
+        return Spaces(
+            observation_space, action_space, task.layout, task.features, task.config, task.preset, task.family
+        )
+    return Spaces(observation_space, action_space, layout, {}, task.config, task.preset, task.family)

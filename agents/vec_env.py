@@ -1,6 +1,7 @@
 """Many episodes at once, as a Stable-Baselines3 `VecEnv`."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import gymnasium as gym
@@ -8,13 +9,13 @@ import numpy as np
 from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv, VecMonitor
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
-from ..core.blueprint import SOURCE_KEYWORDS, Blueprint
 from ..core.errors import SkyhaulError
+from ..core.factory import SOURCE_KEYWORDS, EnvFactory, factory_from
 from ..core.ids import resolve
 from ..core.task import Task
-from ..envs.env import SkyhaulEnv, unwrap
+from ..envs.env import unwrap
 from ..envs.face import METADATA, Described, Face
-from ..envs.making import split_keywords, wrap
+from ..envs.making import wrapped_env
 
 _LARGEST_REWARD = float(np.finfo(np.float32).max)
 
@@ -43,7 +44,9 @@ class SkyhaulVecEnv(Face, VecEnv):
     It takes the arguments of `SkyhaulEnv` too. As SB3 requires, a finished copy restarts in the same step.
     """
 
-    def __init__(self, num_envs: int, preset: str | Blueprint, render_mode: str | None = None, **settings: Any) -> None:
+    def __init__(
+        self, num_envs: int, preset: str | EnvFactory, render_mode: str | None = None, **settings: Any
+    ) -> None:
         self._build(preset, num_envs, render_mode, settings)
         if self.task.overflows_float32:
             raise _too_large()
@@ -51,7 +54,8 @@ class SkyhaulVecEnv(Face, VecEnv):
         self.metadata = dict(METADATA)
 
     def reset(self) -> Any:
-        task, instances = self.task, [self._instance_in(options) for options in self._options]
+        task = self.task
+        instances = [self._instance_in(options) for options in self._options]
         seeds = task.with_fresh_seeds(task.all_rows, self._seeds, np.random.default_rng())
         task.reset(task.all_rows, seeds, instances if any(instances) else ())
         self._reset_seeds()
@@ -63,11 +67,13 @@ class SkyhaulVecEnv(Face, VecEnv):
         self._actions = self.task.require_started().checked(actions)
 
     def step_wait(self) -> tuple[Any, np.ndarray, np.ndarray, list[dict[str, Any]]]:
-        task, progress = self.task, self.task.progress
+        task = self.task
+        progress = task.progress
         before = progress.objective.copy()
         task.advance(task.all_rows, self._actions)
         rewards = _require_float32((progress.objective - before) / task.reward_unit)
-        dones, infos = progress.terminated | progress.truncated, self._infos()
+        dones = progress.terminated | progress.truncated
+        infos = self._infos()
         ended = np.flatnonzero(dones)
         for row in ended.tolist():
             infos[row]["terminal_observation"] = task.observe(row)
@@ -139,13 +145,19 @@ class WrappedVecEnv(Described, DummyVecEnv):
         super().set_attr(attr_name, value, indices)
 
 
-def build_vec_env(
-    blueprint: Blueprint, wrappers: Sequence[Any], num_envs: int, render_mode: str | None = None
-) -> SkyhaulVecEnv | WrappedVecEnv:
+SB3Env = SkyhaulVecEnv | WrappedVecEnv
+
+
+def build_vec_env(factory: EnvFactory, num_envs: int, render_mode: str | None = None) -> SB3Env:
     """Copies of an env: in one call if it has no wrappers, and otherwise one by one."""
-    if not wrappers:
-        return SkyhaulVecEnv(num_envs, blueprint, render_mode)
-    return WrappedVecEnv(lambda: wrap(SkyhaulEnv(blueprint, render_mode), wrappers), num_envs)
+    if not factory.wrappers:
+        return SkyhaulVecEnv(num_envs, factory, render_mode)
+    return WrappedVecEnv(partial(wrapped_env, factory, render_mode), num_envs)
+
+
+def seed_copies(env: SB3Env, seeds: Sequence[int]) -> None:
+    """Give each copy its own seed for the next reset. SB3's `seed` can only count up from one."""
+    env._seeds = list(seeds)
 
 
 def make_sb3_vec_env(env_id: str, num_envs: int = 1, seed: int | None = None, **settings: Any) -> VecEnv:
@@ -157,7 +169,7 @@ def make_sb3_vec_env(env_id: str, num_envs: int = 1, seed: int | None = None, **
         seed: Copy i starts from the seed `seed` + i.
         **settings: As for `gym.make`.
     """
-    env = build_vec_env(*split_keywords(resolve(env_id)[1] | settings), num_envs, settings.get("render_mode"))
+    env = build_vec_env(factory_from(resolve(env_id)[1] | settings), num_envs, settings.get("render_mode"))
     if seed is not None:
         env.seed(seed)
     return VecMonitor(env)

@@ -1,25 +1,71 @@
 """Searching for solutions better than the best known."""
 
+import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from ..core.errors import SkyhaulError
+from ..core.folders import taking_turns
 from ..core.ids import resolve
 from ..parallel.workers import Pool
-from .evaluation import Report, carry_out
+from ..policies.names import PolicyLike
+from .evaluation import run_evaluation
 from .reporting.references import beats
 from .running import best_known
-from .running.comparison import Request
-from .running.entrants import labelled
-from .running.episodes import Job, Key
-from .running.plan import make_plan
+from .running.episodes import Episode, Job, Key
+from .running.options import EvalOptions, Progress, labelled
+from .running.planning import make_plans
+from .running.runner import Runner
 
 _SEEDS_A_SAVE = 10
+_Entry = dict[str, Any]  # one seed's, as `best_known.Stored` holds it
+
+
+def _entry(episode: Episode) -> _Entry:
+    assert episode.solution
+    solutions = episode.trajectory or [episode.solution]
+    return {"found_by": episode.policy, "solutions": [solution.to_dict() for solution in solutions]}
+
+
+def _best(entries: Sequence[_Entry], seed: int, runner: Runner) -> tuple[_Entry, float] | None:
+    """The first of the best feasible entries, with its objective. Each is scored as it will be on loading."""
+    best = None
+    for entry in entries:
+        key = Key(runner.factory.name, best_known.LABEL, seed)
+        scored = runner(Job(key, stored=entry["solutions"], is_listed=False))
+        if scored.feasible and scored.objective is not None and (best is None or beats(scored.objective, best[1])):
+            best = entry, scored.objective
+    return best
+
+
+def _keep_better(out: Path, episodes: Sequence[Episode], runner: Runner) -> dict[int, float]:
+    """Add to the file those of these episodes that beat it. It is read anew, since another search may share it."""
+    name = runner.factory.name
+    shipped = best_known.read(best_known.shipped_file(name), name)
+    gains = {}
+    with taking_turns(out):
+        stored = best_known.read(out, name)
+        for seed in dict.fromkeys(episode.seed for episode in episodes):
+            earlier = _best([known[seed] for known in (stored, shipped) if seed in known], seed, runner)
+            new = _best([_entry(one) for one in episodes if one.seed == seed and one.feasible], seed, runner)
+            if new and (earlier is None or beats(new[1], earlier[1])):
+                stored[seed] = new[0]
+                gains[seed] = new[1] / earlier[1] - 1 if earlier and earlier[1] else math.inf
+            elif earlier:
+                stored[seed] = earlier[0]
+        best_known.write(out, name, shipped | stored)
+    return gains
 
 
 def search(
-    env_id: str, policies: Sequence[Any], seeds: range, out: Path, pool: Pool, trust_code: bool, progress: Report
+    env_id: str,
+    policies: Sequence[PolicyLike],
+    seeds: range,
+    out: Path,
+    pool: Pool,
+    trust_code: bool,
+    progress: Progress,
 ) -> dict[int, float]:
     """Run policies, and keep in `out` each seed's best solution among theirs, its own and those that ship.
 
@@ -28,30 +74,23 @@ def search(
     name, keywords = resolve(env_id)
     if keywords != {"preset": name}:
         raise SkyhaulError(f"Best solutions are kept for a family's own ids at their default settings, not for {name}.")
-    shipped, stored = best_known.read(best_known.shipped_file(name), name), best_known.read(out, name)
+    best_known.read(out, name)  # so that a wrong file shows before any waiting
     gains: dict[int, float] = {}
-    # A few seeds at a time, so that an interrupted search has lost little.
-    for first in range(seeds.start, seeds.stop, _SEEDS_A_SAVE):
-        count = min(_SEEDS_A_SAVE, seeds.stop - first)
-        request = Request(labelled(policies), count, first, trust_code=trust_code, reference=False, keep_solutions=True)
-        plan = make_plan(env_id, {}, request)
-        episodes, runner = carry_out(plan, pool).episodes, plan.comparisons[0].runner
-        if failed := next((episode for episode in episodes if episode.error), None):
-            raise SkyhaulError(f"{failed.policy} failed on seed {failed.seed}: {failed.error}")
-        for seed in range(first, first + count):
-            earlier = [own[seed] for own in (stored, shipped) if seed in own]
-            found: list[dict[str, Any]] = [
-                {"found_by": e.policy, "solutions": [own.to_dict() for own in e.trajectory or [e.solution]]}
-                for e in episodes
-                if e.seed == seed and e.feasible
-            ]
-            best = None
-            for place, entry in enumerate(earlier + found):  # each is scored as it will be on loading
-                scored = runner(Job(Key(name, best_known.LABEL, seed), stored=entry["solutions"], is_listed=False))
-                if scored.feasible and scored.objective is not None and (best is None or beats(scored.objective, best)):
-                    if place >= len(earlier):
-                        gains[seed] = (1 + gains.get(seed, 0)) * scored.objective / best - 1 if best else float("inf")
-                    best, stored[seed] = scored.objective, entry
-        best_known.write(out, name, shipped | stored)
-        progress(first + count - seeds.start, len(seeds))
+    for first in range(0, len(seeds), _SEEDS_A_SAVE):  # a few at a time, so that an interrupted search has lost little
+        some_seeds = seeds[first : first + _SEEDS_A_SAVE]
+        options = EvalOptions(
+            policies=labelled(policies),
+            episodes=len(some_seeds),
+            seed=some_seeds[0],
+            trust_code=trust_code,
+            keep_solutions=True,
+            compares=False,
+        )
+        [plan] = make_plans(env_id, {}, options)
+        episodes = run_evaluation([plan], pool).episodes
+        for episode in episodes:
+            if episode.error:
+                raise SkyhaulError(f"{episode.policy} failed on seed {episode.seed}: {episode.error}")
+        gains |= _keep_better(out, episodes, plan.runner())
+        progress(first + len(some_seeds), len(seeds))
     return gains

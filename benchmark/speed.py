@@ -20,7 +20,7 @@ from ..core.registry import get_family
 from ..envs.env import unwrap
 from ..envs.making import build_vector_env
 from ..policies.names import make_policy
-from ..policies.solver_policy import SolverPolicy
+from ..policies.reference import solver_of
 from ..policies.solving import solve
 
 CARTPOLE = "CartPole-v1"
@@ -139,8 +139,9 @@ def cost(env_id: str, settings: Mapping[str, Any], seconds: float, policy: str |
         env.reset(seed=seed)
         instance = inner.instance
         player = make_policy(solver, seed)
-        if isinstance(player, SolverPolicy):
-            player.tune(instance)
+        timed = solver_of(player, instance)
+        if timed and timed.tune:
+            timed.tune(instance)
         began_s = now_s()
         solve(instance, player, env_id=env_id)
         times_s.append(now_s() - began_s)

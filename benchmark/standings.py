@@ -7,19 +7,21 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from ..agents.run_folder import RunFolder
+from ..agents.saved_run import shipped_folder
 from ..core.errors import SkyhaulError
 from ..core.family import Family
 from ..core.registry import family_of
 from ..envs.env import SkyhaulEnv
 from ..parallel.workers import Pool
 from ..policies.names import PRETRAINED
-from ..policies.solver_policy import RANDOM
-from .evaluation import carry_out
+from ..policies.players import RANDOM
+from .evaluation import run_evaluation
 from .reporting.results_page import Standing
-from .running.comparison import Request
 from .running.episodes import Episode
-from .running.journal import Journal
-from .running.plan import Plan, make_plan
+from .running.options import EvalOptions
+from .running.plan import Plan
+from .running.planning import make_plans
 
 CITY = "a city"
 
@@ -50,7 +52,7 @@ def trials_of(family: Family, city_file: Path | None, reading: Mapping[str, Any]
 def _episodes(plan: Plan, pool: Pool, folder: Path) -> dict[str, list[Episode]]:
     """Each policy's episodes. What the folder holds already does not run again."""
     by_policy = defaultdict(list)
-    for episode in carry_out(plan, pool, folder, resume=Journal(folder).settings_file.exists()).episodes:
+    for episode in run_evaluation([plan], pool, folder, resume=True).episodes:
         if not episode.feasible:
             raise SkyhaulError(f"{episode.policy} failed on {episode.env}: {episode.error or episode.violations}")
         by_policy[episode.policy].append(episode)
@@ -70,7 +72,9 @@ def classical_standing(trial: Trial, episodes: int, pool: Pool, out: Path) -> St
     simple = [name for name in baselines.quick_solvers if name != RANDOM] or [RANDOM]
     published, best = (None, None) if trial.name else (published, best)
     names = {name: name for name in filter(None, [published, paper, *simple, best])}
-    plan = make_plan(trial.env, trial.settings, Request(names, episodes, reference=not trial.name))
+    [plan] = make_plans(
+        trial.env, trial.settings, EvalOptions(policies=names, episodes=episodes, reference=not trial.name)
+    )
     played = _episodes(plan, pool, _folder(trial, out) / "classical")
     best_simple = max(simple, key=lambda name: sum(episode.objective or 0 for episode in played[name]))
     return Standing(trial.env, trial.name, baselines, env.task.unit, played, published, paper, best_simple, best)
@@ -83,12 +87,9 @@ def _other_seeds(trial: Trial) -> Sequence[Path]:
 
 def with_agents(standing: Standing, trial: Trial, pool: Pool, out: Path) -> Standing:
     """The same with the shipped agent, and with any that ship from other training seeds."""
-    from ..agents.run_agent import shipped_run
-    from ..agents.run_folder import RunFolder
-
     episodes = len(standing.classical[standing.simple])
-    agents = {PRETRAINED: PRETRAINED} | {run.name: run for run in _other_seeds(trial)}
-    plan = make_plan(trial.env, trial.settings, Request(agents, episodes, compares=False))
-    run = RunFolder(shipped_run(plan.comparisons[0].runner.env_for(None).task))
+    agents: dict[str, str | Path] = {PRETRAINED: PRETRAINED, **{run.name: run for run in _other_seeds(trial)}}
+    [plan] = make_plans(trial.env, trial.settings, EvalOptions(policies=agents, episodes=episodes, compares=False))
+    run = RunFolder(shipped_folder(plan.factory.task(1)))
     played = _episodes(plan, pool, _folder(trial, out) / "agents")
     return replace(standing, agents=list(played.values()), recipe=run.read_recipe(), command=run.read_command())

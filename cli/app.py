@@ -1,11 +1,13 @@
 """The `skyhaul` command: its subcommands, and how it ends on a mistake."""
 
+import codecs
+import io
 import os
 import re
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -21,6 +23,20 @@ from .sites import sites
 from .solve import solve
 from .speed import speed
 from .train import train
+
+_PLAIN_SYMBOLS = "skyhaul.plain_symbols"
+_IN_ASCII = {
+    "µ": "u",
+    "α": "alpha",
+    "γ": "gamma",
+    "×": "x",
+    "†": "+",
+    "‡": "++",
+    "∞": "inf",
+    "²": "2",
+    "−": "-",
+    "…": "...",
+}
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -45,7 +61,7 @@ def _options(
     """Gymnasium environments for wireless-network optimisation."""
 
 
-def _show_warning(message: Any, *_: Any, **__: Any) -> None:
+def _show_warning(message: object, *_: object, **__: object) -> None:
     print(f"warning: {message}", file=sys.stderr)
 
 
@@ -53,10 +69,23 @@ def _with_home(match: re.Match[str]) -> str:
     return (match[1] or "") + os.path.expanduser("~")
 
 
+def _plain_symbols(error: UnicodeError) -> tuple[str, int]:
+    """In place of what an output's encoding lacks, its nearest in ASCII."""
+    assert isinstance(error, UnicodeEncodeError)
+    lacking = error.object[error.start : error.end]
+    return "".join(_IN_ASCII.get(symbol, "?") for symbol in lacking), error.end
+
+
+codecs.register_error(_PLAIN_SYMBOLS, _plain_symbols)
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command. A user's mistake ends with one message and exit status 2."""
     if os.getcwd() not in sys.path:  # so that users' modules are found, as with `python -m`
         sys.path.append(os.getcwd())
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a pipe on Windows has a code page, which lacks µ or α
+            stream.reconfigure(errors=_PLAIN_SYMBOLS)
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning

@@ -33,6 +33,8 @@ _POLICIES_HELP = (
 )
 _EPISODES_HELP = "Instances for each env: 20 unless given, or with --instances FOLDER each once."
 _SWEEP_HELP = "Evaluate at each value of a setting. Repeated, the settings vary together."
+_RESUME_HELP = "Run only what --out lacks: the rest of an interrupted evaluation, more policies or more episodes."
+_RAISE_HELP = "End with a policy's error and its traceback, in place of counting that episode as failed."
 _METRIC_HELP = "A further column: one of the score's metrics, or NAME=module:function; repeat for more."
 
 
@@ -54,7 +56,8 @@ def evaluate(
     reference: Annotated[bool, typer.Option(help="Run the solver that gives the reference, if not listed.")] = True,
     trust_code: TrustCode = False,
     out: Annotated[Path | None, typer.Option(help="The results folder; a new one under results/ unless given.")] = None,
-    resume: Annotated[bool, typer.Option("--resume", help="Complete the interrupted evaluation in --out.")] = False,
+    resume: Annotated[bool, typer.Option("--resume", help=_RESUME_HELP)] = False,
+    raise_errors: Annotated[bool, typer.Option("--raise-errors", help=_RAISE_HELP)] = False,
 ) -> None:
     """Compare policies on the same instances, and write the tables and a report.
 
@@ -64,10 +67,8 @@ def evaluate(
     from ..benchmark.running.warming import compile_ahead
     from ..policies.names import PRETRAINED, can_run_agents
 
-    settings, names = (
-        env_settings(config, set_, instance, instances),
-        None if policies is None else split_list(policies),
-    )
+    settings = env_settings(config, set_, instance, instances)
+    names = None if policies is None else split_list(policies)
     require_settings(settings, evaluation.evaluate)
     if not env and (like := id_for(settings)):
         env = [like]
@@ -93,6 +94,7 @@ def evaluate(
                 time_limit_s=time_limit,
                 trust_code=trust_code,
                 reference=reference,
+                raise_errors=raise_errors,
                 progress=report,
                 **settings,
             )

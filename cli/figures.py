@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from ..core.files import require_unused
+from ..core.folders import require_unused
 from .options import Jobs, OutFolder, Ray, console, counting, fresh_folder
 
 

@@ -3,6 +3,7 @@
 import inspect
 import os
 import re
+import secrets
 import time
 import tomllib
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -168,7 +169,7 @@ def env_settings(
 
 def id_for(settings: dict[str, Any]) -> str | None:
     """The id most like the user's instances, if the settings hold any that can be looked at."""
-    from ..core.blueprint import closest_preset
+    from ..core.factory import closest_preset
     from ..core.loading import load_instance
     from ..core.sources import list_items
 
@@ -181,11 +182,8 @@ def id_for(settings: dict[str, Any]) -> str | None:
 
 def fresh_folder(parent: str, stem: str) -> Path:
     """A default output folder that no earlier run has."""
-    folder = first = Path(parent, f"{stem.replace('/', '-')}-{time.strftime('%Y%m%d-%H%M%S')}")
-    count = 1
-    while folder.exists():
-        folder = first.with_name(f"{first.name}-{(count := count + 1)}")
-    return folder
+    name = f"{stem.replace('/', '-')}-{time.strftime('%Y%m%d-%H%M%S')}"
+    return Path(parent, f"{name}-{secrets.token_hex(2)}")  # two jobs can start in one second
 
 
 def check_out_file(path: Path, suffixes: Sequence[str], force: bool) -> None:

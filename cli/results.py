@@ -7,7 +7,8 @@ from typing import Annotated
 import typer
 
 from ..core.errors import SkyhaulError
-from ..core.files import require_unused, write_file
+from ..core.files import write_file
+from ..core.folders import require_unused
 from ..core.ids import resolve
 from ..core.registry import family_of, registered_families
 from .options import Jobs, OutFolder, Ray, console, counting, fresh_folder, parse_pairs

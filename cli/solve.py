@@ -1,11 +1,11 @@
 """`skyhaul solve`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from ..core.files import require_unused
+from ..core.folders import require_unused
 from .options import ConfigFile, OutFolder, Set, TrustCode, console, env_settings, fresh_folder
 
 _POLICY_HELP = "A policy as `evaluate` names it; 'paper' is the paper's algorithm."
@@ -15,7 +15,7 @@ _ENV_HELP = "The id that an agent plays; the most alike unless given. PACKAGE:ID
 def solve(
     instance: Annotated[Path, typer.Argument(help="An instance file.")],
     policy: Annotated[str, typer.Option(help=_POLICY_HELP)] = "paper",
-    seed: Annotated[int, typer.Option(min=0, help="Seeds the policy's chances.")] = 0,
+    seed: Annotated[int, typer.Option(min=0, help="Seeds the policy's randomness.")] = 0,
     env: Annotated[str | None, typer.Option(help=_ENV_HELP)] = None,
     set_: Set = None,
     config: ConfigFile = None,
@@ -24,20 +24,23 @@ def solve(
 ) -> None:
     """Solve one instance, and write the solution, its score and a picture. Settings replace the instance's fields."""
     from ..benchmark.reporting.recordings import write_solution
-    from ..core.blueprint import closest_preset, make_blueprint
+    from ..core.factory import closest_preset, make_factory
     from ..core.ids import resolve
     from ..core.loading import load_instance
     from ..policies import solving
-    from ..policies.solver_policy import own_name
+    from ..policies.reference import real_name
 
     if env:
         resolve(env)  # its module may register the instance's family
-    problem, folder = load_instance(instance), out or fresh_folder("results", instance.stem)
+    problem = load_instance(instance)
+    folder = out or fresh_folder("results", instance.stem)
     require_unused(folder)
-    if settings := env_settings(config, set_):
-        blueprint: Any = make_blueprint(closest_preset(problem), **settings | {"instance": problem})
-        problem = blueprint.source.instance(0)
-    name = own_name(policy, problem)
+    settings = env_settings(config, set_)
+    if settings:
+        source = make_factory(closest_preset(problem), **settings | {"instance": problem}).source
+        assert source
+        problem = source.instance(0)
+    name = real_name(policy, problem)
     solution = solving.solve(problem, name, seed, env_id=env, trust_code=trust_code)
     worth = write_solution(folder, problem, solution)
     verdict = "feasible" if worth.feasible else f"breaks {', '.join(worth.violations)}"

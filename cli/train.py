@@ -2,7 +2,7 @@
 
 import shlex
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -25,17 +25,24 @@ from .options import (
     require_settings,
 )
 
+if TYPE_CHECKING:
+    from ..agents.run_folder import RunRecord
+
 _NETWORK_HELP = "One of the family's own, such as tailored; mlp; or module:function of yours."
 _IMITATE_HELP = "Learn from this policy's episodes first. It is named as for evaluate."
 _VALIDATION_HELP = "The instances on which the best weights are chosen, as for --instances."
 
 
-def _standing(record: Any) -> str:
+def _standing(record: "RunRecord") -> str:
+    if not record.validations:
+        return "no validation yet"
     _, kept = max((merit, place) for place, merit in enumerate(record.merits))  # the later of equals
-    best = record.validations[kept][2]
-    paper, mean = next(iter(record.references.items()), ("", 0))
-    against = f", {best / mean:.3f} × {paper}" if mean > 0 else ""
-    return f"{record.steps:,} steps, best validation objective {best:.5g}{against}"
+    _, _, best = record.validations[kept]
+    text = f"{record.steps:,} steps, best validation objective {best:.5g}"
+    rival, rivals_mean = next(iter(record.references.items()), ("", 0))
+    if rivals_mean > 0:
+        text += f", {best / rivals_mean:.3f} × {rival}"
+    return text
 
 
 def train(
@@ -57,7 +64,7 @@ def train(
     ray: Ray = None,
     trust_code: TrustCode = False,
     out: Annotated[Path | None, typer.Option(help="The run folder; a new one under runs/ unless given.")] = None,
-    resume: Annotated[bool, typer.Option("--resume", help="Continue the run or runs in --out.")] = False,
+    resume: Annotated[bool, typer.Option("--resume", help="Continue the runs in --out, or begin them.")] = False,
 ) -> None:
     """Train an agent into a run folder that `evaluate --policies` loads. Defaults are tuned for each id."""
     from ..agents.run_folder import RunFolder, runs_in

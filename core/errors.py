@@ -1,9 +1,11 @@
 """The one error that a user's mistake raises, and help with wording it."""
 
 import os
+import sys
 import traceback
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from types import FrameType
 
 
 class SkyhaulError(ValueError):
@@ -39,9 +41,32 @@ def needs_extra(extra: str, purpose: str) -> Iterator[None]:
         ) from None
 
 
+def is_installed(file: str) -> bool:
+    """Whether a source file belongs to an installed package."""
+    return not {"site-packages", "dist-packages"}.isdisjoint(file.split(os.sep))
+
+
+def _package(frame: FrameType) -> str:
+    return str(frame.f_globals.get("__name__")).partition(".")[0]
+
+
+def _users_place(error: BaseException) -> tuple[FrameType, int] | None:
+    """The last line that ran of the user's own code: what is not installed, or else the package that we called."""
+    not_users = {"skyhaul", *sys.stdlib_module_names} - {"__main__"}
+    outside = [place for place in traceback.walk_tb(error.__traceback__) if _package(place[0]) not in not_users]
+    local = [place for place in outside if not is_installed(place[0].f_code.co_filename)]
+    called = [place for place in outside if _package(place[0]) == _package(outside[0][0])]
+    places = local or called
+    return places[-1] if places else None
+
+
 def described(error: BaseException) -> str:
-    """An error in one line. One of ours says all; any other is a bug to find, so it gets its place."""
-    place = traceback.extract_tb(error.__traceback__)[-1]
-    is_ours = type(error).__module__.startswith("skyhaul.")
-    where = "" if is_ours else f" ({os.path.basename(place.filename)}, line {place.lineno})"
-    return f"{type(error).__name__}: {error}{where}"
+    """An error in one line, with the place in the user's code that led to it."""
+    text = f"{type(error).__name__}: {error}"
+    place = _users_place(error)
+    if place is None and not type(error).__module__.startswith("skyhaul."):  # a bug of ours
+        *_, place = traceback.walk_tb(error.__traceback__)
+    if place is None:
+        return text
+    frame, line = place
+    return f"{text} ({os.path.basename(frame.f_code.co_filename)}, line {line})"

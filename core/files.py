@@ -7,18 +7,18 @@ import json
 import os
 import re
 import secrets
+import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock, Timeout
-
 from .errors import SkyhaulError
 
 PathLike = str | os.PathLike[str]
 MAX_FILE_BYTES = 256 * 2**20
-_LOCK = ".lock"
+DRAFT_PATTERN = ".*.????????.tmp"  # of a file that is being written
+_RETRY_WAITS_S = (0.02, 0.1, 0.4)
 _FORMULA = re.compile(r"[\t\r]|\s*[=+\-@]")
 _SNIFFED_BYTES = 200
 _WORDS_AS_VALUES = {"true": True, "false": False, "none": None, "null": None}
@@ -116,54 +116,47 @@ def check_format(content: Mapping[str, Any], newest: int, source: object) -> Non
         raise SkyhaulError(f"{source} has format {version}, and this Skyhaul reads up to {newest}. Upgrade Skyhaul.")
 
 
+@contextmanager
+def writing(path: PathLike) -> Iterator[None]:
+    """Turn a failure to write, as on a full disk, into a message that names the file."""
+    try:
+        yield
+    except OSError as error:
+        raise SkyhaulError(f"Cannot write {path}: {error.strerror or error}.") from None
+
+
+def _replace(draft: Path, target: Path) -> None:
+    """Windows refuses while another program has the target open, which is often only for a moment."""
+    for wait_s in _RETRY_WAITS_S:
+        try:
+            draft.replace(target)
+            return
+        except PermissionError:
+            time.sleep(wait_s)
+    draft.replace(target)
+
+
 def write_file(path: PathLike, content: str | bytes) -> None:
     """Write a file atomically: readers find the old content or the new, never a part."""
     if isinstance(content, str):
         content = content.encode()
     target = Path(os.path.expanduser(path))
     draft = target.parent / f".{target.name}.{secrets.token_hex(4)}.tmp"
-    try:
+    with writing(path):
         target.parent.mkdir(parents=True, exist_ok=True)
         try:
             with draft.open("wb") as file:
                 file.write(content)
                 file.flush()
                 os.fsync(file.fileno())
-            draft.replace(target)
+            _replace(draft, target)
         finally:
             draft.unlink(missing_ok=True)
-    except OSError as error:
-        raise SkyhaulError(f"Cannot write {path}: {error.strerror}.") from None
 
 
 def write_json(path: PathLike, content: object, indent: int | None = 2) -> None:
     """Write strict JSON atomically."""
     write_file(path, json.dumps(content, indent=indent, allow_nan=False) + "\n")
-
-
-def require_unused(folder: Path, way_out: str = "Choose another --out.") -> None:
-    """Refuse to write into a folder that already holds something."""
-    if not folder.exists():
-        return
-    if not folder.is_dir() or any(path.name != _LOCK for path in folder.iterdir()):
-        raise SkyhaulError(f"{folder} already exists and is not an empty folder. {way_out}")
-
-
-@contextmanager
-def sole_writer(folder: Path) -> Iterator[None]:
-    """Hold a folder against other Skyhaul processes. The lock dies with its process, so it never goes stale."""
-    lock = FileLock(folder / _LOCK, timeout=0)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        lock.acquire()
-    except Timeout:
-        raise SkyhaulError(f"Another process is writing to {folder}. Wait for it, or choose another --out.") from None
-    except OSError as error:
-        raise SkyhaulError(f"Cannot write to {folder}: {error.strerror}. Choose another --out.") from None
-    try:
-        yield
-    finally:
-        lock.release()
 
 
 def _escape_formula(cell: object) -> object:

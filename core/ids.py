@@ -127,6 +127,11 @@ def env_ids() -> list[str]:
     return [env_id for env_id, spec in gym.registry.items() if spec.entry_point in entry_points]
 
 
+def module_of(env_id: str) -> str | None:
+    """The module before an id, as in module:id."""
+    return env_id.rpartition(":")[0] or None
+
+
 def resolve(env_id: str) -> tuple[str, dict[str, Any]]:
     """An id's short name and its keywords. `skyhaul/` may be left off, and `module:` before it is imported."""
     if not isinstance(env_id, str):

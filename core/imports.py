@@ -1,13 +1,17 @@
 """Python objects by name, as in "package.module:attribute"."""
 
+import inspect
 import os
 import sys
+from collections.abc import Callable
 from functools import partial, reduce
 from importlib import import_module
 from types import ModuleType
 from typing import Any
 
 from .errors import SkyhaulError
+
+UNSHOWN = "..."  # in a name, for what is not a plain value
 
 
 def _words(name: str) -> list[str]:
@@ -22,7 +26,8 @@ def is_code_name(text: object) -> bool:
 def _script_name() -> str | None:
     """The name by which another program would import the running script."""
     main = sys.modules["__main__"]
-    if spec := getattr(main, "__spec__", None):
+    spec = getattr(main, "__spec__", None)
+    if spec:
         return spec.name
     stem, ending = os.path.splitext(os.path.basename(getattr(main, "__file__", None) or ""))
     return stem if ending == ".py" and stem.isidentifier() else None
@@ -44,60 +49,65 @@ def load(name: str) -> Any:
     """The object that module:attribute names."""
     if not is_code_name(name):
         raise SkyhaulError(f"{name!r} is not of the form module:attribute.")
-    module, _, attribute = name.partition(":")
-    found = load_module(module, name)
+    module_name, _, attribute = name.partition(":")
+    module = load_module(module_name, name)
     try:
-        return reduce(getattr, attribute.split("."), found)
+        return reduce(getattr, attribute.split("."), module)
     except AttributeError:
-        raise SkyhaulError(f"Cannot find {name}: the module {module!r} has no {attribute!r}.") from None
+        raise SkyhaulError(f"Cannot find {name}: the module {module_name!r} has no {attribute!r}.") from None
 
 
 def code_name(code: Any) -> str:
     """The module:attribute of a function or class; of any other object, that of its class."""
     if isinstance(code, str):
         return code
-    code = code.func if isinstance(code, partial) else code
-    named = code if hasattr(code, "__qualname__") else type(code)
-    module = _script_name() if named.__module__ == "__main__" else None
-    return f"{module or named.__module__}:{named.__qualname__}"
+    if isinstance(code, partial):
+        code = code.func
+    if not hasattr(code, "__qualname__"):
+        code = type(code)
+    module = code.__module__
+    if module == "__main__":
+        module = _script_name() or module
+    return f"{module}:{code.__qualname__}"
 
 
 def full_name(code: Any) -> str:
     """`code_name`, followed by any arguments that are bound to the code. With those it can no longer be imported."""
     if isinstance(code, partial):
-        bound = [*map(_shown, code.args), *(f"{key}={_shown(value)}" for key, value in code.keywords.items())]
-    elif isinstance(code, str) or hasattr(code, "__qualname__"):
+        arguments = [_shown(value) for value in code.args]
+        arguments += [f"{key}={_shown(value)}" for key, value in code.keywords.items()]
+        return f"{code_name(code)}({', '.join(arguments)})"
+    if isinstance(code, str) or hasattr(code, "__qualname__"):
         return code_name(code)
-    else:
-        bound = [f"{key}={_shown(value)}" for key, value in getattr(code, "__dict__", {}).items()]
-    return f"{code_name(code)}({', '.join(bound)})"
+    return f"{code_name(code)}({UNSHOWN})"
 
 
-def _shown(value: Any) -> str:
+def _shown(value: object) -> str:
     if isinstance(value, int | float | str | None):
         return repr(value)
-    from .digests import Digester
-
-    return full_name(value) if callable(value) else f"#{Digester(lambda module: False)(value)[:12]}"
+    return full_name(value) if callable(value) else UNSHOWN
 
 
-def short_name(code: Any) -> str:
+def short_name(code: object) -> str:
     """What a message or a table calls a function or class."""
     return _words(code_name(code))[-1]
 
 
-def is_importable(code: Any) -> bool:
+def is_importable(code: object) -> bool:
     """Whether `code_name` leads back to this very object, as it does not for a lambda or a local class."""
-    module, path = sys.modules.get(getattr(code, "__module__", "")), getattr(code, "__qualname__", "").split(".")
-    return reduce(lambda outer, name: getattr(outer, name, None), path, module) is code
+    target: object = sys.modules.get(getattr(code, "__module__", ""))
+    for name in getattr(code, "__qualname__", "").split("."):
+        target = getattr(target, name, None)
+    return target is code
 
 
-def is_local(module: str) -> bool:
-    """Whether a module is the user's own work, and not part of Python or of an installed or released package."""
-    package = module.partition(".")[0]
-    if package in sys.stdlib_module_names or (
-        package != "__main__" and hasattr(sys.modules.get(package), "__version__")
-    ):
-        return False
-    folders = (getattr(sys.modules.get(module), "__file__", None) or "").split(os.sep)
-    return not {"site-packages", "dist-packages"}.intersection(folders)
+def parameters_of(code: Callable[..., Any]) -> list[inspect.Parameter] | None:
+    """The parameters of a function or class; None if it does not say, as compiled code may not."""
+    try:
+        if sys.version_info >= (3, 14):  # which would evaluate annotations, though they may name what is not imported
+            from annotationlib import Format
+
+            return list(inspect.signature(code, annotation_format=Format.FORWARDREF).parameters.values())
+        return list(inspect.signature(code).parameters.values())
+    except (TypeError, ValueError):
+        return None

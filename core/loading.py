@@ -6,7 +6,7 @@ from typing import Any
 
 from .errors import SkyhaulError
 from .files import PathLike, check_format, read_json, write_json
-from .records import FORMAT, Record, Score
+from .records import FORMAT, Instance, Record, Score, Solution
 from .registry import get_family, registered_families
 
 RecordLike = Record | Mapping[str, Any] | PathLike
@@ -23,9 +23,11 @@ def _load(source: RecordLike, kind: str, family: str | None) -> Any:
             return source
         source = source.to_dict()
     if isinstance(source, Mapping):
-        where, content = f"The {kind}", {str(name): value for name, value in source.items()}
+        where = f"The {kind}"
+        content = {str(name): value for name, value in source.items()}
     elif isinstance(source, str | OsPathLike):
-        where, content = str(source), read_json(source)
+        where = str(source)
+        content = read_json(source)
     else:
         raise SkyhaulError(f"The {kind} must be a path, a dict or a Skyhaul {kind}, not a {type(source).__name__}.")
     check_format(content, FORMAT, where)
@@ -46,7 +48,7 @@ def _load(source: RecordLike, kind: str, family: str | None) -> Any:
         raise SkyhaulError(f"{where}: {error}") from None
 
 
-def load_instance(source: RecordLike, family: str | None = None) -> Any:
+def load_instance(source: RecordLike, family: str | None = None) -> Instance:
     """A checked instance.
 
     Args:
@@ -56,7 +58,7 @@ def load_instance(source: RecordLike, family: str | None = None) -> Any:
     return _load(source, "instance", family)
 
 
-def load_solution(source: RecordLike, family: str | None = None) -> Any:
+def load_solution(source: RecordLike, family: str | None = None) -> Solution:
     """A solution whose fields are checked. Whether it suits an instance is for `score` to say.
 
     Args:
@@ -94,7 +96,7 @@ def score(instance: RecordLike, solution: RecordLike) -> Score:
         solution: A solution to it, or a dict or path of one.
     """
     problem = load_instance(instance)
-    found = get_family(problem.family).score(problem, load_solution(solution, problem.family))
-    if not isinstance(found, Score):
-        raise SkyhaulError(f"The score of {problem.family} must return a skyhaul.Score, not a {type(found).__name__}.")
-    return found
+    result = get_family(problem.family).score(problem, load_solution(solution, problem.family))
+    if not isinstance(result, Score):
+        raise SkyhaulError(f"The score of {problem.family} must return a skyhaul.Score, not a {type(result).__name__}.")
+    return result

@@ -32,6 +32,8 @@ class PlainEpisode(ABC):
         features: The names of the features in each part of the observation.
         unit: How tables show the objective.
         reward_unit: The objective that one unit of reward stands for. Choose it so that returns are about 1 to 10.
+        hides_future: Whether the agent must act before it knows the whole instance. Solvers that are not listed in
+            `Baselines(online=...)` are then marked in tables, and best-of-k sampling is refused.
     """
 
     action_space: spaces.Space
@@ -39,9 +41,11 @@ class PlainEpisode(ABC):
     features: Mapping[str, Features] = {}
     unit = Task.unit
     reward_unit = 1.0
+    hides_future = False
 
     def __init__(self, instance: Any, config: Any) -> None:
-        self.instance, self.config = instance, config
+        self.instance = instance
+        self.config = config
 
     @abstractmethod
     def observe(self) -> Any:
@@ -79,19 +83,23 @@ def _parts(episode: PlainEpisode) -> dict[str, np.ndarray]:
 class PlainTask(Task):
     """One `PlainEpisode` a row."""
 
-    def __init__(self, episode: type, config: Config, example: Instance, num_envs: int) -> None:
-        batch, first = Batch(num_envs), episode(example, config)
+    def __init__(self, episode: type[PlainEpisode], config: Config, example: Instance | None, num_envs: int) -> None:
+        batch = Batch(num_envs)
+        first = episode(example, config)
         self._episode_type = episode
-        self._episodes: list[Any] = [None] * batch.size
+        self._episodes = [first] * batch.size  # until each row is loaded
         self.__doc__ = episode.__doc__
-        self.unit, self.features = Unit(*first.unit), first.features
+        self.unit = Unit(*first.unit)
+        self.features = first.features
+        self.hides_future = first.hides_future
         self.observation_bounds = first.observation_bounds
         observation = {name: batch.features(*part.shape) for name, part in _parts(first).items()}
         action_space: Any = copy.deepcopy(getattr(first, "action_space", None))  # a space holds a random generator
         super().__init__(config, batch, observation, action_space, first.reward_unit)
 
     def load(self, row: int, prepared: Instance) -> None:
-        episode = self._episodes[row] = self._episode_type(prepared, self.config)
+        episode = self._episode_type(prepared, self.config)
+        self._episodes[row] = episode
         if episode.action_space != self.action_space:
             raise self._fault(
                 f"action_space is {self.action_space} for one instance and {episode.action_space} for another. Add "
@@ -104,7 +112,8 @@ class PlainTask(Task):
 
     def step(self, rows: np.ndarray, actions: np.ndarray) -> None:
         space = self.action_space
-        actions = actions.clip(space.low, space.high) if isinstance(space, spaces.Box) else actions
+        if isinstance(space, spaces.Box):
+            actions = actions.clip(space.low, space.high)
         for row in rows.tolist():
             ended = self._episodes[row].step(actions[row] if actions.ndim > 1 else actions.item(row))
             if not isinstance(ended, bool | np.bool_):
@@ -118,11 +127,13 @@ class PlainTask(Task):
     def _report(self, row: int) -> None:
         episode = self._episodes[row]
         parts = _parts(episode)
-        if (shapes := {name: part.shape for name, part in parts.items()}) != self.layout:
+        shapes = {name: part.shape for name, part in parts.items()}
+        if shapes != self.layout:
             raise self._fault(f"observe gave the shapes {self.layout} and then {shapes}, but they must not change")
         for name, part in parts.items():
             self.observation[name][row] = part
-        if (mask := episode.action_mask()) is None:
+        mask = episode.action_mask()
+        if mask is None:
             self.progress.mask[row] = True
         elif np.shape(mask) == self.progress.mask.shape[1:]:
             self.progress.mask[row] = mask

@@ -162,6 +162,19 @@ class Record(Model):
                 value.flags.writeable = False
 
 
+def axis_sizes(record: Record) -> dict[str, int]:
+    """The length of each of a record's named axes."""
+    return record._axis_sizes()
+
+
+def fields_along(record: Record, axis: str) -> dict[str, int]:
+    """The record's arrays that have an axis of this name, each with that axis's place."""
+    specs = _array_fields(type(record)).items()
+    return {
+        name: spec.axes.index(axis) for name, spec in specs if axis in spec.axes and getattr(record, name) is not None
+    }
+
+
 class Instance(Record):
     """One problem to solve. Declare its fields as on a dataclass, and annotate arrays with `Array`."""
 

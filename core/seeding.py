@@ -9,7 +9,7 @@ import numpy as np
 
 
 def seed_globals(seed: int) -> None:
-    """Seed Python's, NumPy's and, if it is loaded, torch's generator for the CPU. A GPU's is never touched."""
+    """Seed Python's, NumPy's and, if it is loaded, torch's generators. A GPU that is not in use is left asleep."""
     random.seed(seed)
     if seed < 2**32:
         np.random.seed(seed)  # noqa: NPY002
@@ -18,6 +18,8 @@ def seed_globals(seed: int) -> None:
     torch = sys.modules.get("torch")
     if torch:
         torch.default_generator.manual_seed(seed)
+        if torch.cuda.is_initialized():
+            torch.cuda.manual_seed_all(seed)
 
 
 @contextmanager
@@ -29,5 +31,7 @@ def seeded_globals(seed: int) -> Iterator[None]:
         torch = sys.modules.get("torch")
         if torch:
             stack.callback(torch.set_rng_state, torch.get_rng_state())
+            if torch.cuda.is_initialized():
+                stack.callback(torch.cuda.set_rng_state_all, torch.cuda.get_rng_state_all())
         seed_globals(seed)
         yield

@@ -23,7 +23,8 @@ class Listed:
     """
 
     def __init__(self, instances: list[Instance], names: list[str]) -> None:
-        self.instances, self.names = instances, names
+        self.instances = instances
+        self.names = names
         self.prepared: dict[int, Any] = {}
 
     def __len__(self) -> int:
@@ -42,7 +43,10 @@ class Generated:
     """A function from a seed to an instance."""
 
     def __init__(self, function: Callable[[int], Any], family: str, adapt: Adapt | None, label: str) -> None:
-        self.function, self.family, self.adapt, self.label = function, family, adapt, label
+        self.function = function
+        self.family = family
+        self.adapt = adapt
+        self.label = label
 
     def instance(self, seed: int) -> Instance:
         """The instance of a seed."""
@@ -69,29 +73,29 @@ def _loaded(item: Any, name: str, family: str, adapt: Adapt | None) -> Instance:
         raise SkyhaulError(str(error) if name in str(error) else f"{name}: {error}") from None
 
 
-def is_function_name(given: Any) -> bool:
+def is_function_name(source: Any) -> bool:
     """Whether `instances=` names code, and not a folder."""
-    return is_code_name(given) and not os.path.exists(given)
+    return is_code_name(source) and not os.path.exists(source)
 
 
-def list_items(given: Any) -> dict[str, Any] | None:
+def list_items(source: Any) -> dict[str, Any] | None:
     """The items of a folder or list by name, not yet loaded; None for a function."""
-    if callable(given) or is_function_name(given):
+    if callable(source) or is_function_name(source):
         return None
-    if isinstance(given, str | os.PathLike):
-        folder = Path(os.path.expanduser(given))
+    if isinstance(source, str | os.PathLike):
+        folder = Path(os.path.expanduser(source))
         if not folder.exists():
-            raise SkyhaulError(f"instances: there is no folder {given}. Give a folder, a list or module:function.")
+            raise SkyhaulError(f"instances: there is no folder {source}. Give a folder, a list or module:function.")
         files = folder.iterdir() if folder.is_dir() else [folder]
-        given = sorted((file for file in files if _is_instance_file(file)), key=lambda file: file.name)
-        if not given:
+        source = sorted((file for file in files if _is_instance_file(file)), key=lambda file: file.name)
+        if not source:
             raise SkyhaulError(f"instances: {folder} holds no .json file. Write some with skyhaul.save_instance.")
-    if isinstance(given, Record | Mapping):
-        given = [given]
-    if not isinstance(given, Iterable):
-        raise SkyhaulError(f"instances must be a folder, a list or a function, not a {type(given).__name__}.")
+    if isinstance(source, Record | Mapping):
+        source = [source]
+    if not isinstance(source, Iterable):
+        raise SkyhaulError(f"instances must be a folder, a list or a function, not a {type(source).__name__}.")
     items: dict[str, Any] = {}
-    for place, item in enumerate(given):
+    for place, item in enumerate(source):
         name = os.fspath(item) if isinstance(item, str | os.PathLike) else f"instances[{place}]"
         items[f"{name} (instances[{place}])" if name in items else name] = item
     if not items:
@@ -103,13 +107,14 @@ def _is_instance_file(file: Path) -> bool:
     return file.suffix.lower() == ".json" and not file.name.startswith(".") and not file.is_dir()
 
 
-def open_source(given: Any, family: str, adapt: Adapt) -> Source:
+def open_source(source: Any, family: str, adapt: Adapt) -> Source:
     """The source that `instances=` stands for. Each of its instances goes through `adapt`."""
-    if (items := list_items(given)) is not None:
+    items = list_items(source)
+    if items is not None:
         return Listed([_loaded(item, name, family, adapt) for name, item in items.items()], list(items))
-    function = load(given) if isinstance(given, str) else given
+    function = load(source) if isinstance(source, str) else source
     if not callable(function):
-        raise SkyhaulError(f"instances: {given} must be a function from a seed to an instance.")
+        raise SkyhaulError(f"instances: {source} must be a function from a seed to an instance.")
     return Generated(function, family, adapt, short_name(function))
 
 

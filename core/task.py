@@ -6,7 +6,7 @@ import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 from gymnasium import spaces
@@ -18,11 +18,15 @@ from .errors import SkyhaulError
 from .features import Features, split_features, split_observation
 from .kernels.compiled import no_refcount
 from .kernels.draws import FIRST_TRAINING_SEED, FIRST_VALIDATION_SEED, next_seed
-from .loading import load_instance
+from .loading import RecordLike, load_instance
 from .records import Instance, Solution
 from .sources import Listed, Source
 from .validation import checked_seed
 
+if TYPE_CHECKING:
+    from .factory import EnvFactory
+
+Observation = np.ndarray | dict[str, np.ndarray]
 _FLOAT32 = np.dtype(np.float32)
 
 
@@ -62,7 +66,9 @@ def _count_choices(space: spaces.Space) -> np.ndarray:
 @no_refcount
 def _follow_on(seeds: np.ndarray, terminated: np.ndarray, truncated: np.ndarray, rows: np.ndarray) -> None:
     for row in rows:
-        seeds[row], terminated[row], truncated[row] = next_seed(seeds[row]), False, False
+        seeds[row] = next_seed(seeds[row])
+        terminated[row] = False
+        truncated[row] = False
 
 
 @no_refcount
@@ -132,7 +138,8 @@ class Task(ABC):
         self.one_action = np.zeros(1, np.int64)  # spares the single env an allocation at every step
         self._choices = _count_choices(action_space)
         self._steps_done = batch(dtype=np.int64)
-        self.has_loaded, self.num_bytes = False, batch.num_bytes
+        self.has_loaded = False
+        self.num_bytes = batch.num_bytes
         mask = batch(int(self._choices.sum()), dtype=bool)
         mask[:] = True
         self.progress = Progress(batch(), batch(dtype=bool), batch(dtype=bool), mask)
@@ -191,19 +198,45 @@ class Task(ABC):
         return self.given[row] or self.drawn_instance(row)
 
     def why_empty(self, instance: Any) -> str | None:
-        """Why a drawn instance leaves little to choose, with the setting that mends it; None if it does not."""
+        """Why an instance leaves little to choose, with the setting that mends it; None if it does not."""
         return None
 
     def info_arrays(self) -> dict[str, np.ndarray]:
         """The live arrays [batch][...] that go into `info`."""
         return {"objective": self.progress.objective}
 
+    # Rounds
+
+    @property
+    def steps_per_round(self) -> int | None:
+        """An episode is a series of rounds, each with one instance and one solution. None makes it a single round."""
+        return 1 if self.moving else None
+
+    def begins_round(self, steps_done: int) -> bool:
+        """Whether a round begins after so many steps."""
+        if self.steps_per_round is None:
+            return steps_done == 0
+        return steps_done % self.steps_per_round == 0
+
+    @property
+    def instance_shows_future(self) -> bool:
+        """Whether a solver, which is given the instance, learns from it what an agent cannot know yet."""
+        return self.hides_future and self.steps_per_round is None
+
+    @property
+    def limits_solutions(self) -> bool:
+        """Whether a solver's solution must be played to learn what it earns, since the steps may not reach it."""
+        return bool(self.steps_per_round or self.too_short or self.max_steps)
+
     # Instances
 
-    def attach(self, blueprint: Any, family: str, source: Source | None, example: Instance | None) -> None:
+    def attach(self, factory: "EnvFactory", family: str, source: Source | None, example: Instance | None) -> None:
         """Learn what this task was built from, and refuse listed instances that it has no room for."""
-        self.blueprint, self.preset, self.family, self._source = blueprint, blueprint.preset, family, source
-        self.max_steps = blueprint.max_steps
+        self.factory = factory
+        self.preset = factory.preset
+        self.max_steps = factory.max_steps
+        self.family = family
+        self._source = source
         if example is not None:
             self.traits = example.traits()
         if isinstance(source, Listed):
@@ -213,9 +246,13 @@ class Task(ABC):
     @cached_property
     def traits(self) -> dict[str, Any]:
         """What every instance of this task has in common, such as its size."""
-        trial = self.blueprint.build(1)
-        trial.reset(trial.all_rows, [FIRST_VALIDATION_SEED])
-        return trial.instance(0).traits()
+        spare = self.factory.task(1)
+        spare.reset(spare.all_rows, [FIRST_VALIDATION_SEED])
+        return spare.instance(0).traits()
+
+    def seed_of(self, row: int) -> int:
+        """The seed of a row's episode. `seeds` holds its bits as a signed number."""
+        return int(self.seeds[row]) % 2**64
 
     def misfits(self, instance: Instance) -> dict[str, Any]:
         """The traits of an instance that this task cannot take."""
@@ -229,35 +266,41 @@ class Task(ABC):
                 "one size and objective. Make another env for it; skyhaul.evaluate takes mixed sizes."
             )
 
-    def accept(self, given: Any) -> Instance:
-        """The instance of `reset(options={"instance": given})`."""
-        instance = self.config.filled(load_instance(given, self.family))
-        self.require_fit(instance, str(given) if isinstance(given, str | os.PathLike) else "The instance")
+    def accept(self, source: RecordLike) -> Instance:
+        """The instance of `reset(options={"instance": source})`."""
+        instance = self.config.filled(load_instance(source, self.family))
+        self.require_fit(instance, str(source) if isinstance(source, str | os.PathLike) else "The instance")
         return instance
 
+    def _from_source(self, source: Source, seed: int) -> tuple[Instance, Any]:
+        """The instance of a seed, and the same as `load` takes it."""
+        instance = source.instance(seed)
+        if not isinstance(source, Listed):
+            self.require_fit(instance, source.name(seed))
+            return instance, self.prepare(instance)
+        item = seed % len(source)
+        if item not in source.prepared:
+            source.prepared[item] = self.prepare(instance)
+        return instance, source.prepared[item]
+
     def _fill(self, rows: np.ndarray, instances: Sequence[Instance | None]) -> None:
-        source, drawn = self._source, []
-        if source is None and not instances and not self.has_loaded:
+        if self._source is None and not instances and not self.has_loaded:
             self.draw(rows)
             return
         self.has_loaded = True
-        for place, (row, seed) in enumerate(zip(rows.tolist(), self.seeds[rows].view(np.uint64).tolist(), strict=True)):
-            if (instance := instances[place] if instances else None) is not None:
+        rows_to_draw = []
+        for row, instance in zip(rows.tolist(), instances or [None] * len(rows), strict=True):
+            if instance is not None:
                 prepared = self.prepare(instance)
-            elif isinstance(source, Listed):
-                instance, item = source.instance(seed), seed % len(source)
-                if (prepared := source.prepared.get(item)) is None:
-                    prepared = source.prepared[item] = self.prepare(instance)
-            elif source is not None:
-                self.require_fit(instance := source.instance(seed), source.name(seed))
-                prepared = self.prepare(instance)
+            elif self._source is not None:
+                instance, prepared = self._from_source(self._source, self.seed_of(row))
             self.given[row] = instance
             if instance is None:
-                drawn.append(row)
+                rows_to_draw.append(row)
             else:
                 self.load(row, prepared)
-        if drawn:
-            self.draw(np.array(drawn))
+        if rows_to_draw:
+            self.draw(np.array(rows_to_draw))
 
     # What the envs call
 
@@ -266,9 +309,10 @@ class Task(ABC):
     ) -> None:
         """Begin new episodes. A row without a seed follows on from its last one."""
         _follow_on(self.seeds, self.progress.terminated, self.progress.truncated, rows)
-        for row, seed in zip(rows.tolist(), seeds, strict=True) if seeds else ():
-            if (seed := checked_seed(seed)) is not None:
-                self.seeds[row] = seed - 2**64 * (seed >= 2**63)
+        if seeds:
+            for row, seed in zip(rows.tolist(), map(checked_seed, seeds), strict=True):
+                if seed is not None:
+                    self.seeds.view(np.uint64)[row] = seed
         try:
             self._fill(rows, instances)
             self.start(rows)
@@ -283,11 +327,13 @@ class Task(ABC):
     def with_fresh_seeds(
         self, rows: np.ndarray, seeds: Sequence[int | None], rng: np.random.Generator, for_all: bool = False
     ) -> list[int | None]:
-        """These rows' seeds, with a training seed for each row that has none to follow on from, or for all blanks."""
-        return [
-            int(rng.integers(FIRST_TRAINING_SEED, 2**62)) if seed is None and (for_all or not started) else seed
-            for seed, started in zip(seeds, self.started[rows].tolist(), strict=True)
-        ]
+        """Replace None with a random training seed for rows that were never reset, or for every row if `for_all`."""
+        filled = []
+        for seed, has_started in zip(seeds, self.started[rows].tolist(), strict=True):
+            if seed is None and (for_all or not has_started):
+                seed = int(rng.integers(FIRST_TRAINING_SEED, 2**62))
+            filled.append(seed)
+        return filled
 
     def advance(self, rows: np.ndarray, actions: np.ndarray) -> None:
         """Step these rows by actions that `checked` returned, and truncate those that reach the step limit."""
@@ -328,7 +374,7 @@ class Task(ABC):
             return spaces.Dict({name: spaces.Box(low, high, shape) for name, shape in self.layout.items()})
         return spaces.Box(low, high, (sum(map(math.prod, self.layout.values())),))
 
-    def observe_all(self) -> Any:
+    def observe_all(self) -> Observation:
         """A fresh copy of every row's observation."""
         if self.observes_dict:
             return {name: part.copy() for name, part in self.observation.items()}
@@ -340,15 +386,16 @@ class Task(ABC):
         return self._row(0)
 
     def _row(self, row: int) -> _Row:
-        info = self.info_arrays() | (
-            {"action_mask": self.progress.mask.view(np.int8)} if self.progress.mask.size else {}
-        )
-        return _Row(
-            [part[row] for part in self.observation.values()],
-            [(name, own[row : row + 1].item if own.ndim == 1 else own[row].copy) for name, own in info.items()],
-        )
+        info = dict(self.info_arrays())
+        if self.progress.mask.size:
+            info["action_mask"] = self.progress.mask.view(np.int8)
+        readers = []
+        for name, values in info.items():
+            read = values[row : row + 1].item if values.ndim == 1 else values[row].copy
+            readers.append((name, read))
+        return _Row([part[row] for part in self.observation.values()], readers)
 
-    def observe(self, row: int) -> Any:
+    def observe(self, row: int) -> Observation:
         """A fresh copy of one row's observation."""
         if self.observes_dict:
             return {name: part[row].copy() for name, part in self.observation.items()}
@@ -373,8 +420,10 @@ class Task(ABC):
 
     def info_all(self) -> dict[str, np.ndarray]:
         """Every row's `info`, as fresh arrays."""
-        info, mask = {name: part.copy() for name, part in self.info_arrays().items()}, self.progress.mask
-        return info | {"action_mask": mask.copy().view(np.int8)} if mask.size else info
+        info = {name: part.copy() for name, part in self.info_arrays().items()}
+        if self.progress.mask.size:
+            info["action_mask"] = self.progress.mask.copy().view(np.int8)
+        return info
 
     def masks(self) -> np.ndarray:
         """A fresh copy of every row's action mask."""

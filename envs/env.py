@@ -1,12 +1,13 @@
 """One episode at a time, as a `gymnasium.Env`."""
 
+from collections.abc import Callable
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
-from ..core.blueprint import Blueprint
 from ..core.errors import SkyhaulError
+from ..core.factory import EnvFactory
 from .face import METADATA, Face
 
 
@@ -28,12 +29,15 @@ class SkyhaulEnv(Face, gym.Env):
     """
 
     metadata = METADATA
+    # A policy sets this to see the next action as it arrives, after any wrappers. It is called once.
+    check_next_action: Callable[[Any], None] | None = None
 
-    def __init__(self, preset: str | Blueprint, render_mode: str | None = None, **settings: Any) -> None:
+    def __init__(self, preset: str | EnvFactory, render_mode: str | None = None, **settings: Any) -> None:
         self._build(preset, 1, render_mode, settings)
         self.observation_space = self.task.observation_space
         self.action_space = self.task.action_space
-        self.episodes_begun = self.steps_done = 0
+        self.episodes_begun = 0
+        self.steps_done = 0
         self.last_action: Any = None
         self._num_actions = int(self.action_space.n) if isinstance(self.action_space, gym.spaces.Discrete) else 0
         self._running = False
@@ -46,16 +50,23 @@ class SkyhaulEnv(Face, gym.Env):
             seed: Names the instance. Without it, the next of a sequence of training instances is played.
             options: `{"instance": x}` plays x in this episode, as it stands. It must have this env's size.
         """
-        task, instances = self.task, [self._instance_in(options)] if options else ()
-        seed = int(seed) if isinstance(seed, np.integer) else seed
+        task = self.task
+        instances = [self._instance_in(options)] if options else ()
+        if isinstance(seed, np.integer):
+            seed = int(seed)
         super().reset(seed=seed)
         # A new generator begins a new sequence. Its own seed has 128 bits, too many to name an instance.
-        if (self._seeded_by is not self.np_random) if seed is None else seed >= 2**64:
+        has_new_generator = seed is None and self._seeded_by is not self.np_random
+        if has_new_generator or (seed is not None and seed >= 2**64):
             [seed] = task.with_fresh_seeds(task.all_rows, [None], self.np_random, for_all=True)
-        self._running, self._seeded_by = False, None
-        self.episodes_begun, self.steps_done = self.episodes_begun + 1, 0
+        self._running = False
+        self._seeded_by = None
+        self.check_next_action = None
+        self.episodes_begun += 1
+        self.steps_done = 0
         task.reset(task.all_rows, () if seed is None else [seed], instances)
-        self._running, self._seeded_by = True, self._np_random
+        self._running = True
+        self._seeded_by = self._np_random
         return task.observe(0), task.info(0)
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
@@ -66,6 +77,10 @@ class SkyhaulEnv(Face, gym.Env):
         """
         if not self._running:
             raise gym.error.ResetNeeded("No episode is running. Call reset() first.")
+        if self.check_next_action:
+            check = self.check_next_action
+            self.check_next_action = None
+            check(action)
         task = self.task
         if isinstance(action, (int, np.integer)) and 0 <= action < self._num_actions:
             actions = task.one_action
@@ -74,11 +89,15 @@ class SkyhaulEnv(Face, gym.Env):
             actions = task.checked(action, batched=False)
         progress = task.progress
         before = progress.objective.item()
-        (task.advance if task.max_steps else task.step)(task.all_rows, actions)
+        if task.max_steps:
+            task.advance(task.all_rows, actions)
+        else:  # this spares a call
+            task.step(task.all_rows, actions)
         self.steps_done += 1
         self.last_action = action
         info = task.info(0)
-        terminated, truncated = progress.terminated.item(), progress.truncated.item()
+        terminated = progress.terminated.item()
+        truncated = progress.truncated.item()
         self._running = not (terminated or truncated)
         return task.observe(0), (info["objective"] - before) / task.reward_unit, terminated, truncated, info
 
@@ -100,8 +119,11 @@ class SkyhaulEnv(Face, gym.Env):
         """The current solution as a uint8 array [height][width][3]."""
         return self._picture(0) if self.render_mode else None
 
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"check_next_action": None}  # it belongs to a policy of this env, and not of a copy
 
-def unwrap(env: Any) -> SkyhaulEnv:
+
+def unwrap(env: object) -> SkyhaulEnv:
     """The env under any wrappers, for a policy to play."""
     inner = getattr(env, "unwrapped", None)
     if not isinstance(inner, SkyhaulEnv):

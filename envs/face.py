@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
-from ..core.blueprint import Blueprint, make_blueprint
 from ..core.describing import describe
 from ..core.errors import SkyhaulError, unknown
+from ..core.factory import EnvFactory, make_factory
 from ..core.ids import savable
 from ..core.records import Instance
 from ..core.task import Task
@@ -66,20 +66,24 @@ class Described:
 class Face(Described):
     """Builds the task, and does for any of its rows what every face must."""
 
-    def _build(self, preset: str | Blueprint, num_envs: int, render_mode: str | None, settings: dict) -> None:
+    def _build(self, preset: str | EnvFactory, num_envs: int, render_mode: str | None, settings: dict) -> None:
         if render_mode is not None and render_mode not in METADATA["render_modes"]:
             raise unknown("render_mode", render_mode, METADATA["render_modes"])
         self.render_mode = render_mode
-        self.task = make_blueprint(preset, **settings).build(num_envs)
+        self.task = make_factory(preset, **settings).task(num_envs)
         self.__doc__ = describe(self.task)  # which is what `help(env)` shows
 
     def _instance_in(self, options: Mapping[str, Any] | None, *other_options: str) -> Instance | None:
         """The instance that the options of a reset ask for."""
-        if strays := [name for name in options or () if name not in ("instance", *other_options)]:
-            known = " and ".join(("instance", *other_options))
-            raise SkyhaulError(f"reset has no option {strays[0]!r}, only {known}. Give settings to gym.make.")
-        given = options.get("instance") if options else None
-        return None if given is None else self.task.accept(given)
+        options = options or {}
+        known = ("instance", *other_options)
+        for name in options:
+            if name not in known:
+                raise SkyhaulError(
+                    f"reset has no option {name!r}, only {' and '.join(known)}. Give settings to gym.make."
+                )
+        instance = options.get("instance")
+        return None if instance is None else self.task.accept(instance)
 
     def _picture(self, row: int) -> np.ndarray:
         from ..core.pictures import picture  # Matplotlib loads only when something is drawn

@@ -11,8 +11,8 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from ..core.blueprint import Blueprint
 from ..core.errors import SkyhaulError, unknown
+from ..core.factory import EnvFactory
 from .face import METADATA, Face
 
 MAX_THREADS = 256
@@ -49,7 +49,7 @@ class SkyhaulVectorEnv(Face, VectorEnv):
     def __init__(
         self,
         num_envs: int,
-        preset: str | Blueprint,
+        preset: str | EnvFactory,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         num_threads: int = 1,
         render_mode: str | None = None,
@@ -60,7 +60,8 @@ class SkyhaulVectorEnv(Face, VectorEnv):
             raise SkyhaulError(f"num_threads must be a whole number from 1 to {MAX_THREADS}, not {num_threads!r}.")
         self.metadata = METADATA | {"autoreset_mode": self.autoreset_mode}
         self._build(preset, num_envs, render_mode, settings)
-        self.num_envs, self.num_threads = self.task.num_envs, num_threads
+        self.num_envs = self.task.num_envs
+        self.num_threads = num_threads
         self.single_observation_space = self.task.observation_space
         self.single_action_space = self.task.action_space
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
@@ -76,7 +77,8 @@ class SkyhaulVectorEnv(Face, VectorEnv):
             seed: One for each copy; or one seed s, which gives copy i the seed s + i.
             options: `reset_mask` marks the copies to reset, and `instance` is played by each of them.
         """
-        task, instance = self.task, self._instance_in(options, "reset_mask")
+        task = self.task
+        instance = self._instance_in(options, "reset_mask")
         chosen = np.asarray((options or {}).get("reset_mask", np.ones(self.num_envs, bool)))
         if chosen.shape != (self.num_envs,) or chosen.dtype != bool:
             raise SkyhaulError(f"reset_mask must be a bool array of length {self.num_envs}.")
@@ -96,7 +98,8 @@ class SkyhaulVectorEnv(Face, VectorEnv):
 
     def step(self, actions: Any) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
         """Advance every copy, and restart finished ones as `autoreset_mode` says."""
-        task, progress = self.task, self.task.progress
+        task = self.task
+        progress = task.progress
         ended = progress.terminated | progress.truncated
         if not task.started.all() or (self.autoreset_mode is AutoresetMode.DISABLED and ended.any()):
             raise gym.error.ResetNeeded("Some copies have no episode running. Call reset() first.")
@@ -105,16 +108,28 @@ class SkyhaulVectorEnv(Face, VectorEnv):
         self._share(lambda rows: task.advance(rows, checked), ~ended)
         rewards = (progress.objective - before) / task.reward_unit
         self._share(task.reset, ended)
-        terminated, truncated = progress.terminated.copy(), progress.truncated.copy()
-        final: dict[str, Any] = {}
-        if self.autoreset_mode is AutoresetMode.SAME_STEP and (ending := terminated | truncated).any():
-            last = np.full(self.num_envs, None, object)
-            for row in np.flatnonzero(ending):
-                last[row] = task.observe(int(row))
-            final = {"final_obs": last, "_final_obs": ending, "final_info": self._info(ending)}
-            final["_final_info"] = ending.copy()
-            self._share(task.reset, ending)
-        return task.observe_all(), rewards, terminated, truncated, self._info(task.started) | final
+        terminated = progress.terminated.copy()
+        truncated = progress.truncated.copy()
+        final_info = {}
+        if self.autoreset_mode is AutoresetMode.SAME_STEP:
+            final_info = self._restart(terminated | truncated)
+        return task.observe_all(), rewards, terminated, truncated, self._info(task.started) | final_info
+
+    def _restart(self, ending: np.ndarray) -> dict[str, Any]:
+        """Reset the copies that have just ended. Returns what `info` says of their ends."""
+        if not ending.any():
+            return {}
+        last_observations = np.full(self.num_envs, None, object)
+        for row in np.flatnonzero(ending):
+            last_observations[row] = self.task.observe(int(row))
+        final_info = {
+            "final_obs": last_observations,
+            "_final_obs": ending,
+            "final_info": self._info(ending),
+            "_final_info": ending.copy(),
+        }
+        self._share(self.task.reset, ending)
+        return final_info
 
     def action_masks(self) -> np.ndarray:
         """Which actions are legal now, one row a copy, on discrete tasks."""
@@ -134,5 +149,6 @@ class SkyhaulVectorEnv(Face, VectorEnv):
     def _info(self, reported: np.ndarray) -> dict[str, Any]:
         info = {}
         for name, values in self.task.info_all().items():
-            info[name], info[f"_{name}"] = values, reported.copy()
+            info[name] = values
+            info[f"_{name}"] = reported.copy()
         return info

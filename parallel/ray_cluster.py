@@ -12,7 +12,7 @@ from unittest.mock import patch
 from urllib.parse import urlsplit
 
 from ..core.errors import SkyhaulError, needs_extra
-from .shipping import Shipment, unpack
+from .shipping import Item, Result, Shipment, unpack
 
 with needs_extra("ray", "Running on Ray"):
     import ray
@@ -73,13 +73,16 @@ def _work(token: str, packed: bytes, item: Any) -> Any:
     return unpack(token, lambda: packed)(item)
 
 
-def run_on_ray(shipment: Shipment, items: Iterable[Any], lost: Callable[[Any], Any] | None = None) -> Iterator[Any]:
+def run_on_ray(
+    shipment: Shipment[Item, Result], items: Iterable[Item], lost: Callable[[Item], Result] | None = None
+) -> Iterator[Result]:
     """The pool of a cluster. The item of a worker that dies runs again elsewhere."""
-    remote, waiting = ray.remote(max_retries=_RETRIES)(_work), iter(items)
-    if (packed := shipment.packed()) is None:
+    remote = ray.remote(max_retries=_RETRIES)(_work)
+    waiting = iter(items)
+    if shipment.packed is None:
         yield from map(shipment.work, waiting)
         return
-    shared = secrets.token_hex(8), ray.put(packed)
+    shared = secrets.token_hex(8), ray.put(shipment.packed)
     running = {remote.remote(*shared, item): item for item in islice(waiting, _IN_FLIGHT)}
     while running:
         [done], _ = ray.wait(list(running))
@@ -90,8 +93,8 @@ def run_on_ray(shipment: Shipment, items: Iterable[Any], lost: Callable[[Any], A
         except ray.exceptions.RayError as error:
             if lost and isinstance(error, ray.exceptions.WorkerCrashedError):
                 yield lost(item)
-            elif isinstance(cause := getattr(error, "cause", None), SkyhaulError):
-                raise cause from None
+            elif isinstance(error, ray.exceptions.RayTaskError) and not isinstance(error.cause, ImportError | OSError):
+                raise error.cause from error
             else:
                 raise SkyhaulError(
                     f"Ray could not do the work: {str(error).strip().splitlines()[-1]} Every node needs Skyhaul and "

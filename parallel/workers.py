@@ -3,11 +3,11 @@
 import multiprocessing
 import os
 import secrets
+import signal
 import tempfile
 import threading
-import time
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, wait
+from concurrent.futures import FIRST_COMPLETED, Executor, wait
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 from functools import partial
@@ -15,13 +15,15 @@ from itertools import islice
 from pathlib import Path
 from typing import Annotated, Any, Protocol
 
+from filelock import FileLock
 from joblib import cpu_count
 from joblib.externals.loky import ProcessPoolExecutor
 from pydantic import Field
 
 from ..core.errors import SkyhaulError
+from ..core.files import write_file
 from ..core.validation import Model
-from .shipping import Shipment, unpack
+from .shipping import Item, Result, Shipment, unpack
 
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _WATCH_S = 0.5
@@ -29,44 +31,55 @@ _QUEUED_EACH = 4
 
 
 class Pool(Protocol):
-    """Yields the result of a shipment's work on each item, as it finishes.
+    """Yields the result of a shipment's work on each item, as it finishes. Workers unpack it anew for each call.
 
     Where a worker can die without ending the run, `lost` gives the result of an item that no worker survived.
     """
 
     def __call__(
-        self, shipment: Shipment, items: Iterable[Any], lost: Callable[[Any], Any] | None = None
-    ) -> Iterator[Any]: ...
+        self, shipment: Shipment[Item, Result], items: Iterable[Item], lost: Callable[[Item], Result] | None = None
+    ) -> Iterator[Result]: ...
 
 
-def run_here(shipment: Shipment, items: Iterable[Any], lost: Callable[[Any], Any] | None = None) -> Iterator[Any]:
+def run_here(
+    shipment: Shipment[Item, Result], items: Iterable[Item], lost: Callable[[Item], Result] | None = None
+) -> Iterator[Result]:
     """The pool of this process alone."""
     return map(shipment.work, items)
 
 
-def _end_with(parent: int) -> None:
-    """Have this worker end when its parent does, even by a kill that the parent could not act on."""
+def _start_worker(parents_lock: Path) -> None:
+    """Leave it to the parent to act on a signal, and end when the parent does, even by a kill."""
+    for stop in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(stop, lambda *_: None)  # not SIG_IGN, which programs that a solver starts would inherit
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(_WATCH_S)
-        os._exit(1)
+        try:
+            FileLock(parents_lock).acquire(poll_interval=_WATCH_S)  # any system frees a dead process's lock
+        finally:
+            os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()
 
 
-def _work(file: Path, item: Any) -> Any:
+def _work(file: Path, item: object) -> Any:
     return unpack(file.name, file.read_bytes)(item)
 
 
 def _run_in(
-    executor: Any, in_flight: int, folder: str, shipment: Shipment, items: Iterable[Any], lost: Any = None
-) -> Iterator[Any]:
-    file, waiting = Path(folder, secrets.token_hex(8)), iter(items)
-    if (packed := shipment.packed()) is None:
+    executor: Executor,
+    in_flight: int,
+    folder: Path,
+    shipment: Shipment[Item, Result],
+    items: Iterable[Item],
+    lost: Callable[[Item], Result] | None = None,
+) -> Iterator[Result]:
+    waiting = iter(items)
+    if shipment.packed is None:
         yield from run_here(shipment, waiting)
         return
-    file.write_bytes(packed)  # once, since it may hold large models
+    file = folder / secrets.token_hex(8)
+    write_file(file, shipment.packed)  # once, since it may hold large models
     try:
         running = {executor.submit(_work, file, item) for item in islice(waiting, in_flight)}
         while running:
@@ -76,6 +89,19 @@ def _run_in(
             running |= {executor.submit(_work, file, item) for item in islice(waiting, len(done))}
     except BrokenProcessPool as error:
         raise SkyhaulError(f"A worker process died. Add --resume to continue. {error}") from None
+
+
+@contextmanager
+def _local_pool(count: int) -> Iterator[Pool]:
+    threads = {name: os.environ.get(name, str(max(1, cpu_count() // count))) for name in _THREAD_LIMITS}
+    with tempfile.TemporaryDirectory(prefix="skyhaul-") as folder, FileLock(Path(folder, "parent")) as lock:
+        executor = ProcessPoolExecutor(count, initializer=_start_worker, initargs=(lock.lock_file,), env=threads)
+        try:
+            yield partial(_run_in, executor, _QUEUED_EACH * count, Path(folder))
+        except BaseException:
+            executor.shutdown(kill_workers=True)
+            raise
+        executor.shutdown()
 
 
 class Workers(Model):
@@ -102,12 +128,5 @@ class Workers(Model):
         elif count == 1 or multiprocessing.current_process().daemon:  # a daemon may have no children
             yield run_here
         else:
-            threads = {name: os.environ.get(name, str(max(1, cpu_count() // count))) for name in _THREAD_LIMITS}
-            executor = ProcessPoolExecutor(count, initializer=_end_with, initargs=(os.getpid(),), env=threads)
-            with tempfile.TemporaryDirectory(prefix="skyhaul-") as folder:
-                try:
-                    yield partial(_run_in, executor, _QUEUED_EACH * count, folder)
-                except BaseException:
-                    executor.shutdown(kill_workers=True)
-                    raise
-                executor.shutdown()
+            with _local_pool(count) as pool:
+                yield pool

@@ -1,1 +1,1 @@
-"""The one place that turns a name, function, class, run folder or zip into something to run."""
+"""The one place that turns a name, function, class, run folder or zip into a `PolicySpec`."""

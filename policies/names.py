@@ -1,68 +1,32 @@
-"""From a name, function, class, run folder or zip to a policy."""
+"""From a name, function, class, run folder or zip to a `PolicySpec`."""
 
 import inspect
 import os
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
+from ..agents import require_train_extra
+from ..agents.run_folder import runs_in
+from ..agents.saved_run import SavedRun, pooling_note, read_run
 from ..core.errors import SkyhaulError, unknown
-from ..core.family import Family
-from ..core.imports import is_code_name, load, short_name
+from ..core.files import PathLike, read_bytes
+from ..core.imports import code_name, is_code_name, load, parameters_of, short_name
 from ..core.registry import registered_families
 from ..core.validation import checked_seed
+from ..envs.player import Player
 from .options import split_options
+from .players import SolverPolicy
 from .policy import Policy
-from .solver_policy import PAPER, RANDOM, REFERENCE, SolverPolicy
+from .reference import ReferencePolicy, is_reference_name, reference_names
+from .solvers import Solver
+from .spec import Make, PolicySpec
 
 PRETRAINED = "pretrained"
-
-
-@dataclass(frozen=True)
-class Maker:
-    """Builds a policy from a seed. Names have been looked up by now, so it builds the same in any process."""
-
-    build: Callable[..., Any]
-    target: Any
-    options: dict[str, Any] = field(default_factory=dict)
-
-    def __call__(self, seed: int | None) -> Any:
-        options = dict(self.options)
-        return self.build(self.target, checked_seed(options.pop("seed", seed)), options)
-
-
-def _as_built(policy: Any, seed: int | None, options: dict[str, Any]) -> Any:
-    return policy
-
-
-def _from_factory(factory: Callable[..., Any], seed: int | None, options: dict[str, Any]) -> Any:
-    name = short_name(factory)
-    try:
-        built = factory(**({"seed": seed} if "seed" in inspect.signature(factory).parameters else {}), **options)
-    except Exception as error:  # the user's code can raise anything
-        raise SkyhaulError(f"Cannot build the policy {name}: {error!r}") from error
-    if isinstance(built, Policy):
-        return built
-    if callable(built):
-        return SolverPolicy(built, seed, {})
-    raise SkyhaulError(
-        f"{name} is not a policy, which has the methods reset(env) and act(observation), nor a solver, which takes "
-        "an instance."
-    )
-
-
-def _run_agent(folder: Path | None, seed: int | None, options: dict[str, Any]) -> Any:
-    from ..agents.run_agent import RunAgent
-
-    return RunAgent(folder, seed, **options)
-
-
-def _zip_agent(path: Path, seed: int | None, options: dict[str, Any]) -> Any:
-    from ..agents.zip_agent import ZipAgent
-
-    return ZipAgent(path, seed, **options)
+PolicyLike = PathLike | Policy | Callable[..., Any]
+Options = Mapping[str, Any]
 
 
 def can_run_agents() -> bool:
@@ -70,112 +34,203 @@ def can_run_agents() -> bool:
     return all(find_spec(package) for package in ("sb3_contrib", "safetensors"))
 
 
-def solver_names(chosen: Iterable[Family]) -> list[str]:
-    """The reference policies of these families."""
-    return list(dict.fromkeys(name for family in chosen for name in family.baselines.policies))
+def default_label(policy: PolicyLike) -> str:
+    """What a table calls a policy that was given no label."""
+    if isinstance(policy, str | os.PathLike):
+        return os.fspath(policy)
+    if isinstance(policy, ReferencePolicy | SolverPolicy):
+        return _with_options(policy.title, policy.options)
+    if isinstance(policy, partial):
+        return _with_options(short_name(policy), policy.keywords)
+    return str(getattr(policy, "name", short_name(policy)))
 
 
-def _is_solver_name(name: str) -> bool:
-    return name in (PAPER, REFERENCE, RANDOM) or any(
-        name in family.baselines.policies for family in registered_families()
+def _with_options(name: str, options: Options) -> str:
+    return name + "".join(f"@{key}={value!s:.20}" for key, value in options.items())
+
+
+# Each of these builds one kind of policy, from what was looked up, a seed and options.
+
+
+def _solver_policy(function: Callable[..., Any], seed: int | None, options: Options) -> Policy:
+    return SolverPolicy(Solver(function, short_name(function), seed, options))
+
+
+def _as_built(policy: Policy, seed: int | None, options: Options) -> Policy:
+    return policy
+
+
+def _from_builder(builder: Callable[..., Any], seed: int | None, options: Options) -> Policy:
+    name = short_name(builder)
+    if any(parameter.name == "seed" for parameter in parameters_of(builder) or ()):
+        options = {"seed": seed, **options}
+    try:
+        built = builder(**options)
+    except Exception as error:  # the user's code can raise anything
+        raise SkyhaulError(f"Cannot build the policy {name}: {error!r}") from error
+    if isinstance(built, Policy):
+        return built
+    if callable(built):
+        return _solver_policy(built, seed, {})
+    raise SkyhaulError(
+        f"{name} is not a policy, which has the methods reset(env) and act(observation), nor a solver, which takes "
+        "an instance."
     )
 
 
-def is_folder_name(given: str | os.PathLike[str]) -> bool:
-    """Whether a policy's name stands for a folder. A reference policy's name wins over a folder of that name."""
-    text = split_options(os.fspath(given))[0]
-    if not (text and os.path.isdir(os.path.expanduser(text))):
-        return False
-    return not isinstance(given, str) or not (text == PRETRAINED or _is_solver_name(text))
+def _run_agent(run: SavedRun | None, seed: int | None, options: Options) -> Policy:
+    require_train_extra()
+    from ..agents.run_agent import RunAgent
+
+    return RunAgent(run, seed, **options)
 
 
-def _takes_an_instance(code: Callable[..., Any], options: dict[str, Any]) -> bool:
+def _zip_agent(file: tuple[Path, bytes], seed: int | None, options: Options) -> Policy:
+    require_train_extra()
+    from ..agents.zip_agent import ZipAgent
+
+    return ZipAgent(*file, seed, **options)
+
+
+def _maker(build: Callable[[Any, int | None, Options], Policy], target: object, options: Options) -> Make:
+    """What builds a policy from a seed. The option `seed` takes that seed's place."""
+
+    def make(seed: int | None) -> Policy:
+        other_options = {key: value for key, value in options.items() if key != "seed"}
+        return build(target, checked_seed(options.get("seed", seed)), other_options)
+
+    return make
+
+
+# Each of these looks up one kind of thing that the user may give.
+
+
+def _takes_an_instance(code: Callable[..., Any], options: Options) -> bool:
     """Whether code is a solver, and not a class or function that builds a policy from options alone."""
-    try:
-        first = next(iter(inspect.signature(code).parameters.values()), None)
-    except ValueError:  # compiled code may not say
-        return not isinstance(code, type)
-    if first is None or isinstance(code, type) or first.name in (*options, "seed"):
+    if isinstance(code, type):
         return False
+    parameters = parameters_of(code)
+    if parameters is None:
+        return True
+    if not parameters or parameters[0].name in (*options, "seed"):
+        return False
+    first = parameters[0]
     return first.name == "instance" or (first.default is first.empty and first.kind is not first.VAR_KEYWORD)
 
 
-def _from_code(code: Any, options: dict[str, Any], was_named: bool) -> Maker:
+def _code_maker(code: object, options: Options, was_named: bool) -> Make:
     if isinstance(code, type) and not was_named:
         raise SkyhaulError(f"{code.__name__} is a class. Pass an object of it: {code.__name__}().")
     if isinstance(code, Policy) and not isinstance(code, type):
-        if options:
-            raise SkyhaulError(
-                f"{next(iter(options))} is an option for a policy's name, but this one is already built."
-            )
-        return Maker(_as_built, code)
+        for option in options:
+            raise SkyhaulError(f"{option} is an option for a policy's name, but this one is already built.")
+        return _maker(_as_built, code, options)
     if not callable(code):
         raise SkyhaulError(
             f"{code!r:.80} is not a name, a function of an instance, or an object with reset(env) and act(observation)."
         )
-    is_solver = not was_named or _takes_an_instance(code, options)
-    return Maker(SolverPolicy if is_solver else _from_factory, code, options)
+    if was_named and not _takes_an_instance(code, options):
+        return _maker(_from_builder, code, options)
+    return _maker(_solver_policy, code, options)
 
 
-def _from_run(folder: Path, trust_code: bool, options: dict[str, Any]) -> Maker:
-    from ..agents.run_folder import RunFolder, runs_in
+def _from_object(policy: Any, options: Options) -> PolicySpec:
+    maker = _code_maker(policy, options, was_named=False)
+    identity = code_name(policy) if inspect.isroutine(policy) else f"{type(policy).__module__}:{default_label(policy)}"
+    if isinstance(policy, Player) and not isinstance(policy, ReferencePolicy | SolverPolicy):  # an agent
+        identity = _with_options(identity, policy.options)
+    is_ours = isinstance(policy, Player) and not isinstance(policy, SolverPolicy)
+    return PolicySpec(identity, {None: maker}, is_users_code=not is_ours)
 
-    if runs := runs_in(folder):
-        raise SkyhaulError(f"{folder} holds {len(runs)} runs, which only evaluate pools. Name one, such as {runs[0]}.")
+
+def _run_maker(run: SavedRun, trust_code: bool, options: Options) -> Make:
     network = options.get("network")
-    if network is None and (network := RunFolder(folder).read_recipe().outside_network) and not trust_code:
-        raise SkyhaulError(
-            f"The run {folder} names the network {network}, and importing that can run any code. "
-            "If you trust it, add --trust-code (trust_code=True)."
-        )
-    if isinstance(network, str) and not is_code_name(network):
-        raise SkyhaulError(
-            f"The network of {folder}, {network}, cannot be imported. Pass it, as make_policy(run, network=build); "
-            "or name a function that builds it, as RUN@network=module:function."
-        )
-    found = {"network": load(network) if isinstance(network, str) else network} if network else {}
-    return Maker(_run_agent, folder.absolute(), options | found)
-
-
-def find_policy(given: Any, trust_code: bool = False, /, **options: Any) -> Maker:
-    """Look up what the user calls a policy. `make_policy` says what that may be."""
-    if not isinstance(given, str | os.PathLike):
-        return _from_code(given, options, was_named=False)
-    text, written = split_options(os.fspath(given))
-    options, path = written | options, Path(os.path.expanduser(text))
-    if is_folder_name(given):
-        return _from_run(path, trust_code, options)
-    if text == PRETRAINED:
-        return Maker(_run_agent, None, options)
-    if isinstance(given, str) and _is_solver_name(text):
-        return Maker(SolverPolicy, text, options)
-    if os.path.isfile(path) and path.suffix.lower() == ".zip":
-        if not trust_code:
+    if network is None:
+        network = run.recipe.outside_network
+        if network and not trust_code:
             raise SkyhaulError(
-                f"Loading {text} can run any code. If you trust it, add --trust-code or --trust-zip (trust_code=True)."
+                f"The run {run.path} names the network {network}, and importing that can run any code. "
+                "If you trust it, add --trust-code (trust_code=True)."
             )
-        if isinstance(statistics := options.get("normalize"), str | os.PathLike):
-            options["normalize"] = Path(statistics).expanduser().absolute()
-        return Maker(_zip_agent, path.absolute(), options)
+    if isinstance(network, str):
+        if not is_code_name(network):
+            raise SkyhaulError(
+                f"The network of {run.path}, {network}, cannot be imported. Pass it, as make_policy(run, "
+                "network=build); or name a function that builds it, as RUN@network=module:function."
+            )
+        network = load(network)
+    return _maker(_run_agent, run, {**options, "network": network})
+
+
+def _from_folder(folder: Path, identity: str, trust_code: bool, options: Options) -> PolicySpec:
+    members = runs_in(folder)
+    if not members:
+        run = read_run(folder)
+        return PolicySpec(identity, {None: _run_maker(run, trust_code, options)}, runs=(run,))
+    runs = tuple(map(read_run, members))
+    makers: dict[str | None, Make] = {run.path.name: _run_maker(run, trust_code, options) for run in runs}
+    return PolicySpec(identity, makers, runs=runs, notes=(pooling_note(folder, runs),))
+
+
+def _from_file(file: Path, identity: str, trust_code: bool, options: Options) -> PolicySpec:
+    if file.suffix.lower() != ".zip":
+        raise SkyhaulError(f"{file} is a file. Name the run folder that holds run.json and best.safetensors.")
+    if not trust_code:
+        raise SkyhaulError(
+            f"Loading {file} can run any code. If you trust it, add --trust-code or --trust-zip (trust_code=True)."
+        )
+    statistics = options.get("normalize")
+    if isinstance(statistics, str | os.PathLike):
+        statistics_file = Path(statistics).expanduser().absolute()
+        options = {**options, "normalize": (statistics_file, read_bytes(statistics_file))}
+    return PolicySpec(identity, {None: _maker(_zip_agent, (file, file.read_bytes()), options)})
+
+
+def find_policy(policy: PolicyLike, trust_code: bool = False, /, **options: Any) -> PolicySpec:
+    """Look up what the user calls a policy. `make_policy` says what that may be. Files are read now, and only once."""
+    if not isinstance(policy, str | os.PathLike):
+        return _from_object(policy, options)
+    text = os.fspath(policy)
+    name, written_options = split_options(text)
+    options = written_options | options
+    if isinstance(policy, str) and name == PRETRAINED:  # such a name wins over a folder of that name
+        return PolicySpec(text, {None: _maker(_run_agent, None, options)})
+    if isinstance(policy, str) and is_reference_name(name):
+        return PolicySpec(text, {None: _maker(ReferencePolicy, name, options)})
+    path = Path(os.path.abspath(os.path.expanduser(name)))
+    identity = f"{path}{text.removeprefix(name)}"
+    if name and os.path.isdir(path):
+        return _from_folder(path, identity, trust_code, options)
     if os.path.isfile(path):
-        raise SkyhaulError(f"{text} is a file. Name the run folder that holds run.json and best.safetensors.")
-    if is_code_name(text):
-        return _from_code(load(text), options, was_named=True)
-    raise unknown("policy or run folder", text, [*solver_names(registered_families()), PRETRAINED])
+        return _from_file(path, identity, trust_code, options)
+    if is_code_name(name):
+        return PolicySpec(text, {None: _code_maker(load(name), options, was_named=True)}, is_users_code=True)
+    raise unknown("policy or run folder", name, [*reference_names(registered_families()), PRETRAINED])
+
+
+def find_one_policy(policy: PolicyLike, trust_code: bool = False, /, **options: Any) -> PolicySpec:
+    """As `find_policy`, where a folder of runs will not do."""
+    spec = find_policy(policy, trust_code, **options)
+    if None not in spec.makers:
+        first = spec.runs[0].path
+        raise SkyhaulError(
+            f"{first.parent} holds {len(spec.runs)} runs, which only evaluate pools. Name one, such as {first}."
+        )
+    return spec
 
 
 def make_policy(
-    name: Any, seed: int | None = 0, *, trust_code: bool = False, trust_zip: bool = False, **options: Any
-) -> Any:
+    name: PolicyLike, seed: int | None = 0, *, trust_code: bool = False, trust_zip: bool = False, **options: Any
+) -> Policy:
     """A policy: call its `reset(env)` after each `env.reset`, and then `act(observation)` at each step.
 
     Args:
         name: A reference policy ("paper" and "reference" stand for each family's own), "pretrained", a run folder, an
             SB3 zip, your own function from an instance to a solution, or "module:name" of such a function or of a
             policy class. Options may follow a name, as in "exact@time_limit_s=5".
-        seed: Seeds the policy's own chances, afresh at every reset.
+        seed: Seeds the policy's own randomness, afresh at every reset.
         trust_code: Allow an SB3 zip, or a run that names a network outside Skyhaul. Loading either can run any code.
         trust_zip: The same as `trust_code`.
         **options: The policy's options, such as `time_limit_s` for `exact` or `samples` for an agent.
     """
-    return find_policy(name, trust_code or trust_zip, **options)(seed)
+    return find_one_policy(name, trust_code or trust_zip, **options).make(seed)

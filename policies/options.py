@@ -2,20 +2,23 @@
 
 import inspect
 import re
+import sys
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from functools import lru_cache, partial
+from types import SimpleNamespace
 from typing import Any, NamedTuple, get_type_hints
 
 import numpy as np
 
 from ..core.errors import SkyhaulError, unknown
 from ..core.files import parse_value
+from ..core.imports import parameters_of
 from ..core.validation import plain, validated
 
 _LAST_OPTION = re.compile(r"(.+)@(\w+)=([^@/\\]*)", re.DOTALL)
 _PATH_OPTION = re.compile(r"(.+)@(normalize)=([^@]*)", re.DOTALL)  # its value may have folders in it
-_CHANCE = ("rng", "seed")
+_RANDOMNESS = ("rng", "seed")
+_NO_DEFAULT = inspect.Parameter.empty
 
 
 def split_options(text: str) -> tuple[str, dict[str, Any]]:
@@ -23,11 +26,15 @@ def split_options(text: str) -> tuple[str, dict[str, Any]]:
     if "\0" in text:
         raise SkyhaulError(f"{text!r} cannot name a policy: it holds a null character.")
     options: dict[str, Any] = {}
-    while match := _LAST_OPTION.fullmatch(text) or _PATH_OPTION.fullmatch(text):
-        if match[2] in options:
-            raise SkyhaulError(f"The option {match[2]} is given twice in {text!r}. Keep one.")
-        text, options[match[2]] = match[1], parse_value(match[3])
-    return text, options
+    while True:
+        match = _LAST_OPTION.fullmatch(text) or _PATH_OPTION.fullmatch(text)
+        if match is None:
+            return text, options
+        name, key, value = match.groups()
+        if key in options:
+            raise SkyhaulError(f"The option {key} is given twice in {text!r}. Keep one.")
+        options[key] = parse_value(value)
+        text = name
 
 
 class _Parameters(NamedTuple):
@@ -35,50 +42,68 @@ class _Parameters(NamedTuple):
 
     defaults: dict[str, Any]
     annotations: dict[str, Any]
-    chance: list[str]
+    randomness: list[str]
     takes_any: bool
 
 
-def _read_parameters(function: Callable[..., Any]) -> _Parameters:
+def _annotation(parameter: inspect.Parameter, function: Callable[..., Any]) -> Any:
+    """One parameter's type. Each is read alone, since another may name what is imported only for type checkers."""
+    if parameter.annotation is parameter.empty:
+        return Any
+    function = inspect.unwrap(function.func if isinstance(function, partial) else function)
+    module = sys.modules.get(getattr(function, "__module__", ""))
+    names = getattr(function, "__globals__", None) or getattr(module, "__dict__", {})
+    holder = SimpleNamespace(__annotations__={parameter.name: parameter.annotation})
     try:
-        parameters = list(inspect.signature(function).parameters.values())[1:]
-    except (TypeError, ValueError):  # compiled code may not say
+        return get_type_hints(holder, names, include_extras=True)[parameter.name]
+    except (NameError, TypeError, AttributeError, SyntaxError):
+        return Any
+
+
+def _read_parameters(function: Callable[..., Any]) -> _Parameters:
+    parameters = parameters_of(function)
+    if parameters is None:
         return _Parameters({}, {}, [], takes_any=True)
-    annotations = {}
-    with suppress(NameError, TypeError):  # then the options go unchecked
-        annotations = get_type_hints(getattr(function, "func", function), include_extras=True)
-    named = {p.name: p.default for p in parameters if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)}
-    already = getattr(function, "keywords", {})  # what a functools.partial has fixed
-    chance = [name for name in _CHANCE if name in named and name not in already]
-    defaults = {name: default for name, default in named.items() if name not in _CHANCE}
-    return _Parameters(defaults, annotations, chance, any(p.kind is p.VAR_KEYWORD for p in parameters))
+    kinds = inspect.Parameter
+    named = [one for one in parameters[1:] if one.kind in (kinds.POSITIONAL_OR_KEYWORD, kinds.KEYWORD_ONLY)]
+    options = [one for one in named if one.name not in _RANDOMNESS]
+    already_bound = function.keywords if isinstance(function, partial) else {}
+    return _Parameters(
+        defaults={option.name: option.default for option in options},
+        annotations={option.name: _annotation(option, function) for option in options},
+        randomness=[one.name for one in named if one.name in _RANDOMNESS and one.name not in already_bound],
+        takes_any=any(one.kind is kinds.VAR_KEYWORD for one in parameters),
+    )
 
 
 _remembered = lru_cache(maxsize=256)(_read_parameters)  # reading them takes longer than many a solver
 
 
 def _parameters(function: Callable[..., Any]) -> _Parameters:
-    return (_remembered if inspect.isfunction(function) else _read_parameters)(function)
+    if inspect.isfunction(function):
+        return _remembered(function)
+    return _read_parameters(function)  # an object may not be hashable
 
 
 def default_options(function: Callable[..., Any]) -> dict[str, Any]:
     """The options of a solver or bound that have defaults."""
-    defaults = _parameters(function).defaults
-    return {name: plain(value) for name, value in defaults.items() if value is not inspect.Parameter.empty}
+    return {name: plain(value) for name, value in _parameters(function).defaults.items() if value is not _NO_DEFAULT}
 
 
 def with_options(function: Callable[..., Any], name: str, options: Mapping[str, Any], seed: int | None = 0) -> partial:
-    """A solver or bound that needs only its instance: its options are checked, and its chances seeded."""
-    defaults, annotations, chance, takes_any = _parameters(function)
-    given: dict[str, Any] = {key: np.random.default_rng(seed) if key == "rng" else seed for key in chance}
+    """A solver or bound that needs only its instance: its options are checked, and its randomness seeded."""
+    parameters = _parameters(function)
+    keywords: dict[str, Any] = {}
+    for key in parameters.randomness:
+        keywords[key] = np.random.default_rng(seed) if key == "rng" else seed
     try:
         for key, value in options.items():
-            if key not in defaults and not takes_any:
-                raise unknown("setting", key, defaults)
-            given[key] = validated(key, annotations.get(key, Any), value)
-        for key, default in defaults.items():
-            if default is inspect.Parameter.empty and key not in given:
+            if key not in parameters.defaults and not parameters.takes_any:
+                raise unknown("setting", key, parameters.defaults)
+            keywords[key] = validated(key, parameters.annotations.get(key, Any), value)
+        for key, default in parameters.defaults.items():
+            if default is _NO_DEFAULT and key not in keywords:
                 raise SkyhaulError(f"it needs the option {key}. Give it, as in {name}@{key}=VALUE.")
     except SkyhaulError as error:
         raise SkyhaulError(f"{name}: {error}") from None
-    return partial(function, **given)
+    return partial(function, **keywords)

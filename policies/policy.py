@@ -1,15 +1,17 @@
 """What a policy is, and playing one."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any, Protocol, runtime_checkable
 
 import gymnasium as gym
-import numpy as np
 
 
 @runtime_checkable
 class Policy(Protocol):
-    """What chooses actions step by step. Any object with these two methods is one; it need not inherit."""
+    """What chooses actions step by step. Any object with these two methods is one; it need not inherit.
+
+    Skyhaul calls nothing else on it. If it has an attribute `name`, that is its label in tables.
+    """
 
     def reset(self, env: gym.Env) -> None:
         """Begin the episode that `env` has just been reset to.
@@ -24,22 +26,6 @@ class Policy(Protocol):
         Args:
             observation: What the env's last reset or step returned.
         """
-
-
-def random_actions(env: gym.Env, rng: np.random.Generator) -> Callable[[Any], Any]:
-    """Uniformly random legal actions: the rule `random`, for a family that has no solver of that name."""
-    space: Any = env.action_space
-
-    def in_box(observation: Any) -> Any:
-        inside = rng.uniform(*(np.nan_to_num(edge, posinf=0, neginf=0) for edge in (space.low, space.high)))
-        anywhere = np.where(space.bounded_below & space.bounded_above, inside, inside + rng.normal(size=space.shape))
-        return anywhere.clip(space.low, space.high).astype(space.dtype)
-
-    def in_mask(observation: Any) -> Any:
-        masks = np.split(env.get_wrapper_attr("action_masks")(), np.cumsum(getattr(space, "nvec", [0]))[:-1])
-        return np.reshape([rng.choice(np.flatnonzero(mask)) for mask in masks], space.shape)[()]
-
-    return in_box if isinstance(space, gym.spaces.Box) else in_mask
 
 
 def play_episode(env: gym.Env, policy: Policy, observation: Any) -> Iterator[dict[str, Any]]:

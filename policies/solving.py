@@ -2,41 +2,47 @@
 
 from typing import Any
 
-from ..core.blueprint import closest_preset
 from ..core.errors import SkyhaulError, unknown
+from ..core.factory import closest_preset
 from ..core.ids import resolve
 from ..core.loading import RecordLike, load_instance
+from ..core.records import Solution
 from ..core.registry import get_family
 from ..core.validation import checked_seed
 from ..envs.env import unwrap
 from ..envs.making import make_env
-from .names import find_policy
+from .names import PolicyLike, find_one_policy
 from .options import with_options
 from .policy import play_episode
-from .solver_policy import is_solver
+from .reference import solver_of
 
 
-def solve(instance: RecordLike, policy: Any, seed: int | None = 0, *, env_id: str | None = None, **options: Any) -> Any:
+def solve(
+    instance: RecordLike, policy: PolicyLike, seed: int | None = 0, *, env_id: str | None = None, **options: Any
+) -> Solution:
     """A policy's solution to an instance, as it stands: `score` says whether it is feasible.
 
     Args:
         instance: An instance, or a dict or path of one.
         policy: A policy, or anything that `make_policy` takes.
-        seed: Seeds the policy's chances.
+        seed: Seeds the policy's randomness.
         env_id: A solver needs no env. Any other policy plays one episode of this id, or else of the id that is most
             like the instance.
         **options: As for `make_policy`.
     """
-    trusted = any([options.pop("trust_code", False), options.pop("trust_zip", False)])
     if env_id:
         resolve(env_id)  # its module may register the instance's family
-    problem, player = load_instance(instance), find_policy(policy, trusted, **options)(seed)
-    if is_solver(player, problem):
-        return player.solver_for(problem)(problem)
+    problem = load_instance(instance)
+    trust_code = any([options.pop("trust_code", False), options.pop("trust_zip", False)])
+    player = find_one_policy(policy, trust_code, **options).make(seed)
+    solver = solver_of(player, problem)
+    if solver:
+        return solver.started()(problem)
     env = make_env(env_id or closest_preset(problem), instance=problem)
-    if unwrap(env).task.moving:
-        raise SkyhaulError(f"{env_id} changes its instance at every step, so it cannot solve one. Choose another id.")
-    for _ in play_episode(env, player, env.reset(seed=checked_seed(seed))[0]):
+    if unwrap(env).task.steps_per_round:
+        raise SkyhaulError(f"{env_id} changes its instance as it goes, so it cannot solve one. Choose another id.")
+    observation, _ = env.reset(seed=checked_seed(seed))
+    for _ in play_episode(env, player, observation):
         pass
     return unwrap(env).solution
 

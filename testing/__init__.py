@@ -8,7 +8,7 @@ from ..core.errors import SkyhaulError, described
 from ..core.family import NAMESPACE
 from ..core.ids import env_ids, resolve
 from ..core.registry import family_of, get_family
-from . import episodes, faces, files, solvers
+from . import episodes, faces, files, future, solvers
 from .subject import Broken, Subject
 
 __all__ = ["ContractError", "check_family"]
@@ -23,6 +23,7 @@ _CHECKS = {
     "files": files.check_files,
     "own instances": files.check_own_instances,
     "solvers": solvers.check_solvers,
+    "hidden future": future.check_hidden_future,
     "picture": episodes.check_picture,
 }
 

@@ -9,7 +9,9 @@ from ..core.loading import score
 from ..envs.env import SkyhaulEnv
 from .subject import MOST_STEPS, Broken, Subject, equal, flat, never_ends, random_action, require
 
-_LEAST_EPISODES, _LEAST_STEPS = 3, 100
+_LEAST_EPISODES = 3
+_LEAST_STEPS = 100
+_EARLY_STEP = 3  # at which a solution is scored in mid-episode
 _SEED_ADVICE = "Take all chance from the `rng` of draw, and keep nothing from one episode to the next."
 
 
@@ -61,33 +63,47 @@ def _require_scored(found: float, expected: float, when: str) -> None:
     )
 
 
+def _require_feasible(env: SkyhaulEnv, masked: bool) -> None:
+    violations = score(env.instance, env.solution).violations
+    require(
+        not violations,
+        f"Random {'legal' if masked else 'masked-out'} actions gave a solution that breaks {', '.join(violations)}. "
+        "No action may break a constraint: have step ignore or repair such an action.",
+    )
+
+
 def _play_at_random(env: SkyhaulEnv, seed: int, masked: bool) -> None:
     observation, info = env.reset(seed=seed)
-    rng, first, total, kept = np.random.default_rng(seed), info["objective"], 0.0, []
-    for step in range(MOST_STEPS):
-        kept.append((observation, flat(observation).copy()))
-        snapshot = env.instance if env.task.moving else None
+    rng = np.random.default_rng(seed)
+    first_objective = info["objective"]
+    total_reward = 0.0
+    returned = []  # each observation, with a copy of what it held
+    instance = env.instance
+    earlier_rounds = 0.0  # their objective
+    for _ in range(MOST_STEPS):
+        returned.append((observation, flat(observation).copy()))
         observation, reward, terminated, truncated, info = env.step(random_action(env, rng, masked))
         _require_inside(env, observation)
-        total += reward
-        if snapshot:
-            _require_scored(reward * env.reward_unit, score(snapshot, env.solution).objective, "for one step")
-        if terminated or truncated or step == 2:
-            worth = score(env.instance, env.solution)
-            kind = "legal" if masked else "masked-out"
-            require(
-                worth.feasible,
-                f"Random {kind} actions gave a solution that breaks {', '.join(worth.violations)}. No action may "
-                "break a constraint: have step ignore or repair such an action.",
+        total_reward += reward
+        has_ended = terminated or truncated
+        begins_round = env.task.begins_round(env.steps_done)
+        if has_ended or env.steps_done == _EARLY_STEP:
+            _require_feasible(env, masked)
+        if has_ended or env.steps_done == _EARLY_STEP or begins_round:
+            expected = score(instance, env.solution).objective
+            _require_scored(
+                info["objective"] - earlier_rounds, expected, "at the end" if terminated else "in mid-episode"
             )
-            if not snapshot:
-                _require_scored(info["objective"], worth.objective, "at the end" if terminated else "in mid-episode")
-        if terminated or truncated:
-            gain = info["objective"] - first
+        if begins_round:
+            instance = env.instance
+            earlier_rounds = info["objective"]
+        if has_ended:
+            gain = info["objective"] - first_objective
+            adds_up = math.isclose(total_reward * env.reward_unit, gain, rel_tol=1e-9, abs_tol=1e-6)
+            require(adds_up, "The rewards do not add up.")
             require(
-                math.isclose(total * env.reward_unit, gain, rel_tol=1e-9, abs_tol=1e-6), "The rewards do not add up."
+                all(equal(*pair) for pair in returned), "An observation changed after it was returned. Return a copy."
             )
-            require(all(equal(*pair) for pair in kept), "An observation changed after it was returned. Return a copy.")
             return
     raise never_ends()
 

@@ -47,7 +47,7 @@ def check_own_instances(subject: Subject) -> None:
     for env, options in ((listed, None), (other, {"instance": instance})):
         require(np.allclose(flat(env.reset(seed=8, options=options)[0]), flat(observation), atol=1e-6), advice)
         require(env.instance == instance, advice)
-    for _ in range(1 if drawn.task.moving else MOST_STEPS):  # a snapshot does not say how it would have moved
+    for _ in range(drawn.task.steps_per_round or MOST_STEPS):  # a round's instance does not say what comes after
         action = random_action(drawn, rng)
         steps = [env.step(action) for env in (drawn, listed, other)]
         require(np.allclose([step[4]["objective"] for step in steps], steps[0][4]["objective"], rtol=1e-8), advice)

@@ -1,5 +1,6 @@
 """Checks of a family's solvers and bounds."""
 
+from itertools import islice
 from typing import Any
 
 from ..benchmark.reporting.references import beats
@@ -8,7 +9,8 @@ from ..envs.env import SkyhaulEnv
 from ..policies.names import make_policy
 from ..policies.options import default_options
 from ..policies.policy import play_episode
-from ..policies.solver_policy import actions_for
+from ..policies.rounds import play_rounds
+from ..policies.solvers import actions_for
 from ..policies.solving import bound, solve
 from .subject import Subject, require
 
@@ -23,9 +25,10 @@ def _options(subject: Subject, name: str, function: Any) -> dict[str, Any]:
 
 
 def _earned(env: SkyhaulEnv, solution: Any) -> float:
-    """What playing a solution gives. Where the instance moves, the first step shows it."""
-    steps = play_episode(env, make_policy(lambda _: solution), env.reset(seed=_SEED)[0])
-    return (next(steps) if env.task.moving else list(steps)[-1])["objective"]
+    """What playing a solution gives, in the first round."""
+    observation, _ = env.reset(seed=_SEED)
+    *_, info = islice(play_episode(env, make_policy(lambda _: solution), observation), env.task.steps_per_round)
+    return info["objective"]
 
 
 def check_solvers(subject: Subject) -> None:
@@ -46,8 +49,9 @@ def check_solvers(subject: Subject) -> None:
             f"The solver {name} gave two answers to one instance. Let it take `rng`, and all its chance from that.",
         )
         objectives[name] = worth.objective
-        if solution.proved_optimal or solution.bound is not None:
-            ceilings[f"the proof or bound of {name}"] = worth.objective if solution.proved_optimal else solution.bound
+        ceiling = worth.objective if solution.proved_optimal else solution.bound
+        if ceiling is not None:
+            ceilings[f"the proof or bound of {name}"] = ceiling
         env.reset(seed=_SEED)
         if not env.task.too_short and actions_for(env, solution) is not None:
             require(
@@ -56,8 +60,8 @@ def check_solvers(subject: Subject) -> None:
             )
     for name in baselines.rules:
         observation, _ = env.reset(seed=_SEED)
-        *_, info = play_episode(env, make_policy(name, 1, **subject.options.get(name, {})), observation)
-        objectives |= {} if env.task.moving else {name: info["objective"]}
+        rounds, _ = play_rounds(env, make_policy(name, 1, **subject.options.get(name, {})), observation)
+        objectives[name] = score(instance, rounds[0].solution).objective
     for claim, ceiling in ceilings.items():
         for name, objective in objectives.items():
             require(

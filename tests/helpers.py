@@ -78,6 +78,15 @@ def outcomes(results):
     return [(e.full_key, e.objective, e.feasible, e.error, e.reference, e.share) for e in results.episodes]
 
 
+def read_best(run):
+    """A run's best weights, and its record as it stood then."""
+    from safetensors.torch import load_file
+    from skyhaul.agents.run_folder import record_in
+
+    file = run / "best.safetensors"
+    return load_file(file), record_in(file.read_bytes(), file)
+
+
 class FirstLegal:
     def reset(self, env):
         self.env = env

@@ -1,8 +1,11 @@
 """The package as users get it: the wheel and the import."""
 
+import re
 import shutil
+import subprocess
 import zipfile
 
+import pytest
 import skyhaul
 from helpers import ROOT, python
 
@@ -19,6 +22,14 @@ FOLDERS = (
     "testing",
     "cli",
 )
+# Reading the other libraries would take a minute. Pydantic's models must be known, as the records are such.
+ONLY_SKYHAUL = """
+[mypy]
+follow_imports = silent
+[mypy-torch.*,stable_baselines3.*,sb3_contrib.*,numba.*,matplotlib.*,scipy.*,numpy.*,ray.*,gymnasium.*,rich.*,PIL.*]
+follow_imports = skip
+follow_imports_for_stubs = true
+"""
 HIDE_TORCH = """
 from importlib.machinery import PathFinder
 find, hidden = PathFinder.find_spec, ("torch", "sb3_contrib", "stable_baselines3", "safetensors")
@@ -58,3 +69,27 @@ def test_without_torch_evaluation_works_and_agents_name_their_extra(tmp_path):
     assert "mdm2s" in python(*command, "evaluate", *flags, "--episodes", "1", cwd=tmp_path)
     for arguments in (["evaluate", *flags, "--policies", "pretrained"], ["train", *flags]):
         assert '".[train]"' in python(*command, *arguments, cwd=tmp_path, status=2)
+
+
+def test_a_type_checker_catches_misspelt_names(tmp_path):
+    (tmp_path / "skyhaul").symlink_to(ROOT)
+    lines = [
+        "import skyhaul",
+        "skyhaul.evalute",
+        "skyhaul.make_policy('cmca').acts",
+        "skyhaul.solve('a.json', 'cmca').to_dictt",
+        "skyhaul.evaluate('Cran-v0').row('greedy').shares",
+        "skyhaul.evaluate('Cran-v0', [skyhaul.make_policy('greedy'), 'random']).row('greedy').share",
+    ]
+    (tmp_path / "study.py").write_text("\n".join(lines))
+    (tmp_path / "mypy.ini").write_text(ONLY_SKYHAUL)
+    output = python("-m", "mypy", "study.py", cwd=tmp_path, status=1, PYTHONPATH="")
+    assert re.findall(r"study.py:(\d+): error", output) == ["2", "3", "4", "5"]
+
+
+@pytest.mark.skipif(not shutil.which("make"), reason="needs make")
+@pytest.mark.parametrize(("newest", "is_pinned"), [("(3, 99)", True), ("(3, 10)", False)])
+def test_a_python_that_is_newer_than_the_pins_does_without_them(newest, is_pinned):
+    command = ["make", "--dry-run", "--always-make", "install", f"NEWEST_PINNED_PYTHON={newest}"]
+    output = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True).stdout
+    assert ("requirements.txt" in output, "newer than the pinned" in output) == (is_pinned, not is_pinned)

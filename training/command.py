@@ -16,8 +16,8 @@ def _text(value: Any) -> str:
 
 def command_for(recipe: Recipe, hyper: Mapping[str, Any], steps: float | None, minutes: float | None) -> str:
     """The call of train.py with the choices that depart from the id's defaults."""
-    own = resolve(recipe.env)[1]
-    settings = {key: value for key, value in recipe.keywords.items() if key not in own}
+    registered = resolve(recipe.env)[1]
+    settings = {key: value for key, value in recipe.keywords.items() if key not in registered}
     flags = {
         "env": recipe.env,
         "imitate": recipe.imitate,

@@ -1,107 +1,142 @@
 """The training loop: learn in short stretches, and validate and save between them."""
 
-import signal
-import threading
+import errno
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
 
 import numpy as np
 from stable_baselines3.common.logger import configure
+from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
 
 from ..agents.algorithms import build_model
 from ..agents.run_folder import RunFolder, RunRecord
 from ..agents.spaces import spaces_of
 from ..agents.vec_env import build_vec_env
+from ..agents.weights import restore, write_best, write_checkpoint
 from ..core.clock import Deadline
+from ..core.errors import SkyhaulError
+from ..core.files import writing
 from ..core.kernels.draws import FIRST_TRAINING_SEED
 from ..core.seeding import seed_globals
+from .config import RunConfig
 from .curve import write_picture, write_table
-from .imitation import imitate, require_teachable
-from .recipes import Course
+from .imitation import Imitation, require_teachable
 from .rewards import LearnerRewards, SharedBaseline
+from .stopping import StopRequest
 from .validation import Validator
 
-
-@contextmanager
-def _deferred_interrupt() -> Iterator[threading.Event]:
-    """Let a first Ctrl-C wait for the update in hand, so that what is saved is whole. A second acts at once."""
-    interrupted = threading.Event()
-    if threading.current_thread() is not threading.main_thread():
-        yield interrupted
-        return
-
-    def defer(*_: Any) -> None:
-        interrupted.set()
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-
-    before = signal.signal(signal.SIGINT, defer)
-    try:
-        yield interrupted
-    finally:
-        signal.signal(signal.SIGINT, before)
+_DIVERGED_WEIGHT = 1e4  # no sound network of ours comes near it
 
 
 class Trainer:
-    """One run, new or restored from its folder's checkpoint. Building it checks the course and writes nothing."""
+    """One run, new or restored from its folder's checkpoint. Building it checks the config and writes nothing."""
 
-    def __init__(self, course: Course, folder: RunFolder) -> None:
-        self.course, self.folder, self.hyper = course, folder, course.recipe.hyperparameters
-        seed_globals(course.recipe.seed)
-        self.env = build_vec_env(course.training, course.wrappers, self.hyper.num_envs)
+    def __init__(self, config: RunConfig, folder: RunFolder) -> None:
+        self.config = config
+        self.folder = folder
+        seed_globals(config.recipe.seed)
+        self.env = build_vec_env(config.training, config.hyper.num_envs)
         spaces = spaces_of(self.env.task, self.env)
-        self.model = build_model(spaces, LearnerRewards(self.env, course), self.hyper, course.network)
-        self.record = folder.restore(self.model)
+        self.model = build_model(spaces, LearnerRewards(self.env, config), config.hyper, config.network)
+        self.record = restore(folder, self.model)
         self.record.unit = self.env.task.unit
-        if course.recipe.imitate and not self.record.validations:
-            require_teachable(course, self.model)
+        if self._must_imitate:
+            require_teachable(config, self.model)
 
-    def run(self, report: Callable[[RunRecord], None]) -> None:
-        """Train until the record's budget is spent, calling `report` after every update."""
-        record, hyper, self._validate = self.record, self.hyper, Validator(self.course)
+    @property
+    def _must_imitate(self) -> bool:
+        return bool(self.config.recipe.imitate) and not self.record.validations
+
+    def run(self, stop: StopRequest, report: Callable[[RunRecord], None]) -> None:
+        """Train until the budget is spent or a stop is asked for, calling `report` after every update."""
         # Seeding from the step count as well gives a resumed run new instances.
-        rng = np.random.default_rng([self.course.recipe.seed, record.steps])
+        rng = np.random.default_rng([self.config.recipe.seed, self.record.steps])
+        self._validator = Validator(self.config)
         seed_globals(int(rng.integers(2**32)))
         self.env.action_space.seed(int(rng.integers(2**32)))
         self.env.seed(int(rng.integers(FIRST_TRAINING_SEED, 2**62)))
-        self.model.set_logger(configure(str(self.folder.path / "tensorboard"), ["tensorboard"]))
-        started = time.monotonic() - record.seconds
-        if self.course.recipe.imitate and not record.validations:
-            imitate(self.course, self.model, rng, Deadline(record.budget_seconds and record.budget_seconds / 2))
-            record.seconds = time.monotonic() - started
-        shares_baseline = hyper.copies_per_instance > 1 and hasattr(self.model, "rollout_buffer")
-        baseline = SharedBaseline(self.model, self.env, hyper.copies_per_instance) if shares_baseline else None
-        with _deferred_interrupt() as interrupted:
-            if not record.validations:
+        self._began_s = time.monotonic() - self.record.seconds
+        logs = self.folder.path / "tensorboard"
+        with writing(logs):
+            self.model.set_logger(configure(str(logs), ["tensorboard"]))
+        try:
+            with self._explaining_failures():
+                if not self._must_imitate or self._imitate(rng, stop):
+                    self._reinforce(rng, stop, report)
+        finally:
+            self.model.logger.close()
+        report(self.record)
+
+    def _imitate(self, rng: np.random.Generator, stop: StopRequest) -> bool:
+        """Returns whether it finished. If not, it is saved."""
+        record = self.record
+        imitation = Imitation(self.config, self.model, self.folder)
+        time_left_s = record.budget_seconds / 2 - record.seconds if record.budget_seconds else None
+        is_finished = imitation.run(rng, Deadline(time_left_s), stop)
+        record.seconds = time.monotonic() - self._began_s
+        if not is_finished:
+            imitation.save(record)
+        return is_finished
+
+    def _reinforce(self, rng: np.random.Generator, stop: StopRequest, report: Callable[[RunRecord], None]) -> None:
+        record = self.record
+        hyper = self.config.hyper
+        baseline = None
+        if hyper.copies_per_instance > 1 and isinstance(self.model, OnPolicyAlgorithm):
+            baseline = SharedBaseline(self.model, self.env, hyper.copies_per_instance)
+        if not record.validations:
+            self._checkpoint()
+            self.folder.imitation_file.unlink(missing_ok=True)
+        while record.share_done < 1 and not stop.is_made:
+            checkpoints_before = record.steps // hyper.checkpoint_steps
+            if baseline:
+                baseline.begin_rollout(rng)
+            self.model.learn(hyper.num_envs * hyper.rollout_steps, reset_num_timesteps=False)
+            record.steps = self.model.num_timesteps
+            record.seconds = time.monotonic() - self._began_s
+            if record.steps // hyper.checkpoint_steps > checkpoints_before:
                 self._checkpoint()
-            while record.share_done < 1 and not interrupted.is_set():
-                stretch = record.steps // hyper.checkpoint_steps
-                if baseline:
-                    baseline.begin_rollout(rng)
-                self.model.learn(hyper.num_envs * hyper.rollout_steps, reset_num_timesteps=False)
-                record.steps, record.seconds = self.model.num_timesteps, time.monotonic() - started
-                if record.steps // hyper.checkpoint_steps > stretch:
-                    self._checkpoint()
-                report(record)
-            if record.validations[-1][0] < record.steps:
-                self._checkpoint()
-        self.model.logger.close()
-        report(record)
-        if interrupted.is_set():
-            raise KeyboardInterrupt
+            report(record)
+        last_validated_steps = record.validations[-1][0]
+        if last_validated_steps < record.steps:
+            self._checkpoint()
 
     def _checkpoint(self) -> None:
-        record, (objective, mean_return) = self.record, self._validate(self.model.policy)
-        record.validations.append((record.steps, record.seconds, objective))
-        if self.course.changes.reward:  # the agent is best at what it was asked to do
-            record.returns.append(mean_return)
+        """Validate and save. Under wrappers the best weights are those that earn most of the wrappers' reward."""
+        record = self.record
+        if not all(weights.isfinite().all() for weights in self.model.policy.parameters()):
+            raise FloatingPointError
+        validation = self._validator(self.model.policy)
+        # Release 0.2.0 kept no returns where the wrappers seemed to leave the reward alone.
+        if self.config.training.wrappers and len(record.returns) == len(record.validations):
+            record.returns.append(validation.mean_return)
+        record.validations.append((record.steps, record.seconds, validation.objective))
         if record.merits[-1] >= max(record.merits):
-            self.folder.write_best(self.model.policy, record)
-        self.folder.write_checkpoint(self.model, record)
-        self.model.logger.record("validation/objective", objective)
+            write_best(self.folder, self.model.policy, record)
+        write_checkpoint(self.folder, self.model, record)
+        self.model.logger.record("validation/objective", validation.objective)
         for name, mean in record.references.items():
-            self.model.logger.record(f"validation/over_{name}", objective / mean if mean else 0.0)
+            self.model.logger.record(f"validation/over_{name}", validation.objective / mean if mean else 0.0)
         self.model.logger.dump(record.steps)
         write_table(self.folder.path, record)
-        write_picture(self.folder.path, self.course.recipe, [record], self.env.task.unit)
+        write_picture(self.folder.path, self.config.recipe, [record])
+
+    @contextmanager
+    def _explaining_failures(self) -> Iterator[None]:
+        """Weights that have blown up fail in many obscure ways. So does a log on a full disk."""
+        try:
+            yield
+        except OSError as error:
+            if error.errno not in (errno.ENOSPC, errno.EDQUOT):
+                raise
+            raise SkyhaulError(f"Cannot write to {self.folder.path}: {error.strerror}.") from None
+        except Exception as error:
+            if all(
+                weights.abs().max() < _DIVERGED_WEIGHT for weights in self.model.policy.parameters() if weights.numel()
+            ):
+                raise
+            raise SkyhaulError(
+                f"Training diverged after {self.model.num_timesteps:,} steps: the network's weights are huge or NaN. "
+                f"Lower learning_rate, which is {self.config.hyper.learning_rate:g}, or reward_scale."
+            ) from error

@@ -1,56 +1,83 @@
 """Measuring a run on held-out seeds, beside the reference policies."""
 
-from functools import partial
+import warnings
 from statistics import fmean
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
-from gymnasium.wrappers import TimeLimit
+from stable_baselines3.common.policies import BasePolicy
 
-from ..agents.rollouts import Chooser
-from ..agents.vec_env import build_vec_env
-from ..benchmark.evaluation import carry_out
-from ..benchmark.running.comparison import Comparison, Request
-from ..benchmark.running.plan import Plan
+from ..agents.rollouts import Predictor
+from ..agents.vec_env import SB3Env, SkyhaulVecEnv, WrappedVecEnv
+from ..benchmark.evaluation import run_evaluation
+from ..benchmark.running.options import EvalOptions, labelled
+from ..benchmark.running.planning import make_plan
 from ..core.kernels.draws import FIRST_VALIDATION_SEED
-from ..core.registry import family_of
 from ..core.seeding import seeded_globals
 from ..envs.env import SkyhaulEnv
-from ..envs.following import step_limit
-from ..envs.making import wrap
-from ..policies.solver_policy import PAPER, RANDOM
-from .recipes import Course
+from ..policies.players import RANDOM
+from ..policies.reference import PAPER
+from .config import RunConfig
+from .rewards import require_finite
 
 
-def reference_means(course: Course) -> dict[str, float]:
+def reference_means(config: RunConfig) -> dict[str, float]:
     """The mean objective of the paper's algorithm and of the family's quick solvers, on the validation seeds."""
-    baselines, hyper = family_of(course.validation.preset).baselines, course.recipe.hyperparameters
-    names = [*[PAPER] * bool(baselines.paper), *(baselines.quick_solvers or [RANDOM])]
-    request = Request({name: name for name in names}, hyper.validation_episodes, FIRST_VALIDATION_SEED, compares=False)
-    # Of all that wrappers do, only a step limit binds these policies.
-    limit = step_limit(wrap(SkyhaulEnv(course.validation), course.wrappers)) if course.wrappers else None
-    wrappers = [partial(TimeLimit, max_episode_steps=limit)] if limit else []
-    comparison = Comparison(course.recipe.env, course.validation, wrappers, request)
-    rows = carry_out(Plan([comparison], request)).summary
+    baselines = config.validation.family.baselines
+    names = [PAPER] if baselines.paper else []
+    names += baselines.quick_solvers or [RANDOM]
+    options = EvalOptions(
+        policies=labelled(names),
+        episodes=config.hyper.validation_episodes,
+        seed=FIRST_VALIDATION_SEED,
+        compares=False,
+    )
+    with warnings.catch_warnings(action="ignore"):  # they would be about policies that the user did not ask for
+        rows = run_evaluation([make_plan(config.validation, options)]).summary
     return {row.policy: row.objective.mean for row in rows if row.objective and not (row.failed or row.infeasible)}
+
+
+class Validation(NamedTuple):
+    """Means over the validation seeds."""
+
+    objective: float
+    mean_return: float  # as the wrappers give it
 
 
 class Validator:
     """Plays a policy once on each validation seed."""
 
-    def __init__(self, course: Course) -> None:
-        self.env = build_vec_env(course.validation, course.wrappers, course.recipe.hyperparameters.validation_episodes)
+    def __init__(self, config: RunConfig) -> None:
+        self._factory = config.validation
+        self._count = config.hyper.validation_episodes
+        self._bare_envs = [SkyhaulEnv(self._factory) for _ in range(self._count if self._factory.wrappers else 0)]
+        self._env: SB3Env | None = None
 
-    def __call__(self, policy: Any) -> tuple[float, float]:
-        """The mean objective, and the mean return as the wrappers give it."""
-        env, choose = self.env, Chooser(policy)
-        objectives, returns, running = np.zeros(env.num_envs), np.zeros(env.num_envs), np.ones(env.num_envs, bool)
+    def _new_env(self) -> SB3Env:
+        if not self._factory.wrappers:
+            return self._env or SkyhaulVecEnv(self._count, self._factory)
+        bare_envs = iter(self._bare_envs)
+        return WrappedVecEnv(lambda: self._factory.wrap(next(bare_envs)), self._count)
+
+    def __call__(self, policy: BasePolicy, keep_wrappers: bool = False) -> Validation:
+        """The wrappers are new unless asked otherwise, so that every validation meets the same."""
         with seeded_globals(0):  # so that validating does not change what is learned
-            env.seed(FIRST_VALIDATION_SEED)
-            observations = env.reset()
-            while running.any():
-                observations, rewards, dones, infos = env.step(choose(observations, env.action_masks))
-                returns += running * rewards
-                for row in np.flatnonzero(running & dones):
-                    objectives[row], running[row] = infos[row]["objective"], False
-        return fmean(objectives), fmean(returns)
+            if self._env is None or not keep_wrappers:
+                self._env = self._new_env()
+            return _play(self._env, Predictor(policy))
+
+
+def _play(env: SB3Env, predict: Predictor) -> Validation:
+    objectives = np.zeros(env.num_envs)
+    returns = np.zeros(env.num_envs)
+    is_running = np.ones(env.num_envs, bool)
+    env.seed(FIRST_VALIDATION_SEED)
+    observations = env.reset()
+    while is_running.any():
+        observations, rewards, dones, infos = env.step(predict(observations, env.action_masks))
+        require_finite(rewards, "reward")
+        returns += is_running * rewards
+        for copy in np.flatnonzero(is_running & dones):
+            objectives[copy] = infos[copy]["objective"]
+        is_running &= ~dones
+    return Validation(fmean(objectives), fmean(returns))

@@ -4,8 +4,8 @@ import json
 
 import numpy as np
 
-from ...core.blueprint import Blueprint
 from ...core.errors import SkyhaulError
+from ...core.factory import EnvFactory
 from ...core.kernels.draws import FIRST_VALIDATION_SEED
 from ...envs.admission import AdmissionConfig, AdmissionInstance, AdmissionSolution
 from .online import Prices, decide, play, stacked
@@ -21,7 +21,7 @@ _TUNED: dict[str, Prices] = {}
 def _tune(instance: AdmissionInstance, is_timed: bool) -> Prices:
     """The cross-entropy method on the numbers' logarithms. It meets the instance's limits, but none of its requests."""
     config = AdmissionConfig(**instance.drawn_from or {})
-    task = Blueprint("Admission-v0", config).build(min(-(-_TUNING_REQUESTS // config.num_slots), _MOST_INSTANCES))
+    task = EnvFactory("Admission-v0", config).task(min(-(-_TUNING_REQUESTS // config.num_slots), _MOST_INSTANCES))
     task.reset(task.all_rows, range(FIRST_VALIDATION_SEED, FIRST_VALIDATION_SEED + task.num_envs))
     others: list = [task.instance(row) for row in range(task.num_envs)]
     if others[0].num_platforms != instance.num_platforms:

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ...core.blueprint import Blueprint
 from ...core.clock import Deadline, TimeLimit
 from ...core.errors import SkyhaulError
+from ...core.factory import EnvFactory
 from ...core.kernels.draws import FIRST_VALIDATION_SEED
 from ...envs.drones import DronesConfig, DronesInstance, DronesSolution, Network
 from .airspace import Airspace
@@ -31,7 +31,7 @@ def _tune(instances: list[DronesInstance], deadline: Deadline) -> tuple[np.ndarr
 
 @lru_cache(maxsize=64)
 def _tuned_for_settings(settings_json: str) -> np.ndarray:
-    task: Any = Blueprint("DronesPpp-v0", DronesConfig(**json.loads(settings_json))).build(_TUNING_INSTANCES)
+    task: Any = EnvFactory("DronesPpp-v0", DronesConfig(**json.loads(settings_json))).task(_TUNING_INSTANCES)
     task.reset(task.all_rows, range(FIRST_VALIDATION_SEED, FIRST_VALIDATION_SEED + _TUNING_INSTANCES))
     hover = np.zeros((_TUNING_INSTANCES, *(task.action_space.shape or ())))
     for step in range(task.num_steps if task.moving else 0):  # snapshots from all through the event

@@ -94,7 +94,7 @@ def limits(setup: Setup) -> Chart:
                 chart.add(rate_panel, policy, x, [episode.metrics["rate_bps"] / 1e9 for episode in episodes])
                 chart.add(cells_panel, policy, x, [episode.metrics["cells"] for episode in episodes])
             for name in ("lp", "gap"):
-                chart.add(rate_panel, f"{name} bound", x, [bound(instance, name) / 1e9 for instance in limited])
+                chart.add_bound(rate_panel, f"{name} bound", x, [bound(instance, name) / 1e9 for instance in limited])
     return chart
 
 

@@ -54,7 +54,9 @@ def sum_rate(setup: Setup) -> Chart:
         for x, results in zip(xs, points, strict=True):
             for policy, episodes in results.items():
                 chart.add(sweep.panel, policy, x, [episode.metrics["sum_bps"] / 1e6 for episode in episodes])
-            chart.add(sweep.panel, "dual bound", x, [(episode.bound or 0) / 1e6 for episode in results["optimal"]])
+            chart.add_bound(
+                sweep.panel, "dual bound", x, [(episode.bound or 0) / 1e6 for episode in results["optimal"]]
+            )
     return chart
 
 

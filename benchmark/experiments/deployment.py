@@ -21,7 +21,7 @@ def pareto(setup: Setup) -> Chart:
         for point in front:
             chart.add(panel, policy, point.cost, [instance.total_weight - point.objective])
             if bound and point.bound is not None:
-                chart.add(panel, "lp bound", point.cost, [instance.total_weight - point.bound])
+                chart.add_bound(panel, "lp bound", point.cost, [instance.total_weight - point.bound])
             if point.estimate is not None:
                 chart.add(panel, f"{policy}'s estimate", point.cost, [instance.total_weight - point.estimate])
         if front[-1].cost < budget:  # more money buys nothing more

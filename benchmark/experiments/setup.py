@@ -7,11 +7,10 @@ from typing import Any, TypeVar
 from ...core.errors import SkyhaulError
 from ...parallel.workers import Pool
 from ...policies.names import PRETRAINED, can_run_agents
-from ..evaluation import carry_out
-from ..running.comparison import Request
-from ..running.entrants import labelled
+from ..evaluation import run_evaluation
 from ..running.episodes import Episode
-from ..running.plan import make_plan
+from ..running.options import EvalOptions, labelled
+from ..running.planning import make_plans
 
 Value = TypeVar("Value")
 
@@ -50,15 +49,12 @@ class Setup:
         **settings: Any,
     ) -> list[dict[str, list[Episode]]]:
         """For each point of a sweep, each policy's episodes."""
-        request = Request(labelled(self.with_agent(policies)), episodes, reference=reference)
-        plan = make_plan(preset, settings, request, sweep)
-        results = carry_out(plan, self.pool)
-        by_point = {point.at: {label: list[Episode]() for label in point.entrants} for point in plan.comparisons}
-        for episode in results.episodes:
+        options = EvalOptions(policies=labelled(self.with_agent(policies)), episodes=episodes, reference=reference)
+        plans = make_plans(preset, settings, options, sweep)
+        by_point = {plan.point.name: {label: list[Episode]() for label in plan.listed} for plan in plans}
+        for episode in run_evaluation(plans, self.pool).episodes:
             if not episode.feasible:
                 reason = episode.error or "its solution is infeasible"
                 raise SkyhaulError(f"{episode.policy} failed on {preset}: {reason}")
-            by_policy = by_point[episode.at]
-            if episode.policy in by_policy:  # a reference may have run that was not asked for
-                by_policy[episode.policy].append(episode)
+            by_point[episode.at][episode.policy].append(episode)
         return list(by_point.values())

@@ -30,20 +30,30 @@ class Panel(NamedTuple):
 
 @dataclass
 class Chart:
-    """Curves by panel and series, each point as x, mean, and the 95% interval's low and high."""
+    """Curves by panel and series, each point as x, mean, and the 95% interval's low and high.
+
+    Attributes:
+        bounds: The series that are bounds, and not policies.
+    """
 
     title: str
     columns: int = 3
     curves: dict[Panel, dict[str, list[tuple[Any, ...]]]] = field(default_factory=dict)
+    bounds: set[str] = field(default_factory=set)
+
+    def add_bound(self, panel: Panel, series: str, x: float, values: Sequence[Any]) -> None:
+        """Add a point of a bound."""
+        self.bounds.add(series)
+        self.add(panel, series, x, values)
 
     def add(self, panel: Panel, series: str, x: float, values: Sequence[Any]) -> None:
         """Add the point of these instances' values."""
         self.add_estimate(panel, series, x, estimate(values))
 
-    def add_estimate(self, panel: Panel, series: str, x: float, found: Estimate | None) -> None:
+    def add_estimate(self, panel: Panel, series: str, x: float, point: Estimate | None) -> None:
         """Add a point that is worked out already."""
-        if found:
-            self.curves.setdefault(panel, {}).setdefault(series, []).append((x, found.mean, found.low, found.high))
+        if point:
+            self.curves.setdefault(panel, {}).setdefault(series, []).append((x, point.mean, point.low, point.high))
 
 
 def draw_chart(chart: Chart) -> Figure:
@@ -57,7 +67,8 @@ def draw_chart(chart: Chart) -> Figure:
         axes = figure.add_subplot(rows, columns, place)
         for series, points in curves.items():
             x, mean, low, high = np.array(sorted(points, key=lambda point: point[0]), float).T
-            index, is_bound = names.index(series), series.endswith(" bound")
+            index = names.index(series)
+            is_bound = series in chart.bounds
             # Hollow markers of different shapes keep curves visible where they coincide.
             marker = "" if is_bound or len(x) > _MOST_MARKERS else "osD^v<>p"[index % 8]
             colour = INK if is_bound else PALETTE[index % len(PALETTE)]

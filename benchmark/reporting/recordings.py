@@ -4,7 +4,6 @@ import io
 import json
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import gymnasium as gym
 import numpy as np
@@ -17,8 +16,11 @@ from ...core.pictures import picture
 from ...core.records import FORMAT, Instance, Score, Solution
 from ...core.registry import get_family
 from ...envs.env import unwrap
-from ...policies.policy import play_episode
-from ...policies.solver_policy import SolverPolicy, actions_for, is_solver
+from ...envs.wrapper_stack import wrappers_beyond_step_limit
+from ...policies.players import SolverPolicy
+from ...policies.policy import Policy, play_episode
+from ...policies.reference import solver_of
+from ...policies.solvers import Solver, actions_for
 
 MOST_FRAMES = 65
 _LAST_FRAME_MS = 2500
@@ -26,7 +28,8 @@ _LAST_FRAME_MS = 2500
 
 def _write_image(path: Path, frames: list[np.ndarray], frame_ms: float = 0) -> None:
     first, *rest = map(Image.fromarray, frames)
-    content, kind = io.BytesIO(), path.suffix[1:].lower()
+    content = io.BytesIO()
+    kind = path.suffix[1:].lower()
     film = {"save_all": True, "append_images": rest, "duration": [frame_ms] * len(rest) + [_LAST_FRAME_MS], "loop": 0}
     first.save(content, kind, **film if rest else {})
     write_file(path, content.getvalue())
@@ -34,33 +37,38 @@ def _write_image(path: Path, frames: list[np.ndarray], frame_ms: float = 0) -> N
 
 def write_solution(folder: Path, instance: Instance, solution: Solution) -> Score:
     """Write solution.json and score.json, and solution.png if the family has a picture."""
-    worth = score(instance, solution)
-    metrics = json.loads(json.dumps(as_json(worth.metrics)), parse_constant=lambda _: None)  # JSON has no infinity
-    verdict = {"objective": float(worth.objective), "feasible": worth.feasible, "violations": worth.violations}
+    scored = score(instance, solution)
+    metrics = json.loads(json.dumps(as_json(scored.metrics)), parse_constant=lambda _: None)  # JSON has no infinity
+    verdict = {"objective": float(scored.objective), "feasible": scored.feasible, "violations": scored.violations}
     save_solution(solution, folder / "solution.json")
     write_json(folder / "score.json", {"format": FORMAT, **verdict, "metrics": metrics})
     if get_family(instance.family).has("picture"):
         _write_image(folder / "solution.png", [picture(instance, solution)])
-    return worth
+    return scored
 
 
-def _states(env: gym.Env, policy: Any, seed: int) -> list[tuple[Instance, Solution]]:
+def _states(env: gym.Env, policy: Policy, seed: int) -> list[tuple[Instance, Solution]]:
     """The instance and the solution at the start of an episode, and after every step."""
-    inner = unwrap(env)
-    env = inner if isinstance(policy, SolverPolicy) else env  # solvers and rules meet no wrappers
+    bare = unwrap(env)
     observation, _ = env.reset(seed=seed)
-    states = [(instance := inner.instance, inner.solution)]
-    plan = policy.solver_for(instance)(instance) if is_solver(policy, instance) else None
-    if plan and not (score(instance, plan).feasible and actions_for(inner, plan)):
-        states = [(instance, plan)]  # as it stands
-    else:
-        player = SolverPolicy(lambda _: plan, seed, {}) if plan and not inner.task.moving else policy
-        for _ in play_episode(env, player, observation):
-            states.append((inner.instance if inner.task.moving else instance, inner.solution))
+    instance = bare.instance
+    solver = solver_of(policy, instance, under_wrappers=bool(wrappers_beyond_step_limit(env)))
+    if solver:
+        solve = solver.started()
+        plan = solve(instance)
+        if not (score(instance, plan).feasible and actions_for(bare, plan)):
+            return [(instance, plan)]  # as it stands
+        env = bare  # solvers meet no wrappers
+        policy = SolverPolicy(Solver(lambda known: solve(bare.instance) if bare.steps_done else plan, solver.name))
+    states = [(instance, bare.solution)]
+    for _ in play_episode(env, policy, observation):
+        if bare.task.begins_round(bare.steps_done):
+            instance = bare.instance
+        states.append((instance, bare.solution))
     return states
 
 
-def record(env: gym.Env, policies: Mapping[str, Any], seed: int, path: Path) -> None:
+def record(env: gym.Env, policies: Mapping[str, Policy], seed: int, path: Path) -> None:
     """Write the policies' episodes side by side as a GIF, or their ends as a PNG.
 
     A long episode is thinned to `MOST_FRAMES` frames, and one that ends before the others stands still.
@@ -69,7 +77,7 @@ def record(env: gym.Env, policies: Mapping[str, Any], seed: int, path: Path) -> 
     longest = max(map(len, episodes.values()))
 
     def frame(step: int) -> np.ndarray:
-        states = {label: own[min(step, len(own) - 1)] for label, own in episodes.items()}
+        states = {label: episode[min(step, len(episode) - 1)] for label, episode in episodes.items()}
         return np.hstack([picture(*state, label if len(states) > 1 else None) for label, state in states.items()])
 
     shown = np.linspace(longest - 1, 0, min(longest, MOST_FRAMES) if path.suffix.lower() == ".gif" else 1)

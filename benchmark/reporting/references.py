@@ -1,15 +1,18 @@
 """Each instance's reference, and each episode's share of it."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import replace
 
 from ...core.errors import SkyhaulError
 from ...core.records import TOLERANCE
 from ..running.best_known import LABEL as BEST_KNOWN
-from ..running.comparison import Comparison, Judge
 from ..running.episodes import Episode
+from ..running.summary import PlanSummary, ReferenceSource
 
-OPTIMUM, BOUND, BEST_IN_RUN = "optimum", "bound", "best in this run"
+OPTIMUM = "optimum"
+BOUND = "bound"
+BEST_IN_RUN = "best in this run"
 CEILINGS = (OPTIMUM, BOUND, BEST_IN_RUN)  # no share of these is above 1
 # A solution may use the slack of several limits, which a bound need not allow for.
 _SLACK = 4 * TOLERANCE
@@ -20,69 +23,84 @@ def beats(objective: float, other: float) -> bool:
     return objective - other > _SLACK * max(abs(objective), abs(other))
 
 
-def _value(episode: Episode) -> float:
+def _objective(episode: Episode) -> float:
     assert episode.objective is not None
     return episode.objective
 
 
-def _without_false_claims(rivals: list[Episode]) -> tuple[list[Episode], list[str]]:
-    """One instance's episodes, less any proof or bound that a feasible one among them beats; and what was dropped."""
-    best = max((episode for episode in rivals if episode.feasible), key=_value, default=None)
-    kept, dropped = [], []
-    for episode in rivals:
-        claims = {"the optimum": episode.objective if episode.proved_optimal else None, "a bound": episode.bound}
-        false = {
-            kind: value for kind, value in claims.items() if best and value is not None and beats(_value(best), value)
-        }
-        if best and false:
-            kind, value = next(iter(false.items()))
-            dropped.append(
+def _false_claim(episode: Episode, best: Episode) -> str | None:
+    """What to say if the best episode beats this one's proof or bound."""
+    claims = {"the optimum": episode.objective if episode.proved_optimal else None, "a bound": episode.bound}
+    for kind, value in claims.items():
+        if value is not None and beats(_objective(best), value):
+            return (
                 f"FALSE CLAIM: on seed {episode.seed}, {episode.policy} gave {value:.12g} as {kind}, but "
                 f"{best.policy} has a feasible {best.objective:.12g}. The claim was dropped."
             )
-        kept.append(replace(episode, proved_optimal=False, bound=None) if false else episode)
+    return None
+
+
+def _without_false_claims(rivals: list[Episode]) -> tuple[list[Episode], list[str]]:
+    """One instance's episodes, less any proof or bound that a feasible one among them beats; and what was dropped."""
+    best = max((episode for episode in rivals if episode.feasible), key=_objective, default=None)
+    kept = []
+    dropped = []
+    for episode in rivals:
+        claim = _false_claim(episode, best) if best else None
+        if claim:
+            dropped.append(claim)
+            episode = replace(episode, proved_optimal=False, bound=None)
+        kept.append(episode)
     return kept, dropped
 
 
-def _claimed(episodes: list[Episode]) -> tuple[float, str] | None:
-    if optima := [_value(episode) for episode in episodes if episode.feasible and episode.proved_optimal]:
+def _proved(episodes: list[Episode]) -> tuple[float, str] | None:
+    optima = [_objective(episode) for episode in episodes if episode.feasible and episode.proved_optimal]
+    if optima:
         return max(optima), OPTIMUM
     sound = [episode for episode in episodes if episode.feasible or episode.objective is None]  # or a bound alone
     bounds = [episode.bound for episode in sound if episode.bound is not None]
     return (min(bounds), BOUND) if bounds else None
 
 
-def _reference(rivals: list[Episode], judge: Judge | None) -> tuple[float | None, str | None]:
-    """The judge's figure, whoever else ran. Without one: any proof or bound, or else the best of the run."""
-    own = [episode for episode in rivals if judge and episode.policy == judge.label]
-    if judge and judge.label == BEST_KNOWN and not own[0].feasible:
-        cause = own[0].error or f"it breaks {', '.join(own[0].violations)}"
-        raise SkyhaulError(f"The best known solution of {own[0].env}, seed {own[0].seed}, is not valid: {cause}")
-    if judge and not judge.proves and own[0].feasible:
-        return own[0].objective, judge.name
-    if found := _claimed(own) or _claimed(rivals):
-        return found
-    best = max((_value(episode) for episode in rivals if episode.feasible), default=None)
-    return best, None if best is None else BEST_IN_RUN
+def _reference(rivals: list[Episode], source: ReferenceSource | None) -> tuple[float | None, str | None]:
+    """The source's figure, whoever else ran. Without one: any proof or bound, or else the best of the run."""
+    from_source = [episode for episode in rivals if source and episode.policy == source.label]
+    if source and from_source and not source.proves:
+        episode = from_source[0]
+        if episode.feasible:
+            return episode.objective, source.name
+        if source.label == BEST_KNOWN:
+            cause = episode.error or f"it breaks {', '.join(episode.violations)}"
+            raise SkyhaulError(f"The best known solution of {episode.env}, seed {episode.seed}, is not valid: {cause}")
+    proved = _proved(from_source) or _proved(rivals)
+    if proved:
+        return proved
+    objectives = [_objective(episode) for episode in rivals if episode.feasible]
+    return (max(objectives), BEST_IN_RUN) if objectives else (None, None)
 
 
 def _share(episode: Episode, reference: float | None) -> float | None:
     if not episode.feasible:
         return 0.0
-    if reference is None or min(reference, _value(episode)) < 0:  # a raw utility can be negative
+    if reference is None or min(reference, _objective(episode)) < 0:  # a raw utility can be negative
         return None
-    return _value(episode) / reference if reference else None if episode.objective else 1.0
+    if reference == 0:
+        return 1.0 if episode.objective == 0 else None
+    return _objective(episode) / reference
 
 
-def with_references(comparison: Comparison, episodes: list[Episode]) -> tuple[list[Episode], list[str]]:
-    """A comparison's episodes with their references and shares, and a line for each claim that proved false."""
+def with_references(plan: PlanSummary, episodes: Iterable[Episode]) -> tuple[list[Episode], list[str]]:
+    """A plan's episodes with their references and shares, and a line for each claim that proved false."""
     by_seed = defaultdict(list)
     for episode in episodes:
         by_seed[episode.seed].append(episode)
-    compared, false_claims = [], []
+    compared = []
+    false_claims = []
     for seed, rivals in by_seed.items():
         rivals, dropped = _without_false_claims(rivals)
-        value, kind = _reference(rivals, comparison.judges[seed])
-        compared += [replace(own, reference=value, reference_kind=kind, share=_share(own, value)) for own in rivals]
         false_claims += dropped
+        value, kind = _reference(rivals, plan.reference_of(seed))
+        for episode in rivals:
+            compared.append(replace(episode, reference=value, reference_kind=kind, share=_share(episode, value)))
     return compared, false_claims

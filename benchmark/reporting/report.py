@@ -14,11 +14,9 @@ from PIL import Image
 
 from ...core.loading import load_instance, load_solution
 from ...core.pictures import FAINT, INK, chart_label, colours, encoded, picture, tidy
-from ...core.task import Unit
 from ...core.versions import versions
-from ..running.comparison import Comparison
 from ..running.episodes import Episode
-from ..running.plan import Plan
+from ..running.summary import PlanSummary
 from .charts import draw_chart
 from .curves import draw_curves
 from .statistics import Row
@@ -45,7 +43,7 @@ def _quality_against_time(rows: list[Row]) -> Figure:
     axes.grid(color=FAINT)
     axes.margins(x=0.1)
     figure.legend(
-        handles, [chart_label(row.policy) for row in rows], loc="outside lower center", ncols=3, frameon=False
+        handles, [chart_label(row.marked_policy) for row in rows], loc="outside lower center", ncols=3, frameon=False
     )
     tidy(axes)
     return figure
@@ -61,7 +59,7 @@ def _spread_of_gaps(rows: list[Row], episodes: list[Episode]) -> Figure:
         axes.scatter(shown, place + rng.uniform(-0.2, 0.2, len(shown)), 10, colour, alpha=0.5, linewidths=0)
         quartiles = np.percentile(gaps, [25, 50, 75])
         axes.plot(quartiles, [place] * 3, color=INK, marker="|", markevery=[1], markersize=12, linewidth=1.2)
-    axes.set_yticks(range(len(rows)), [chart_label(row.policy) for row in rows])
+    axes.set_yticks(range(len(rows)), [chart_label(row.marked_policy) for row in rows])
     axes.set(xlabel="gap to the reference (%)", ylim=(len(rows) - 0.5, -0.5))
     axes.grid(axis="x", color=FAINT)
     axes.set_axisbelow(True)
@@ -69,56 +67,57 @@ def _spread_of_gaps(rows: list[Row], episodes: list[Episode]) -> Figure:
     return figure
 
 
-def _pictures(comparison: Comparison, episodes: list[Episode]) -> list[dict[str, str]]:
+def _pictures(plan: PlanSummary, episodes: list[Episode]) -> list[dict[str, str]]:
     pictures = []
     for episode in episodes:
-        if episode.picture:
-            instance = load_instance(episode.picture["instance"] or comparison.first_instance)
+        instance = episode.picture and (episode.picture["instance"] or plan.pictured_instance)
+        if episode.picture and instance:
             content = io.BytesIO()
-            Image.fromarray(picture(instance, load_solution(episode.picture["solution"]))).save(content, "webp")
-            caption = episode.policy + (f", which breaks {', '.join(episode.violations)}" if episode.violations else "")
+            pixels = picture(load_instance(instance), load_solution(episode.picture["solution"]))
+            Image.fromarray(pixels).save(content, "webp")
+            caption = episode.policy
+            if episode.violations:
+                caption += f", which breaks {', '.join(episode.violations)}"
             pictures.append({"policy": caption, "url": _data_url("webp", content.getvalue())})
     return pictures
 
 
-def _learning_curves(comparison: Comparison) -> dict[str, Figure]:
-    figures = {}
-    for label, entrant in comparison.entrants.items():
-        if entrant.runs:
-            from ...agents.run_folder import RunFolder  # it needs torch, as the agents did
+def _charts(plans: list[PlanSummary], episodes: list[Episode], rows: list[Row]) -> dict[str, Figure]:
+    """An env's charts by caption."""
+    charts = {}
+    sweep = sweep_chart(plans, rows)
+    timed_rows = [row for row in rows if row.share and row.seconds]
+    if sweep and plans[0].swept:
+        charts[f"The sweep of {plans[0].swept[0]}"] = draw_chart(sweep)
+    elif timed_rows and not plans[0].swept:
+        charts["Quality against time, with 95% intervals"] = _quality_against_time(timed_rows)
+        charts["Each instance's gap, with median and quartiles"] = _spread_of_gaps(timed_rows, episodes)
+    for label, policy in plans[0].policies.items():
+        if policy.curves:
+            charts[f"Learning curve of {label}"] = draw_curves(policy.curves, _CHART_INCHES)
+    return charts
 
-            recipe, records = (
-                RunFolder(entrant.runs[0]).read_recipe(),
-                [RunFolder(run).read_record() for run in entrant.runs],
-            )
-            unit = Unit(*records[0].unit) if records[0].unit else Unit("as scored", 1.0)
-            figures[f"Learning curve of {label}"] = draw_curves(recipe, records, unit, _CHART_INCHES)
-    return figures
 
-
-def _section(plan: Plan, table: Table, episodes: list[Episode], summary: list[Row]) -> dict[str, Any]:
-    comparison = next(own for own in plan.comparisons if own.env == table.title)
-    episodes = [episode for episode in episodes if (episode.env, episode.at) == (comparison.env, comparison.at)]
-    rows, charts = [row for row in summary if row.env == comparison.env], {}
-    if plan.sweep and (chart := sweep_chart(*plan.sweep, rows, {comparison.env: comparison.unit})).curves:
-        charts[f"The sweep of {plan.sweep[0]}"] = draw_chart(chart)
-    elif not plan.sweep and (rows := [row for row in rows if row.share and row.seconds]):
-        charts["Quality against time, with 95% intervals"] = _quality_against_time(rows)
-        charts["Each instance's gap, with median and quartiles"] = _spread_of_gaps(rows, episodes)
-    charts |= _learning_curves(comparison)
-    hidden = ("preset", *(pair.partition("=")[0] for pair in (comparison.at or "").split(", ")))
-    settings = {key: value for key, value in comparison.written_keywords().items() if key not in hidden}
+def _section(
+    table: Table, all_plans: list[PlanSummary], all_episodes: list[Episode], all_rows: list[Row]
+) -> dict[str, Any]:
+    plans = [plan for plan in all_plans if plan.env == table.title]
+    first = plans[0]
+    episodes = [episode for episode in all_episodes if (episode.env, episode.at) == (first.env, first.at)]
+    charts = _charts(plans, episodes, [row for row in all_rows if row.env == first.env])
+    swept = [pair.partition("=")[0] for pair in (first.at or "").split(", ")]
+    settings = {key: value for key, value in first.keywords.items() if key not in ("preset", *swept)}
     return {
         "table": table,
         "settings": ", ".join(f"{key}={textwrap.shorten(json.dumps(value), 120)}" for key, value in settings.items()),
         "charts": {caption: _data_url("svg+xml", encoded(chart, "svg")) for caption, chart in charts.items()},
-        "pictured": ", ".join(filter(None, [f"seed {comparison.seeds[0]}", comparison.at])),
-        "pictures": _pictures(comparison, episodes),
+        "pictured": ", ".join(filter(None, [f"seed {first.first_seed}", first.at])),
+        "pictures": _pictures(first, episodes),
     }
 
 
-def report_html(plan: Plan, episodes: list[Episode], summary: list[Row], tables: list[Table]) -> str:
+def report_html(plans: list[PlanSummary], episodes: list[Episode], rows: list[Row], tables: list[Table]) -> str:
     """The page. Everything is inside it, and it runs no script."""
     pages = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     template = pages.from_string(Path(__file__).with_name("report.html").read_text(encoding="utf-8"))
-    return template.render(sections=[_section(plan, table, episodes, summary) for table in tables], versions=versions())
+    return template.render(sections=[_section(table, plans, episodes, rows) for table in tables], versions=versions())

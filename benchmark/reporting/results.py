@@ -2,22 +2,26 @@
 
 import warnings
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
 
 from ...core.errors import SkyhaulError, unknown
-from ...core.files import PathLike, csv_text, require_unused, write_file, write_json
-from ...core.ids import resolve
+from ...core.family import NAMESPACE
+from ...core.files import PathLike, csv_text, write_file, write_json
+from ...core.folders import require_unused, sole_writer
+from ...core.keywords import written
 from ...core.validation import plain
 from ...core.versions import versions
-from ...policies.solver_policy import PAPER
-from ..running.episodes import Episode
-from ..running.journal import FORMAT
-from ..running.plan import CSV_COLUMNS, OPTIONAL_CSV_COLUMNS, Plan
+from ...policies.reference import PAPER
+from ..running.episodes import CSV_COLUMNS, OPTIONAL_CSV_COLUMNS, Episode
+from ..running.journal import FORMAT, Journal
+from ..running.merging import in_order
+from ..running.summary import PlanSummary, settings_of
+from .markup import to_latex, to_markdown
 from .references import with_references
 from .statistics import Row, reference_name, summarise
-from .tables import make_table, to_latex, to_markdown
+from .tables import Table, make_table
 
 
 class Results:
@@ -29,31 +33,32 @@ class Results:
         false_claims: A line for each proof or bound that a feasible episode beat, and that was therefore dropped.
     """
 
-    def __init__(self, plan: Plan, finished: list[Episode]) -> None:
-        self.plan = plan
+    def __init__(self, plans: Sequence[PlanSummary], played: Sequence[Episode]) -> None:
+        self.plans = list(plans)
+        self._played = in_order(played, plans)  # with those of the solvers that have no row
         self.episodes: list[Episode] = []
         self.summary: list[Row] = []
+        by_plan = defaultdict(list)
+        for episode in self._played:
+            by_plan[episode.env, episode.at].append(episode)
         claims: dict[str, list[str]] = defaultdict(list)
-        for comparison in plan.comparisons:
-            own = [episode for episode in finished if (episode.env, episode.at) == (comparison.env, comparison.at)]
-            compared, dropped = with_references(comparison, own)
-            self.episodes += [episode for episode in compared if episode.policy in comparison.entrants]
-            self.summary += summarise(comparison, compared)
-            claims[comparison.env] += dropped
-        self.tables = [
-            make_table(
-                [comparison for comparison in plan.comparisons if comparison.env == env],
-                [row for row in self.summary if row.env == env],
-                reference_name(episode for episode in self.episodes if episode.env == env),
-                dropped,
-            )
-            for env, dropped in claims.items()
-        ]
+        for plan in plans:
+            compared, dropped = with_references(plan, by_plan[plan.env, plan.at])
+            self.episodes += [episode for episode in compared if episode.policy in plan.policies]
+            self.summary += summarise(plan, compared)
+            claims[plan.env] += dropped
+        self.tables = [self._table(env, dropped) for env, dropped in claims.items()]
         self.false_claims = [f"{env}: {line}" for env, dropped in claims.items() for line in dropped]
         if self.false_claims:
             warnings.warn(f"{self.false_claims[0]} In all: {len(self.false_claims)}.", stacklevel=4)
 
-    def row(self, policy: str, env: str | None = None, at: Any = None) -> Row:
+    def _table(self, env: str, false_claims: list[str]) -> Table:
+        plans = [plan for plan in self.plans if plan.env == env]
+        rows = [row for row in self.summary if row.env == env]
+        reference = reference_name(episode for episode in self.episodes if episode.env == env)
+        return make_table(plans, rows, reference, false_claims)
+
+    def row(self, policy: str, env: str | None = None, at: object = None) -> Row:
         """A policy's summary.
 
         Args:
@@ -61,21 +66,24 @@ class Results:
             env: The id. Unless given, the first that the policy ran on.
             at: In a sweep, the value of the swept setting, or the point's name.
         """
-        comparisons = self.plan.comparisons
-        ran_on = [own.env for own in comparisons if policy in own.entrants]
-        env = [*ran_on, comparisons[0].env][0] if env is None else resolve(env)[0]
-        if not (points := {own.at: own for own in comparisons if own.env == env}):
-            raise unknown("evaluated id", env, dict.fromkeys(own.env for own in comparisons))
-        values = self.plan.sweep[1] if self.plan.sweep else {}
-        matches = [name for name, value in values.items() if value == plain(at)]
-        at = matches[0] if len(matches) == 1 else at
-        if at not in points:
-            raise SkyhaulError(f"row needs at= to be one of {'; '.join(map(str, points))}, not {at!r}.")
-        rows = {row.policy: row for row in self.summary if (row.env, row.at) == (env, at)}
-        label = points[at].paper if policy == PAPER and policy not in rows else policy
+        if env is None:
+            env = next((plan.env for plan in self.plans if policy in plan.policies), self.plans[0].env)
+        plan = self._plan_at(env.rpartition(":")[2].removeprefix(NAMESPACE), at)
+        rows = {row.policy: row for row in self.summary if (row.env, row.at) == (plan.env, plan.at)}
+        label = plan.paper if policy == PAPER and policy not in rows else policy
         if label not in rows:
-            raise unknown(f"policy evaluated on {env}", policy, rows)
+            raise unknown(f"policy evaluated on {plan.env}", policy, rows)
         return rows[label]
+
+    def _plan_at(self, env: str, at: object) -> PlanSummary:
+        points = [plan for plan in self.plans if plan.env == env]
+        if not points:
+            raise unknown("evaluated id", env, dict.fromkeys(plan.env for plan in self.plans))
+        by_value = [plan for plan in points if plan.swept and plan.swept[1] == written(plain(at))]
+        matches = by_value if len(by_value) == 1 else [plan for plan in points if plan.at == plain(at)]
+        if not matches:
+            raise SkyhaulError(f"row needs at= to be one of {'; '.join(str(plan.at) for plan in points)}, not {at!r}.")
+        return matches[0]
 
     def to_markdown(self) -> str:
         """The tables as Markdown."""
@@ -90,34 +98,48 @@ class Results:
 
     def _csv(self) -> str:
         """The usual columns, and then those that this evaluation has anything for."""
-        more = [name for name in OPTIONAL_CSV_COLUMNS if any(getattr(e, name) for e in self.episodes)]
-        metrics, rows = list(self.plan.request.metrics), []
+        optional = [name for name in OPTIONAL_CSV_COLUMNS if any(vars(episode)[name] for episode in self.episodes)]
+        metrics = list(dict.fromkeys(name for plan in self.plans for name in plan.metrics or ()))
+        rows = []
         for episode in self.episodes:
             cells = vars(episode) | {"violations": " ".join(episode.violations)}
-            rows.append([*(cells[name] for name in (*CSV_COLUMNS, *more)), *map(episode.metrics.get, metrics)])
-        return csv_text([*CSV_COLUMNS, *more, *metrics], rows)
+            rows.append([*(cells[name] for name in (*CSV_COLUMNS, *optional)), *map(episode.metrics.get, metrics)])
+        return csv_text([*CSV_COLUMNS, *optional, *metrics], rows)
 
     def write(self, folder: PathLike, overwrite: bool = False) -> None:
-        """Write episodes.csv, summary.json, tables.md, tables.tex and report.html; and for a sweep, its figure.
+        """Write the episodes, summary.json, tables.md, tables.tex and report.html; and for a sweep, its figure.
 
         Args:
             folder: A new or empty folder.
             overwrite: Allow one that holds files.
         """
+        path = Path(folder).expanduser()
+        with sole_writer(path):
+            if not overwrite:
+                require_unused(path, "Choose another, or pass overwrite=True.")
+            journal = Journal(path)
+            journal.write_episodes(self._played)
+            journal.write_plans(self.plans)
+            self.write_reports(path)
+
+    def write_reports(self, folder: Path) -> None:
+        """Write all that is made from the episodes."""
         from .charts import write_chart  # Matplotlib loads only when something is drawn
         from .report import report_html
         from .sweeps import sweep_chart
 
-        folder, plan = Path(folder).expanduser(), self.plan
-        if not overwrite:
-            require_unused(folder, "Choose another, or pass overwrite=True.")
-        write_file(folder / "episodes.csv", self._csv())
-        summary = {"format": FORMAT, "versions": versions(), "settings": plan.settings()}
-        summary |= {"results": [asdict(row) for row in self.summary], "false_claims": self.false_claims}
+        summary = {
+            "format": FORMAT,
+            "versions": versions(),
+            "settings": settings_of(self.plans),
+            "results": list(map(asdict, self.summary)),
+            "false_claims": self.false_claims,
+        }
         write_json(folder / "summary.json", summary)
+        write_file(folder / "episodes.csv", self._csv())
         write_file(folder / "tables.md", self.to_markdown())
         write_file(folder / "tables.tex", self.to_latex())
-        units = {comparison.env: comparison.unit for comparison in plan.comparisons}
-        if plan.sweep and (chart := sweep_chart(*plan.sweep, self.summary, units)).curves:
+        chart = sweep_chart(self.plans, self.summary)
+        if chart:
             write_chart(chart, folder, "sweep")
-        write_file(folder / "report.html", report_html(plan, self.episodes, self.summary, self.tables))
+        write_file(folder / "report.html", report_html(self.plans, self.episodes, self.summary, self.tables))

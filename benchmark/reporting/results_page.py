@@ -11,8 +11,9 @@ from ...core.registry import family_of
 from ...core.task import Unit
 from ..running.episodes import Episode
 from .intervals import Estimate, estimate
-from .statistics import reference_name
-from .tables import duration, markdown_grid
+from .markup import markdown_grid
+from .statistics import mean_seconds, reference_name
+from .tables import duration
 
 FEWEST_SEEDS = 200  # for a verdict
 
@@ -66,8 +67,7 @@ def _with_interval(found: Estimate | None) -> str:
 
 
 def _time(episodes: list[Episode]) -> str:
-    alone_s, each = [e.seconds_alone for e in episodes if e.seconds_alone], duration(fmean(e.seconds for e in episodes))
-    return f"{duration(fmean(alone_s))}; {each} in a batch" if alone_s else each
+    return duration(mean_seconds(episodes) or 0)
 
 
 def _table(header: Sequence[str], num_labels: int, rows: Iterable[Sequence[str]]) -> str:

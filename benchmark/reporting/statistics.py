@@ -1,26 +1,27 @@
 """From episodes to the rows of a table."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from statistics import fmean
-from typing import Any
 
 import numpy as np
 
 from ...core.records import TOLERANCE
-from ..running.comparison import Comparison
 from ..running.episodes import Episode
+from ..running.summary import PlanSummary
 from .intervals import Estimate, estimate, interquartile
 from .references import CEILINGS, beats
+
+OTHER_CONDITIONS = "‡"  # marks a row that was not played as an agent is
 
 
 @dataclass(frozen=True)
 class Paired:
-    """A policy beside the paper's algorithm, instance by instance. An episode that fails is a loss, and counts as 0.
+    """A policy beside its rival, instance by instance. An episode that fails is a loss, and counts as 0.
 
     Attributes:
-        against: The paper's algorithm.
+        against: The rival, which is the paper's algorithm unless `versus` names another.
         difference: The policy's objective minus that one's. It is None if failures meet negative objectives.
         wins: On how many instances the policy did better.
         ties: On how many they were level.
@@ -48,8 +49,8 @@ class Row:
         objective: The mean over the feasible episodes.
         share: The mean share of the reference over all episodes; those that are not feasible count as 0.
         reference: What the shares are of.
-        paired: Its comparison with the paper's algorithm.
-        seconds: The mean time of the feasible episodes.
+        paired: Its comparison with the rival.
+        seconds: The mean time of the feasible episodes, less each process's first.
         evaluations: The mean count of candidates scored, if it counts them.
         metrics: The mean of each metric over the feasible episodes.
         note: What the table says about the policy.
@@ -61,7 +62,8 @@ class Row:
         iqm: With several runs, the interquartile mean of the objective.
         share_iqm: With several runs, the interquartile mean of the share.
         at: The point of a sweep, as in "num_cells=20".
-        seconds_alone: Where an agent played in batches, the mean time of the episodes that it played alone too.
+        seconds_alone: The same as `seconds`, in results of release 0.2.0 where an agent played in batches.
+        conditions: How it played under other conditions than an agent, if it did. `note` says so too.
     """
 
     env: str
@@ -87,97 +89,144 @@ class Row:
     share_iqm: Estimate | None = None
     at: str | None = None
     seconds_alone: float | None = None
+    conditions: tuple[str, ...] = ()
+
+    @property
+    def marked_policy(self) -> str:
+        """The label as tables and charts show it, with a mark if the row had other conditions."""
+        return f"{self.policy} {OTHER_CONDITIONS}" if self.conditions else self.policy
 
 
-def _table(comparison: Comparison, episodes: list[Episode], value: Callable[[Episode], float | None]) -> np.ndarray:
+def _grid(plan: PlanSummary, episodes: list[Episode], value_of: Callable[[Episode], float | None]) -> np.ndarray:
     """Values as [runs][instances], with NaN for none. Seeds that name the same listed instance are averaged."""
-    runs = {run: place for place, run in enumerate(dict.fromkeys(episode.run for episode in episodes))}
-    sums, counts = np.zeros((2, len(runs), comparison.num_samples))
+    runs = list(dict.fromkeys(episode.run for episode in episodes))
+    sums = np.zeros((len(runs), plan.num_samples))
+    counts = np.zeros_like(sums)
     for episode in episodes:
-        if (own := value(episode)) is not None:
-            place = runs[episode.run], (episode.seed - comparison.seeds.start) % comparison.num_samples
-            sums[place], counts[place] = sums[place] + own, counts[place] + 1
+        value = value_of(episode)
+        if value is not None:
+            place = runs.index(episode.run), (episode.seed - plan.first_seed) % plan.num_samples
+            sums[place] += value
+            counts[place] += 1
     return np.divide(sums, counts, out=np.full_like(sums, np.nan), where=counts > 0)
 
 
-def _paired(comparison: Comparison, own: list[Episode], papers: dict[int, Episode]) -> Paired:
-    def earned(episode: Episode) -> float:
-        return (episode.objective or 0.0) * episode.feasible
+def _earned(episode: Episode) -> float:
+    return (episode.objective or 0.0) if episode.feasible else 0.0
+
+
+def _paired(plan: PlanSummary, episodes: list[Episode], rivals: list[Episode]) -> Paired:
+    rival_of = {episode.seed: episode for episode in rivals}
 
     def gap(episode: Episode) -> float:
-        mine, theirs = earned(episode), earned(papers[episode.seed])
-        return 0.0 if abs(mine - theirs) <= TOLERANCE * max(abs(mine), abs(theirs)) else mine - theirs
+        earned = _earned(episode)
+        rivals_earned = _earned(rival_of[episode.seed])
+        is_tie = abs(earned - rivals_earned) <= TOLERANCE * max(abs(earned), abs(rivals_earned))
+        return 0.0 if is_tie else earned - rivals_earned
 
-    gaps = _table(comparison, own, gap)
-    failed = _table(comparison, own, lambda episode: not episode.feasible).any(axis=0)
-    paper_failed = _table(comparison, own, lambda episode: not papers[episode.seed].feasible).any(axis=0)
-    signs = np.where(failed, -1, np.where(paper_failed, 1, np.sign(gaps.mean(axis=0))))
-    zero_flatters = (failed | paper_failed).any() and min(map(earned, [*own, *papers.values()])) < 0
-    counts = (int(np.sum(signs == sign)) for sign in (1, 0, -1))
-    return Paired(str(comparison.paper), None if zero_flatters else estimate(gaps), *counts)
+    gaps = _grid(plan, episodes, gap)
+    failed = _grid(plan, episodes, lambda episode: not episode.feasible).any(axis=0)
+    rival_failed = _grid(plan, rivals, lambda episode: not episode.feasible).any(axis=0)
+    signs = np.select([failed, rival_failed], [-1, 1], np.sign(gaps.mean(axis=0)))
+    zero_flatters = (failed | rival_failed).any() and min(map(_earned, [*episodes, *rivals])) < 0
+    return Paired(
+        against=rivals[0].policy,
+        difference=None if zero_flatters else estimate(gaps),
+        wins=int(np.sum(signs > 0)),
+        ties=int(np.sum(signs == 0)),
+        losses=int(np.sum(signs < 0)),
+    )
 
 
 def reference_name(episodes: Iterable[Episode]) -> str:
     """What these episodes' shares are of."""
-    kinds = Counter(kind for kind in {(own.at, own.seed): own.reference_kind for own in episodes}.values() if kind)
+    kind_by_instance = {(episode.at, episode.seed): episode.reference_kind for episode in episodes}
+    kinds = Counter(filter(None, kind_by_instance.values()))
     if len(kinds) <= 1:
         return next(iter(kinds), "none")
     return ", ".join(f"{kind} on {count}" for kind, count in kinds.most_common())
 
 
-def _within(found: Estimate | None, highest: float) -> Estimate | None:
+def _clipped(share: Estimate | None, highest: float) -> Estimate | None:
     """A share whose interval ends where shares do."""
-    if found is None or found.low is None or found.high is None:
-        return found
-    return replace(found, low=max(found.low, 0.0), high=min(found.high, max(highest, found.mean)))
+    if share is None or share.low is None or share.high is None:
+        return share
+    return replace(share, low=max(share.low, 0.0), high=min(share.high, max(highest, share.mean)))
 
 
-def _row(comparison: Comparison, label: str, own: list[Episode], papers: dict[int, Episode], has_shares: bool) -> Row:
-    def table(value: Callable[[Episode], Any]) -> np.ndarray:
-        return _table(comparison, own, lambda episode: value(episode) if episode.feasible else None)
+def _mean(values: Iterable[float | None]) -> float | None:
+    known = [value for value in values if value is not None]
+    return fmean(known) if known else None
 
-    solved = [episode for episode in own if episode.feasible]
-    errors = [f"seed {e.seed}{f' ({e.instance})' if e.instance else ''}: {e.error}" for e in own if e.error]
-    alone_s = [episode.seconds_alone for episode in solved if episode.seconds_alone is not None]
-    counts = [episode.evaluations for episode in solved if episode.evaluations is not None]
-    shared = [name for name in solved[0].metrics if all(name in e.metrics for e in solved)] if solved else []
-    objectives = table(lambda episode: episode.objective)
-    shares = _table(comparison, own, lambda episode: episode.share)
-    has_shares = has_shares and all(episode.share is not None for episode in own)
-    highest = 1.0 if all(episode.reference_kind in CEILINGS for episode in solved) else np.inf
-    is_pooled = None not in comparison.entrants[label].makers
+
+def mean_seconds(episodes: list[Episode]) -> float | None:
+    """The one kind of time that tables and charts compare: that of an instance played alone, once warm."""
+    alone_s = _mean(episode.seconds_alone for episode in episodes)
+    warm = [episode for episode in episodes if not episode.is_cold]
+    return alone_s or _mean(episode.seconds for episode in warm or episodes)
+
+
+def _first_error(episodes: list[Episode]) -> str | None:
+    for episode in episodes:
+        if episode.error:
+            instance = f" ({episode.instance})" if episode.instance else ""
+            return f"seed {episode.seed}{instance}: {episode.error}"
+    return None
+
+
+def _row(plan: PlanSummary, label: str, episodes: list[Episode], rivals: list[Episode], has_shares: bool) -> Row:
+    def solved_grid(value_of: Callable[[Episode], float | None]) -> np.ndarray:
+        return _grid(plan, episodes, lambda episode: value_of(episode) if episode.feasible else None)
+
+    def column(name: str) -> Estimate | None:
+        return estimate(solved_grid(lambda episode: episode.metrics.get(name)))
+
+    policy = plan.policies[label]
+    solved = [episode for episode in episodes if episode.feasible]
+    num_failed = sum(bool(episode.error) for episode in episodes)
+    metric_counts = Counter(name for episode in solved for name in episode.metrics)
+    metric_names = [name for name, count in metric_counts.items() if count == len(solved)]
+    objectives = solved_grid(lambda episode: episode.objective)
+    shares = _grid(plan, episodes, lambda episode: episode.share)
+    has_shares = has_shares and all(episode.share is not None for episode in episodes)
+    highest_share = 1.0 if all(episode.reference_kind in CEILINGS for episode in solved) else np.inf
+    in_episodes = sorted({condition for episode in episodes for condition in episode.conditions})
+    conditions = (*policy.conditions, *in_episodes)
     return Row(
-        env=comparison.env,
+        env=plan.env,
         policy=label,
-        episodes=len(own),
-        failed=len(errors),
-        infeasible=len(own) - len(solved) - len(errors),
+        episodes=len(episodes),
+        failed=num_failed,
+        infeasible=len(episodes) - len(solved) - num_failed,
         proved_optimal=sum(episode.proved_optimal for episode in solved),
         objective=estimate(objectives),
-        share=_within(estimate(shares), highest) if has_shares else None,
-        reference=reference_name(own),
-        paired=_paired(comparison, own, papers) if papers and label != comparison.paper else None,
-        seconds=fmean(episode.seconds for episode in solved) if solved else None,
-        evaluations=fmean(counts) if counts else None,
-        metrics={name: fmean(episode.metrics[name] for episode in solved) for name in shared},
-        note=comparison.entrants[label].note,
-        first_error=errors[0] if errors else None,
-        columns={name: estimate(table(lambda e, name=name: e.metrics[name])) for name in comparison.runner.metrics},  # type: ignore[misc]
-        violations=dict(Counter(name for episode in own for name in episode.violations)),
-        new_bests=sum(beats(e.objective or 0, e.reference) for e in solved if e.reference is not None),
+        share=_clipped(estimate(shares), highest_share) if has_shares else None,
+        reference=reference_name(episodes),
+        paired=_paired(plan, episodes, rivals) if rivals and label != rivals[0].policy else None,
+        seconds=mean_seconds(solved),
+        evaluations=_mean(episode.evaluations for episode in solved),
+        metrics={name: fmean(episode.metrics[name] for episode in solved) for name in metric_names},
+        note="; ".join([*policy.notes, *conditions]),
+        first_error=_first_error(episodes),
+        columns={name: column(name) for name in plan.metrics or ()},
+        violations=dict(Counter(name for episode in episodes for name in episode.violations)),
+        new_bests=sum(
+            beats(_earned(episode), episode.reference) for episode in solved if episode.reference is not None
+        ),
         runs=len(objectives),
-        iqm=interquartile(objectives) if is_pooled else None,
-        share_iqm=_within(interquartile(shares), highest) if is_pooled and has_shares else None,
-        at=comparison.at,
-        seconds_alone=fmean(alone_s) if alone_s else None,
+        iqm=interquartile(objectives) if policy.runs else None,
+        share_iqm=_clipped(interquartile(shares), highest_share) if policy.runs and has_shares else None,
+        at=plan.at,
+        seconds_alone=_mean(episode.seconds_alone for episode in solved),
+        conditions=conditions,
     )
 
 
-def summarise(comparison: Comparison, episodes: list[Episode]) -> list[Row]:
-    """One row for each policy of a comparison, from its episodes with their references."""
-    papers = {episode.seed: episode for episode in episodes if episode.policy == comparison.paper}
+def summarise(plan: PlanSummary, episodes: list[Episode]) -> list[Row]:
+    """One row for each policy of a plan, from its episodes with their references."""
+    by_label = defaultdict(list)
+    for episode in episodes:
+        by_label[episode.policy].append(episode)
+    rivals = by_label[plan.paper] if plan.paper else []
     has_shares = all((episode.reference or 0) >= 0 for episode in episodes)
-    return [
-        _row(comparison, label, [episode for episode in episodes if episode.policy == label], papers, has_shares)
-        for label in comparison.entrants
-    ]
+    return [_row(plan, label, by_label[label], rivals, has_shares) for label in plan.policies]

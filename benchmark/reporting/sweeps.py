@@ -1,29 +1,42 @@
 """A sweep's figure: the objective against the setting."""
 
 import math
-from typing import Any
+from collections.abc import Sequence
 
-from ...core.task import Unit
+from ..running.summary import PlanSummary
 from .charts import Chart, Panel
 from .intervals import Estimate
-from .statistics import Row
+from .statistics import OTHER_CONDITIONS, Row
 
 
-def _scaled(found: Estimate | None, size: float) -> Estimate | None:
-    if found is None:
+def _scaled(estimate: Estimate | None, size: float) -> Estimate | None:
+    if estimate is None:
         return None
-    low, high = (None if end is None else end / size for end in (found.low, found.high))
-    return Estimate(found.mean / size, low, high)
+    low, high = (None if end is None else end / size for end in (estimate.low, estimate.high))
+    return Estimate(estimate.mean / size, low, high)
 
 
-def sweep_chart(setting: str, values: dict[str, Any], rows: list[Row], units: dict[str, Unit]) -> Chart:
+def sweep_chart(plans: Sequence[PlanSummary], rows: Sequence[Row]) -> Chart | None:
     """One panel for each env, and one more for each metric. A point with failures is left out, as it would flatter."""
-    are_numbers = all(type(value) in (int, float) and math.isfinite(value) for value in values.values())
-    ticks = () if are_numbers else tuple(at.partition(",")[0].removeprefix(f"{setting}=") for at in values)
-    places = values if are_numbers else {at: place for place, at in enumerate(values)}
+    if not plans[0].swept:
+        return None
+    setting = plans[0].swept[0]
+    places = {str(plan.at): plan.swept[1] for plan in plans if plan.swept}
+    ticks: tuple[str, ...] = ()
+    if not all(type(value) in (int, float) and math.isfinite(value) for value in places.values()):
+        ticks = tuple(at.partition(",")[0].removeprefix(f"{setting}=") for at in places)
+        places = {at: place for place, at in enumerate(places)}
+    units = {plan.env: plan.unit for plan in plans}
+    marked = {row.policy: row.marked_policy for row in rows if row.conditions}
     chart = Chart(f"The objective against {setting}, with 95% intervals")
-    for row in (row for row in rows if not (row.failed or row.infeasible)):
+    if marked:
+        chart.title += f"\n{OTHER_CONDITIONS} not played under the same conditions as an agent"
+    for row in rows:
+        if row.failed or row.infeasible:
+            continue
         unit = units[row.env]
-        for y_label, found in ((f"objective ({unit.name})", _scaled(row.objective, unit.size)), *row.columns.items()):
-            chart.add_estimate(Panel(setting, y_label, row.env, ticks=ticks), row.policy, places[str(row.at)], found)
-    return chart
+        estimates = {f"objective ({unit.name})": _scaled(row.objective, unit.size), **row.columns}
+        for y_label, estimate in estimates.items():
+            panel = Panel(setting, y_label, row.env, ticks=ticks)
+            chart.add_estimate(panel, marked.get(row.policy, row.policy), places[str(row.at)], estimate)
+    return chart if chart.curves else None

@@ -1,30 +1,18 @@
-"""The results table as text, and as Markdown and LaTeX in which names stay text."""
+"""The results table: its columns and its notes, as text."""
 
 import math
-import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from ...core.task import Task, Unit
-from ..running.comparison import Comparison
+from ..running.summary import PlanSummary
 from .intervals import FEWEST_DIFFERING, FEWEST_INSTANCES, Estimate
-from .statistics import Row
+from .statistics import OTHER_CONDITIONS, Row
 
-_ROUGH = "†"
+ROUGH = "†"
+ROUGH_NOTE = f"{ROUGH} Too few episodes differ from the rest (under {FEWEST_DIFFERING}) to say how sure this figure is."
 _MOST_CLAIMS = 5
-_LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "[": "{[}",  # after a line break, a bracket or a star would be read as its argument
-    "]": "{]}",
-    "*": "{*}",
-    _ROUGH: r"\dag{}",
-    "µ": r"\textmu{}",
-}
+_SHARE_DIGITS = ".3f"
 
 
 @dataclass(frozen=True)
@@ -38,27 +26,39 @@ class Table:
     num_labels: int = 1  # the first columns hold names, and the rest figures
 
 
-def _interval(estimate: Estimate | None, unit: float, spec: str, marked: bool = False) -> str:
+def with_interval(estimate: Estimate | None, unit: float, digits: str, marks_rough: bool = False) -> str:
+    """A figure with its interval, where that shows in these digits."""
     if estimate is None:
         return ""
-    figures = estimate.mean, estimate.low, estimate.high
-    mean, low, high = (None if value is None else format(value / unit, spec) for value in figures)
-    return (f"{mean} [{low}, {high}]" if low != high else str(mean)) + _ROUGH * (marked and estimate.rough)
+    text = format(estimate.mean / unit, digits)
+    if estimate.low is not None and estimate.high is not None:
+        low = format(estimate.low / unit, digits)
+        high = format(estimate.high / unit, digits)
+        if low != high:
+            text += f" [{low}, {high}]"
+    return text + ROUGH if marks_rough and estimate.rough else text
 
 
-def _digits(estimates: Iterable[Estimate | None], unit: float) -> str:
+def digits_for(estimates: Iterable[Estimate | None], unit: float) -> str:
     """The format that shows the largest of these to four figures."""
     largest = max((abs(estimate.mean) for estimate in estimates if estimate), default=0) / unit
-    return f".{max(0, 3 - math.floor(math.log10(largest or 1)))}f" if largest == 0 or 1e-6 < largest < 1e12 else ".4g"
+    if largest != 0 and not 1e-6 < largest < 1e12:
+        return ".4g"
+    return f".{max(0, 3 - math.floor(math.log10(largest or 1)))}f"
 
 
 def duration(seconds: float) -> str:
     """A time in the unit that suits it."""
-    size, name = (1, "s") if seconds >= 0.9995 else (1e-3, "ms") if seconds >= 0.9995e-3 else (1e-6, "µs")
-    return f"{seconds / size:.3g} {name}" if seconds < 999 else f"{seconds:.0f} s"
+    if seconds >= 999:
+        return f"{seconds:.0f} s"
+    if seconds >= 0.9995:
+        return f"{seconds:.3g} s"
+    if seconds >= 0.9995e-3:
+        return f"{seconds * 1e3:.3g} ms"
+    return f"{seconds * 1e6:.3g} µs"
 
 
-def _trouble(row: Row) -> str:
+def _problems(row: Row) -> str:
     counts = {"failed": row.failed, "infeasible": row.infeasible}
     return ", ".join(f"{count} of {row.episodes} {kind}" for kind, count in counts.items() if count)
 
@@ -68,48 +68,43 @@ def _coverage(row: Row) -> str:
     return f" on {solved} of {row.episodes}" if 0 < solved < row.episodes else ""
 
 
-def _columns(unit: Unit, rows: list[Row], reference: str, marked: bool) -> dict[str, list[str]]:
-    spec = _digits((row.objective for row in rows), unit.size)
-    paper = [row.paired.against for row in rows if row.paired]
-
-    def shown(row: Row, estimate: Estimate | None, size: float, digits: str) -> str:
-        is_certain = estimate is row.share and (row.proved_optimal == row.episodes or row.policy == row.reference)
-        return _interval(estimate, size, digits, marked and not is_certain)
-
-    columns = {
-        "setting": [row.at or "" for row in rows],
-        "policy": [row.policy for row in rows],
-        unit.name if unit == Task.unit else f"objective ({unit.name})": [
-            shown(row, row.objective, unit.size, spec) + _coverage(row) for row in rows
-        ],
-        f"share of {reference}": [shown(row, row.share, 1, ".3f") for row in rows],
-        "IQM of share": [shown(row, row.share_iqm, 1, ".3f") for row in rows],
-        "IQM of objective": [shown(row, None if row.share_iqm else row.iqm, unit.size, spec) for row in rows],
-        f"gain over {' or '.join(dict.fromkeys(paper))}": [
-            shown(row, row.paired.difference if row.paired else None, unit.size, f"+{spec}") for row in rows
-        ],
-        "win/tie/loss": [f"{pair.wins}/{pair.ties}/{pair.losses}" if (pair := row.paired) else "" for row in rows],
+def _cells(row: Row, rows: list[Row], unit: Unit, reference: str, marks_rough: bool) -> dict[str, str]:
+    """A row's cells by heading. To add a column, add it here."""
+    digits = digits_for((other.objective for other in rows), unit.size)
+    rivals = dict.fromkeys(other.paired.against for other in rows if other.paired)
+    share_is_certain = row.proved_optimal == row.episodes or row.policy == row.reference
+    objective_heading = unit.name if unit == Task.unit else f"objective ({unit.name})"
+    paired = row.paired
+    gain = paired.difference if paired else None
+    cells = {
+        "setting": row.at or "",
+        "policy": row.marked_policy,
+        objective_heading: with_interval(row.objective, unit.size, digits, marks_rough) + _coverage(row),
+        f"share of {reference}": with_interval(row.share, 1, _SHARE_DIGITS, marks_rough and not share_is_certain),
+        "IQM of share": with_interval(row.share_iqm, 1, _SHARE_DIGITS, marks_rough),
+        "IQM of objective": "" if row.share_iqm else with_interval(row.iqm, unit.size, digits, marks_rough),
+        f"gain over {' or '.join(rivals)}": with_interval(gain, unit.size, f"+{digits}", marks_rough),
+        "win/tie/loss": f"{paired.wins}/{paired.ties}/{paired.losses}" if paired else "",
     }
-    last = {
-        "time": ["" if row.seconds is None else duration(row.seconds) for row in rows],
-        "time alone": ["" if row.seconds_alone is None else duration(row.seconds_alone) for row in rows],
-        "evaluations": ["" if row.evaluations is None else f"{row.evaluations:,.0f}" for row in rows],
-        "problems": [_trouble(row) for row in rows],
+    last_cells = {
+        "time": "" if row.seconds is None else duration(row.seconds),
+        "evaluations": "" if row.evaluations is None else f"{row.evaluations:,.0f}",
+        "problems": _problems(row),
     }
-    for name in rows[0].columns:
-        digits = _digits((row.columns[name] for row in rows), 1)
-        heading = f"{name} (metric)" if name in columns | last else name
-        columns[heading] = [shown(row, row.columns[name], 1, digits) + _coverage(row) for row in rows]
-    return {name: [" ".join(cell.split()) for cell in cells] for name, cells in (columns | last).items() if any(cells)}
+    for name, metric in row.columns.items():
+        heading = f"{name} (metric)" if name in cells | last_cells else name
+        metric_digits = digits_for((other.columns[name] for other in rows), 1)
+        cells[heading] = with_interval(metric, 1, metric_digits, marks_rough) + _coverage(row)
+    return cells | last_cells
 
 
-def _row_notes(row: Row, rows: list[Row]) -> Iterator[str]:
+def _row_notes(row: Row, rows: list[Row], seeks_proof: bool) -> Iterator[str]:
     name = f"{row.policy} at {row.at}" if row.at else row.policy
     if row.note:
-        yield f"{row.policy}: {row.note}."
-    if row.at and all(own.proved_optimal == own.episodes for own in rows if own.policy == row.policy):
+        yield f"{row.marked_policy}: {row.note}."
+    if row.at and all(other.proved_optimal == other.episodes for other in rows if other.policy == row.policy):
         yield f"{row.policy} proved optimality on every instance."
-    elif row.proved_optimal or row.policy.partition("@")[0] == "exact":
+    elif row.proved_optimal or seeks_proof:
         yield f"{name} proved optimality on {row.proved_optimal} of {row.episodes} instances."
     if row.new_bests:
         yield f"{name} is a new best on {row.new_bests} of {row.episodes} instances: it beats the reference."
@@ -119,70 +114,44 @@ def _row_notes(row: Row, rows: list[Row]) -> Iterator[str]:
         yield f"{name} failed, first on {row.first_error}"
     if row.failed or row.infeasible:
         yield "An episode that failed or is infeasible has share 0, is a loss, and is left out of the mean objective."
-    if row.seconds_alone is not None:
-        yield "An agent played many instances at once; its time is per instance. A few were also timed alone."
     if row.iqm:
         yield "IQM is the mean of the middle half of all episodes. With several runs, intervals cover their spread too."
 
 
-def make_table(comparisons: list[Comparison], rows: list[Row], reference: str, false_claims: list[str]) -> Table:
+def _table_notes(plans: list[PlanSummary], rows: list[Row], has_rough_cell: bool) -> Iterator[str]:
+    seeds = plans[0].seeds
+    if all(plan.seeds == seeds for plan in plans):
+        yield f"Means per instance over seeds {seeds[0]} to {seeds[-1]}, with 95% intervals."
+    else:
+        yield "Means per instance over each point's instances, with 95% intervals."
+    if plans[0].distinct == 1:
+        yield "Every seed plays the same instance, so the intervals say nothing of other instances."
+    elif plans[0].distinct:
+        yield f"The seeds name only {plans[0].distinct} different instances, and each counts once in the intervals."
+    if min(plan.num_samples for plan in plans) < FEWEST_INSTANCES:
+        yield f"Too few episodes to trust the intervals: with under {FEWEST_INSTANCES} they are often too narrow."
+    elif has_rough_cell:
+        yield ROUGH_NOTE
+    if any(row.conditions for row in rows):
+        yield f"{OTHER_CONDITIONS} This row was not played under the same conditions as an agent. Its note says how."
+    plan_at = {plan.at: plan for plan in plans}
+    for row in rows:
+        yield from _row_notes(row, rows, plan_at[row.at].policies[row.policy].seeks_proof)
+
+
+def _one_line(text: str) -> str:
+    return " ".join(text.split())
+
+
+def make_table(plans: list[PlanSummary], rows: list[Row], reference: str, false_claims: list[str]) -> Table:
     """The table of one env, with all points of a sweep. Columns with nothing to say are left out."""
-    first = comparisons[0]
-    seeds, distinct = first.seeds, first.distinct
-    fewest = min(own.num_samples for own in comparisons)
-    columns = _columns(first.unit, rows, reference, marked=fewest >= FEWEST_INSTANCES)
-    span = (
-        f"seeds {seeds[0]} to {seeds[-1]}" if len({own.seeds for own in comparisons}) == 1 else "each point's instances"
-    )
-    notes = [*false_claims[:_MOST_CLAIMS], f"Means per instance over {span}, with 95% intervals."]
+    marks_rough = min(plan.num_samples for plan in plans) >= FEWEST_INSTANCES  # otherwise a note covers them all
+    cells = [_cells(row, rows, plans[0].unit, reference, marks_rough) for row in rows]
+    header = [heading for heading in cells[0] if any(row_cells[heading] for row_cells in cells)]
+    lines = [[_one_line(row_cells[heading]) for heading in header] for row_cells in cells]
+    notes = false_claims[:_MOST_CLAIMS]
     if len(false_claims) > _MOST_CLAIMS:
-        notes.insert(_MOST_CLAIMS, f"{len(false_claims) - _MOST_CLAIMS} more false claims were dropped.")
-    if distinct == 1:
-        notes.append("Every seed plays the same instance, so the intervals say nothing of other instances.")
-    elif distinct:
-        notes.append(f"The seeds name only {distinct} different instances, and each counts once in the intervals.")
-    if fewest < FEWEST_INSTANCES:
-        notes.append(
-            f"Too few episodes to trust the intervals: with under {FEWEST_INSTANCES} they are often too narrow."
-        )
-    elif any(_ROUGH in cell for cells in columns.values() for cell in cells):
-        notes.append(
-            f"{_ROUGH} Too few episodes differ from the rest (under {FEWEST_DIFFERING}) to say how sure this figure is."
-        )
-    notes += dict.fromkeys(note for row in rows for note in _row_notes(row, rows))
-    cells = [list(cells) for cells in zip(*columns.values(), strict=True)]
-    return Table(
-        first.env, list(columns), cells, [" ".join(note.split()) for note in notes], 1 + ("setting" in columns)
-    )
-
-
-def markdown_grid(rows: Sequence[Sequence[str]], num_labels: int) -> str:
-    """Rows of Markdown as a table. The first is the header, and the columns after the labels align right."""
-    lines = [f"| {' | '.join(cells)} |" for cells in rows]
-    lines.insert(1, "|---" * num_labels + "|--:" * (len(rows[0]) - num_labels) + "|")
-    return "\n".join(lines)
-
-
-def to_markdown(table: Table) -> str:
-    """A GitHub-flavoured table under a heading."""
-
-    def text(cell: str) -> str:
-        return re.sub(r"[\\`*_|<>&~$!#]|(?<=\])[(\[:]|:(?=//)", r"\\\g<0>", cell)
-
-    grid = markdown_grid([list(map(text, cells)) for cells in (table.header, *table.rows)], table.num_labels)
-    return "\n".join([f"### {text(table.title)}", "", grid, "", *(f"- {text(note)}" for note in table.notes), ""])
-
-
-def to_latex(table: Table) -> str:
-    """A `table` float. It needs the booktabs and graphicx packages."""
-
-    def text(cell: str) -> str:
-        return "".join(_LATEX.get(character, character) for character in cell)
-
-    header, *rows = (" & ".join(map(text, cells)) + r" \\" for cells in (table.header, *table.rows))
-    caption = text(" ".join([f"{table.title}.", *table.notes]))
-    opening = (
-        r"\resizebox{\linewidth}{!}{\begin{tabular}{" + ("l" * table.num_labels).ljust(len(table.header), "r") + "}"
-    )
-    body = [opening, r"\toprule", header, r"\midrule", *rows, r"\bottomrule", r"\end{tabular}}"]
-    return "\n".join([r"\begin{table}", rf"\caption{{{caption}}}", *body, r"\end{table}", ""])
+        notes.append(f"{len(false_claims) - _MOST_CLAIMS} more false claims were dropped.")
+    notes += _table_notes(plans, rows, has_rough_cell=any(ROUGH in cell for line in lines for cell in line))
+    num_labels = header.index("policy") + 1
+    return Table(plans[0].env, header, lines, list(dict.fromkeys(map(_one_line, notes))), num_labels)

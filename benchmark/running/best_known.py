@@ -9,15 +9,15 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from ...core.blueprint import Blueprint, make_blueprint
 from ...core.errors import SkyhaulError
+from ...core.factory import EnvFactory, make_factory
 from ...core.files import MAX_FILE_BYTES, check_format, parse_json, read_bytes, write_file
 from ...core.registry import family_of
 from ...core.validation import Model, validated
 
 FORMAT = 1
 LABEL = "best known"
-# For each seed: `found_by`, and `solutions`, which holds one, or one for each step where the instance moves.
+# For each seed: `found_by`, and `solutions`, which holds one for each round.
 Stored = dict[int, dict[str, Any]]
 
 
@@ -60,9 +60,11 @@ def write(path: Path, preset: str, stored: Stored) -> None:
     write_file(path, gzip.compress(json.dumps(content, separators=(",", ":")).encode(), mtime=0))
 
 
-def shipped_for(blueprint: Blueprint) -> Stored:
+def shipped_for(factory: EnvFactory) -> Stored:
     """The solutions that ship for an env. They hold only at its id's default settings."""
-    path, preset = shipped_file(blueprint.preset), blueprint.preset
-    if blueprint.source or blueprint.max_steps or not (path and path.exists()):
+    path = shipped_file(factory.preset)
+    if factory.source or factory.max_steps or not (path and path.exists()):
         return {}
-    return read(path, preset) if blueprint.config.to_dict() == make_blueprint(preset).config.to_dict() else {}
+    if factory.config.to_dict() != make_factory(factory.preset).config.to_dict():
+        return {}
+    return read(path, factory.preset)

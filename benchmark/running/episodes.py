@@ -1,10 +1,13 @@
 """The unit of work that evaluations share out and save: one policy on one seeded instance."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from ...core.loading import load_solution
 from ...core.records import Solution
+
+CSV_COLUMNS = ("env", "policy", "seed", "objective", "reference", "share", "feasible", "seconds")
+OPTIONAL_CSV_COLUMNS = ("at", "run", "instance", "violations")
 
 
 class Key(NamedTuple):
@@ -23,7 +26,7 @@ class Job:
 
     Attributes:
         instance: The fields of the user's instance; None where the env draws one from the seed.
-        stored: Solutions to score, in place of a policy's: one, or one for each step where the instance moves.
+        stored: Solutions to score, in place of a policy's: one for each round.
         bound: Instead, the bound to work out.
     """
 
@@ -43,8 +46,8 @@ class Episode:
     Attributes:
         env: The id's short name.
         policy: The policy's label.
-        seed: The seed of the instance and of the policy's chances.
-        seconds: The policy's time. Where an agent played many instances at once, it is an even share of their time.
+        seed: The seed of the instance and of the policy's randomness.
+        seconds: The policy's time.
         objective: The paper's objective; None if the policy failed.
         feasible: Whether there is a solution and it breaks no constraint.
         error: Why the policy failed, if it did.
@@ -62,7 +65,11 @@ class Episode:
         run: Which run played, where the policy is a folder of runs.
         solution: With `keep_solutions`, the solution.
         trajectory: With `keep_solutions` and an instance that moves, the solution of every step.
-        seconds_alone: For a few episodes of each such batch, the time when it is played again by itself.
+        seconds_alone: Only in results of release 0.2.0, where an agent's `seconds` were its share of a batch's time:
+            the time of the episode when it was played again by itself.
+        conditions: How this episode's conditions were not those of playing through the wrappers as they are.
+        is_cold: Whether it was the policy's first in its process, and so its time includes loading and the like.
+        traceback: Where the policy failed, in full.
     """
 
     env: str
@@ -84,9 +91,12 @@ class Episode:
     instance: str | None = None
     at: str | None = None
     run: str | None = None
-    solution: Any = None
+    solution: Solution | None = None
     trajectory: list[Solution] | None = None
     seconds_alone: float | None = None
+    conditions: list[str] = field(default_factory=list)
+    is_cold: bool = False
+    traceback: str | None = None
 
     @property
     def key(self) -> tuple[str, str, int]:
@@ -100,16 +110,17 @@ class Episode:
 
     def to_dict(self) -> dict[str, Any]:
         """The episode as JSON holds it."""
-        content: dict[str, Any] = {own.name: getattr(self, own.name) for own in fields(self)}
-        content["solution"] = self.solution and self.solution.to_dict()
-        return content | {"trajectory": [own.to_dict() for own in self.trajectory] if self.trajectory else None}
+        content = dict(vars(self))
+        content["solution"] = self.solution.to_dict() if self.solution else None
+        content["trajectory"] = [solution.to_dict() for solution in self.trajectory] if self.trajectory else None
+        return content
 
     @classmethod
     def from_dict(cls, content: dict[str, Any]) -> "Episode":
         """The episode that `to_dict` wrote, in this release or an earlier one."""
-        solution, trajectory = content.get("solution"), content.get("trajectory")
-        kept: dict[str, Any] = {
-            "solution": solution and load_solution(solution),
-            "trajectory": trajectory and [*map(load_solution, trajectory)],
-        }
-        return cls(**content | kept)
+        fields = dict(content)
+        if content.get("solution"):
+            fields["solution"] = load_solution(content["solution"])
+        if content.get("trajectory"):
+            fields["trajectory"] = list(map(load_solution, content["trajectory"]))
+        return cls(**fields)

@@ -1,97 +1,139 @@
-"""An evaluation's episodes on disk as they finish, so that an interrupted one can be completed."""
+"""An evaluation on disk: its plans, and its episodes as they finish. Every table and chart is made from these."""
 
 import json
 import os
-import re
-import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any, get_type_hints
 
 from ...core.errors import SkyhaulError
-from ...core.files import check_format, read_json, write_json
+from ...core.files import check_format, read_json, write_file, write_json, writing
+from ...core.imports import UNSHOWN
 from ...core.validation import validated
 from ...core.versions import versions
 from .episodes import Episode
-from .plan import Plan
+from .summary import PlanSummary, PolicySummary, settings_of
 
 FORMAT = 1
-_KINDS = get_type_hints(Episode) | {"trajectory": list | None}
-
-
-def _comparable(value: Any, name: str) -> Any:
-    """A setting less what may differ harmlessly: where files lie, and which of our modules holds a policy's class."""
-    if name == "files" and isinstance(value, dict):
-        return sorted(map(str, value.values()))
-    return re.sub(r"^skyhaul\.[\w.]+:", "skyhaul:", value) if isinstance(value, str) else value
-
-
-def _differences(stored: Any, given: Any, name: str = "") -> list[str]:
-    if _comparable(stored, name) == _comparable(given, name) or name == "unlisted":  # those run again if missing
-        return []
-    if isinstance(stored, dict) and isinstance(given, dict):
-        return [found for key in stored | given for found in _differences(stored.get(key), given.get(key), key)]
-    return [f"{name} was {stored!r:.80} and is now {given!r:.80}"]
+_FIELD_TYPES = get_type_hints(Episode) | {"metrics": dict[str, int | float], "solution": dict | None, "trajectory": list | None}
 
 
 class Journal:
     """settings.json says what is being run, and episodes.jsonl gains a line for each finished episode."""
 
     def __init__(self, folder: Path) -> None:
-        self.settings_file, self.episodes_file = folder / "settings.json", folder / "episodes.jsonl"
+        self.folder = folder
+        self.settings_file = folder / "settings.json"
+        self.episodes_file = folder / "episodes.jsonl"
 
-    def begin(self, plan: Plan) -> None:
-        """Start a new evaluation."""
-        content = {"format": FORMAT, "settings": plan.settings(), "versions": versions(), "states": [plan.states()]}
-        write_json(self.settings_file, content)
+    @property
+    def is_begun(self) -> bool:
+        """Whether the folder holds an evaluation."""
+        return self.settings_file.is_file()
 
-    def note_states(self, plan: Plan) -> None:
-        """Accept on resuming the states that the user's objects have come to by playing, beside their first ones."""
-        stored = read_json(self.settings_file)
-        if (states := plan.states()) not in stored.get("states", [states]):
-            write_json(self.settings_file, stored | {"states": [stored["states"][0], states]})
+    def _read_settings(self) -> dict[str, Any]:
+        content = read_json(self.settings_file)
+        check_format(content, FORMAT, self.settings_file)
+        return content
 
-    def labels(self) -> set[str]:
-        """The policies that the evaluation began with."""
+    def read_versions(self) -> dict[str, Any]:
+        """Those of the software with which the evaluation began."""
+        return validated(f"{self.settings_file}: versions", dict[str, Any], self._read_settings().get("versions", {}))
+
+    def read_plans(self) -> list[PlanSummary]:
+        """What is being run. A folder of an earlier release says less."""
+        content = self._read_settings()
         try:
-            return {
-                label for env in read_json(self.settings_file)["settings"]["envs"].values() for label in env["policies"]
-            }
-        except (KeyError, TypeError, AttributeError):  # `resume` says what is wrong
-            return set()
+            plans = content["plans"] if "plans" in content else list(map(asdict, _earlier_plans(content)))
+            return validated("plans", list[PlanSummary], plans)
+        except (SkyhaulError, KeyError, TypeError, AttributeError, IndexError) as error:
+            raise SkyhaulError(f"{self.settings_file} is damaged ({error}). Restore it, or evaluate again.") from None
 
-    def resume(self, plan: Plan) -> list[Episode]:
-        """The episodes that an evaluation with these very settings has finished."""
-        stored = read_json(self.settings_file)
-        check_format(stored, FORMAT, self.settings_file)
-        differences = _differences(stored.get("settings"), plan.settings(), "settings")
-        now = plan.states()
-        accepted = stored.get("states") or [now]  # the first release kept none
-        changed = [name for name in accepted[0] | now if all(now.get(name) != own.get(name) for own in accepted)]
-        if differences := differences or [f"{name} has changed" for name in changed]:
-            raise SkyhaulError(
-                f"{self.settings_file.parent} was begun with other settings: {'; '.join(differences[:3])}. "
-                "Repeat its settings, or choose another --out."
-            )
-        if changes := _differences(stored.get("versions"), versions(), "versions"):
-            warnings.warn(f"The finished episodes ran with other software: {'; '.join(changes)}.", stacklevel=2)
+    def write_plans(self, plans: Sequence[PlanSummary], software: Mapping[str, Any] | None = None) -> None:
+        """Say what is being run."""
+        content = {"format": FORMAT, "settings": settings_of(plans), "versions": software or versions()}
+        write_json(self.settings_file, content | {"plans": list(map(asdict, plans))}, indent=None)
+
+    def read_episodes(self) -> list[Episode]:
+        """The finished episodes. A line that a kill cut short is not one."""
         content = self.episodes_file.read_bytes() if self.episodes_file.exists() else b""
-        whole = content[: content.rfind(b"\n") + 1]
-        if whole != content:  # killed in mid-line; that episode runs again
-            os.truncate(self.episodes_file, len(whole))
-        return [self._parse(line, number) for number, line in enumerate(whole.splitlines(), 1)]
+        whole_lines = content[: content.rfind(b"\n") + 1].splitlines()
+        episodes = [self._parse(line, number) for number, line in enumerate(whole_lines, 1)]
+        return list({episode.full_key: episode for episode in episodes}.values())
 
     def _parse(self, line: bytes, number: int) -> Episode:
         try:
-            episode = Episode.from_dict(
-                {key: validated(key, _KINDS[key], value) for key, value in json.loads(line).items()}
-            )
+            fields = {key: validated(key, _FIELD_TYPES[key], value) for key, value in json.loads(line).items()}
+            episode = Episode.from_dict(fields)
             if episode.feasible and episode.objective is None:
                 raise ValueError
             return episode
-        except (ValueError, TypeError, AttributeError, KeyError):
+        except (ValueError, TypeError, AttributeError, KeyError, RecursionError):
             raise SkyhaulError(f"{self.episodes_file}, line {number} is damaged. Delete it to run it again.") from None
 
+    def write_episodes(self, episodes: Iterable[Episode]) -> None:
+        """Save these episodes in place of all that the folder holds."""
+        write_file(self.episodes_file, "".join(map(_line, episodes)))
+
     def add(self, episode: Episode) -> None:
-        """Save one episode."""
-        with self.episodes_file.open("a", encoding="utf-8") as file:
-            file.write(json.dumps(episode.to_dict()) + "\n")
+        """Save one more episode."""
+        with writing(self.episodes_file), self.episodes_file.open("a", encoding="utf-8", newline="\n") as file:
+            file.write(_line(episode))
+
+
+def _line(episode: Episode) -> str:
+    return json.dumps(episode.to_dict()) + "\n"
+
+
+def _earlier_plans(content: dict[str, Any]) -> list[PlanSummary]:
+    """The plans of releases 0.1.0 and 0.2.0. The second kept digests under `states`, whose names still tell much."""
+    settings = content["settings"]
+    plans = []
+    for title, env_settings in settings["envs"].items():
+        env, _, at = title.partition(", ")
+        files = {path: digest for path, digest in env_settings.get("files", {}).items() if not path.endswith(".py")}
+        env_files = {
+            path: digest for path, digest in files.items() if json.dumps(path) in json.dumps(env_settings["keywords"])
+        }
+        weights = {path: digest for path, digest in files.items() if path not in env_files}
+        plan = PlanSummary(
+            env=env,
+            at=at or None,
+            keywords=env_settings["keywords"],
+            files=env_files,
+            first_seed=settings["seed"],
+            num_seeds=settings["episodes"],
+            time_limit_s=settings["time_limit_s"],
+            metrics=None,
+            keep_solutions=None,
+            policies=_earlier_policies(env_settings["policies"], weights),
+            unlisted=tuple(env_settings.get("unlisted", ())),
+        )
+        plans.append(_with_states(plan, content["states"][0]) if content.get("states") else plan)
+    return plans
+
+
+def _earlier_policies(identities: dict[str, str], weights: dict[str, str]) -> dict[str, PolicySummary]:
+    """A run's files lie under its path. The others may belong to any policy that is not named by a path."""
+    files: dict[str, dict[str, str]] = {label: {} for label in identities}
+    paths = {label: identity.partition("@")[0] for label, identity in identities.items() if os.path.isabs(identity)}
+    for path, digest in weights.items():
+        owners = [label for label, folder in paths.items() if Path(path).is_relative_to(folder)]
+        for label in owners or identities.keys() - paths.keys():
+            files[label][path] = digest
+    policies = {}
+    for label, identity in identities.items():
+        is_agent_object = identity.startswith("skyhaul.agents.")  # whose options were not written down
+        policies[label] = PolicySummary(identity + UNSHOWN if is_agent_object else identity, files[label])
+    return policies
+
+
+def _with_states(plan: PlanSummary, all_states: dict[str, str]) -> PlanSummary:
+    ending = f" on {plan.title}"
+    states = {name.removesuffix(ending): digest for name, digest in all_states.items() if name.endswith(ending)}
+    digests = {}
+    if "the instances" in states:
+        digests[f"{plan.seeds[0]} to {plan.seeds[-1]}"] = states["the instances"]
+    metrics = tuple(name.removeprefix("the metric ") for name in states if name.startswith("the metric "))
+    return replace(plan, instance_digests=digests, metrics=metrics, keep_solutions="keep_solutions" in states)

@@ -1,239 +1,199 @@
 """Running one job: the policy is timed, and what it made is scored apart from it."""
 
-import math
+import traceback
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
-from numbers import Real
-from statistics import fmean
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import gymnasium as gym
-import numpy as np
 
-from ...core.blueprint import Blueprint
-from ...core.errors import SkyhaulError, described, unknown
-from ...core.loading import load_instance, score
-from ...core.records import Instance, Solution
-from ...core.registry import family_of
+from ...core.errors import SkyhaulError, described
+from ...core.factory import EnvFactory
+from ...core.loading import load_instance, load_solution, score
+from ...core.records import Instance
 from ...core.seeding import seeded_globals
-from ...envs.env import SkyhaulEnv, unwrap
-from ...envs.making import wrap
-from ...policies.names import Maker
-from ...policies.policy import play_episode
-from ...policies.solver_policy import Solve, SolverPolicy, actions_for, is_solver
+from ...envs.env import SkyhaulEnv
+from ...envs.guard import ActionChanged
+from ...envs.player import Player
+from ...policies.players import RulePolicy
+from ...policies.policy import Policy
+from ...policies.reference import resolved, solver_of
+from ...policies.rounds import Round, play_rounds, solve_rounds
+from ...policies.solvers import Solver
 from ...policies.solving import bound
-from .episodes import Episode, Job, Key
+from ...policies.spec import PolicySpec
+from .episodes import Episode, Job
+from .metrics import is_number, measure
+from .options import EvalOptions
 from .stopwatch import Overrun, Stopwatch
 
-Metric = Callable[[Any, Any], float] | str  # a function, or the name of one of the score's metrics
 SOLVER_TIME_SHARE = 0.8  # of a time limit; the rest is for winding up
 _MOST_ENVS = 8
+_WITHOUT_WRAPPERS = "the wrappers change its actions, so it played without them"
 
 
-@dataclass
-class _Outcome:
-    """What a policy made. Where the instance moves, the objective is a sum and not the last solution's score."""
-
-    solution: Solution
-    plans: list[Solution] = field(default_factory=list)
-    total: float | None = None
-    violations: list[str] = field(default_factory=list)
-    bound: float | None = None
-    steps: list[tuple[Instance, Solution]] = field(default_factory=list)  # where the instance moves
-
-
-def _solve_and_play(env: SkyhaulEnv, solve: Solve, stopwatch: Stopwatch) -> _Outcome:
-    """A solver where the steps are few. What cannot be played counts as it stands."""
-    plan = solve(instance := env.instance)
-    with stopwatch.paused():
-        worth = score(instance, plan)
-    if not worth.feasible or (actions := actions_for(env, plan)) is None:
-        return _Outcome(plan, [plan])
-    for action in actions:
-        if any(env.step(action)[2:4]):
-            break
-    return _Outcome(env.solution, [plan], bound=worth.objective if plan.proved_optimal else plan.bound)
-
-
-def _solve_each_step(env: SkyhaulEnv, solve: Solve, stopwatch: Stopwatch) -> _Outcome:
-    """A solver on an instance that moves. What cannot be played counts as it stands, while the env idles."""
-    violations: dict[str, None] = {}
-    plans, steps, unplayed, ended = [], [], 0.0, False
-    while not ended:
-        plans.append(plan := solve(instance := env.instance))
-        with stopwatch.paused():
-            worth = score(instance, plan)
-        steps.append((instance, plan))
-        violations |= dict.fromkeys(worth.violations)
-        actions = actions_for(env, plan) if worth.feasible else None
-        _, reward, terminated, truncated, info = env.step(
-            next(actions) if actions else np.zeros(env.action_space.shape or ())
-        )
-        unplayed += 0 if actions else worth.objective - reward * env.reward_unit
-        ended = terminated or truncated
-    return _Outcome(
-        env.solution if actions else plan, plans, info["objective"] + unplayed, list(violations), steps=steps
-    )
-
-
-def _act(env: gym.Env, policy: Any, observation: Any, stopwatch: Stopwatch, keep_steps: bool) -> _Outcome:
-    inner, steps = unwrap(env), []
-    episode, snapshot = inner.episodes_begun, inner.instance if keep_steps and inner.task.moving else None
-    for _ in play_episode(env, policy, observation):
-        if inner.episodes_begun != episode:
-            raise SkyhaulError("The policy or a wrapper reset the env, and so left the instance that it was given.")
-        if snapshot:
-            with stopwatch.paused():
-                steps.append((snapshot, inner.solution))
-                snapshot = inner.instance
-    return _Outcome(
-        inner.solution, total=inner.task.progress.objective.item() if inner.task.moving else None, steps=steps
-    )
-
-
-def _is_number(value: Any) -> bool:
-    return isinstance(value, Real | np.bool_) and math.isfinite(value)
-
-
-def _measure(name: str, metric: Metric, key: Key, instance: Instance, solution: Solution) -> float:
-    """A fault in a metric is not the policy's, so it ends the evaluation."""
-    where = f"on {key.policy}'s solution of seed {key.seed}"
-    if isinstance(metric, str):
-        known = {own: value for own, value in score(instance, solution).metrics.items() if np.ndim(value) == 0}
-        if metric not in known:
-            raise unknown("metric", metric, known)
-    try:
-        value = known[metric] if isinstance(metric, str) else metric(instance, solution)
-    except Exception as error:  # the user's code can raise anything
-        raise SkyhaulError(f"The metric {name!r} failed {where}: {described(error)}") from error
-    if not _is_number(value := value[()] if isinstance(value, np.ndarray) else value):
-        raise SkyhaulError(f"The metric {name!r} must give one finite number, but gave {value!r:.60} {where}.")
-    return float(value)
+class _Played(NamedTuple):
+    rounds: list[Round]
+    seconds: float
+    conditions: set[str]
 
 
 @dataclass
 class Runner:
-    """All that a process needs to run the jobs of one comparison.
+    """All that a process needs to run the jobs of one plan.
 
     Attributes:
-        blueprint: The env without the user's instances, which the jobs bring.
-        makers: Each policy by its label and run.
+        factory: The env without the user's instances, which the jobs bring.
+        policies: By label.
     """
 
-    blueprint: Blueprint
-    wrappers: Sequence[Any]
-    makers: dict[tuple[str, str | None], Maker]
-    metrics: Mapping[str, Metric] = field(default_factory=dict)
-    keep_solutions: bool = False
-    time_limit_s: float | None = None
+    factory: EnvFactory
+    policies: Mapping[str, PolicySpec]
+    options: EvalOptions
     _envs: dict[str, SkyhaulEnv] = field(default_factory=dict)
-    is_copy: bool = False  # in a worker, which need not repeat the env's warnings
+    _warm_labels: set[str] = field(default_factory=set)
+    _is_in_worker: bool = False
 
-    def env_for(self, instance: Instance | None) -> SkyhaulEnv:
+    @classmethod
+    def of(cls, factory: EnvFactory, policies: Mapping[str, PolicySpec], options: EvalOptions) -> Self:
+        """A runner that holds no more of the user's objects than it needs, since it may be sent to workers."""
+        return cls(replace(factory, source=None, keywords={}), policies, replace(options, policies=None))
+
+    def bare_env(self, instance: Instance | None) -> SkyhaulEnv:
         """An env of the instance's size. It is kept, since building one may read large files."""
         size = repr(instance.traits()) if instance else ""
         if size not in self._envs:
             if len(self._envs) >= _MOST_ENVS:
                 self._envs.clear()
-            with warnings.catch_warnings(action="ignore") if self.is_copy else nullcontext():
-                self._envs[size] = SkyhaulEnv(self.blueprint.playing(instance) if instance else self.blueprint)
+            # The plan has given the env's warnings already.
+            with warnings.catch_warnings(action="ignore") if self._is_in_worker else nullcontext():
+                self._envs[size] = SkyhaulEnv(self.factory.playing(instance))
         return self._envs[size]
 
     def begin(self, seed: int, instance: Instance | None, wrapped: bool = True) -> tuple[gym.Env, Any]:
         """An env at the start of an episode, and its observation. Wrappers are new, so they carry nothing over."""
-        inner = self.env_for(instance)
-        env = wrap(inner, self.wrappers if wrapped else ())
+        bare = self.bare_env(instance)
+        env = self.factory.wrap(bare) if wrapped else bare
         observation, _ = env.reset(seed=seed, options={"instance": instance} if instance else None)
-        if int(inner.task.seeds[0]) % 2**64 != seed or (instance and inner.task.given[0] != instance):
+        if bare.task.seed_of(0) != seed or (instance and bare.task.given[0] != instance):
             raise SkyhaulError("A wrapper's reset must pass its seed and options on, or policies meet other instances.")
         env.action_space.seed(seed)
         return env, observation
 
-    def instance_of(self, job: Job) -> Instance | None:
-        """The user's instance that a job brings."""
-        return load_instance(job.instance, family_of(self.blueprint.preset).name) if job.instance else None
-
     def __call__(self, job: Job) -> Episode:
-        """Run a job. Whatever the policy raises is recorded, not raised."""
-        (env_name, label, seed, at, run), instance, stopwatch = job.key, self.instance_of(job), Stopwatch()
-        blank = Episode(env_name, label, seed, 0.0, instance=job.instance_name, at=at, run=run)
-        with seeded_globals(seed):  # so that code which uses them gives the same in any process and order
-            env = unwrap(self.begin(seed, instance, wrapped=False)[0])
+        """Run a job. What the policy raises is recorded, unless the options ask for it to be raised."""
+        key = job.key
+        episode = Episode(key.env, key.policy, key.seed, 0.0, instance=job.instance_name, at=key.at, run=key.run)
+        episode = replace(episode, is_cold=key.policy not in self._warm_labels)
+        self._warm_labels.add(key.policy)
+        instance = load_instance(job.instance, self.factory.family.name) if job.instance else None
+        stopwatch = Stopwatch()
+        with seeded_globals(key.seed):  # so that code which uses them gives the same in any process and order
+            self.begin(key.seed, instance, wrapped=False)
+            env = self.bare_env(instance)
             try:
                 if job.bound:
-                    return replace(blank, bound=bound(env.instance, job.bound), seconds=stopwatch.seconds)
-                work = self._prepared(job, env, instance, stopwatch)
-                with stopwatch.running(self.time_limit_s if job.is_listed else None):
-                    outcome = work()
-                    seconds = stopwatch.seconds
-                worth = score(played := env.instance, outcome.solution)
-                objective = worth.objective if outcome.total is None else outcome.total
-                if not _is_number(objective):
-                    raise SkyhaulError(f"The objective of its solution is {objective!r}, not a finite number.")
+                    return replace(episode, bound=bound(env.instance, job.bound), seconds=stopwatch.seconds)
+                played = self._play(job, instance, stopwatch)
+                episode = _scored(episode, played, env)
             except (Exception, Overrun, SystemExit) as error:
-                return replace(blank, seconds=stopwatch.seconds, error=described(error))
-            violations = outcome.violations if env.task.moving and outcome.violations else list(worth.violations)
-            metrics = {
-                name: float(value) if type(value) is not int else value
-                for name, value in worth.metrics.items()
-                if _is_number(value)
-            }
-            if job.is_listed and not violations:
-                metrics |= self._measured(job.key, outcome.steps or [(played, outcome.solution)])
-        solution, moving = outcome.solution, env.task.moving
-        counts = [plan.evaluations for plan in outcome.plans or [solution]]
-        is_kept = self.keep_solutions and job.is_listed
-        picture = (
-            {"solution": solution.to_dict(), "instance": played.to_dict() if moving else None}
-            if job.is_pictured
-            else None
-        )
-        return replace(
-            blank,
-            seconds=seconds,
-            objective=float(objective),
-            feasible=not violations,
-            violations=violations,
-            proved_optimal=solution.proved_optimal and not (violations or moving),
-            bound=None if moving else solution.bound if outcome.bound is None else outcome.bound,
-            evaluations=None if None in counts else sum(counts),  # type: ignore[arg-type]
-            metrics=metrics,
-            picture=picture,
-            solution=solution if is_kept else None,
-            trajectory=[own for _, own in outcome.steps] if is_kept and moving else None,
-        )
+                if self.options.raise_errors and not isinstance(error, Overrun):
+                    raise
+                return replace(
+                    episode, seconds=stopwatch.seconds, error=described(error), traceback=traceback.format_exc()
+                )
+            return self._with_extras(episode, job, played.rounds, env) if job.is_listed else episode
 
-    def _prepared(
-        self, job: Job, env: SkyhaulEnv, instance: Instance | None, stopwatch: Stopwatch
-    ) -> Callable[[], _Outcome]:
-        """The work to time. Loading weights and tuning are not part of it."""
+    def _play(self, job: Job, instance: Instance | None, stopwatch: Stopwatch) -> _Played:
+        """Loading weights and tuning are not part of the time."""
+        env = self.bare_env(instance)
         if job.stored:
-            stored = iter(job.stored)
-            policy: Any = SolverPolicy(lambda _: next(stored), None, {})
-        else:
-            policy = self.makers[job.key.policy, job.key.run](job.key.seed)
-        problem, task = env.instance, env.task
-        if is_solver(policy, problem):
-            policy.tune(problem)
-            limit_s = job.is_listed and self.time_limit_s
-            solve = policy.solver_for(problem, SOLVER_TIME_SHARE * limit_s / task.num_solves if limit_s else None)
-            if task.moving:
-                return lambda: _solve_each_step(env, solve, stopwatch)
-            if (task.too_short or self.blueprint.max_steps) and not job.stored:
-                return lambda: _solve_and_play(env, solve, stopwatch)
-            return lambda: _Outcome(solve(problem))  # its own figure, which playing it might improve
-        wrapped, observation = self.begin(job.key.seed, instance, wrapped=not isinstance(policy, SolverPolicy))
-        if hasattr(policy, "prepare"):
-            policy.prepare(wrapped)
-        return lambda: _act(wrapped, policy, observation, stopwatch, bool(self.keep_solutions or self.metrics))
+            solutions = map(load_solution, job.stored)
+            return _Played(solve_rounds(env, lambda _: next(solutions)), stopwatch.seconds, set())
+        spec = self.policies[job.key.policy]
+        policy = spec.make(job.key.seed, job.key.run)
+        limit_s = self.options.time_limit_s if job.is_listed else None
+        solver = solver_of(policy, env.instance) if spec.solves or not job.is_listed else None
+        if solver:
+            return _solve(env, solver, limit_s, stopwatch)
+        try:
+            return self._step_through(policy, self.begin(job.key.seed, instance), limit_s, stopwatch)
+        except ActionChanged:
+            if not isinstance(resolved(policy, env.instance), RulePolicy):
+                raise
+        played = self._step_through(policy, self.begin(job.key.seed, instance, wrapped=False), limit_s, stopwatch)
+        return played._replace(conditions={_WITHOUT_WRAPPERS})
 
-    def _measured(self, key: Key, steps: list[tuple[Instance, Solution]]) -> dict[str, float]:
-        """The user's metrics, each a mean over the steps if the instance moves."""
-        return {
-            name: fmean(_measure(name, metric, key, *step) for step in steps) for name, metric in self.metrics.items()
-        }
+    def _step_through(
+        self, policy: Policy, start: tuple[gym.Env, Any], limit_s: float | None, stopwatch: Stopwatch
+    ) -> _Played:
+        env, observation = start
+        if isinstance(policy, Player):
+            policy.prepare(env, self.factory)
+        with stopwatch.running(limit_s):
+            rounds, conditions = play_rounds(env, policy, observation, stopwatch.paused)
+            return _Played(rounds, stopwatch.seconds, conditions)
+
+    def _with_extras(self, episode: Episode, job: Job, rounds: Sequence[Round], env: SkyhaulEnv) -> Episode:
+        """An episode with what was asked for beside its score: metrics, solutions and a picture."""
+        solution = rounds[-1].solution
+        has_trajectory = env.task.steps_per_round is not None
+        if episode.feasible:
+            measured = {name: measure(name, metric, rounds, job.key) for name, metric in self.options.metrics.items()}
+            episode = replace(episode, metrics=episode.metrics | measured)
+        if self.options.keep_solutions:
+            trajectory = [played.plan or played.solution for played in rounds] if has_trajectory else None
+            episode = replace(episode, solution=solution, trajectory=trajectory)
+        if job.is_pictured:
+            last_instance = env.instance.to_dict() if has_trajectory else None
+            episode = replace(episode, picture={"solution": solution.to_dict(), "instance": last_instance})
+        return episode
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_envs": {}, "is_copy": True}
+        return vars(self) | {"_envs": {}, "_warm_labels": set(), "_is_in_worker": True}
+
+
+def _solve(env: SkyhaulEnv, solver: Solver, limit_s: float | None, stopwatch: Stopwatch) -> _Played:
+    if solver.tune:
+        solver.tune(env.instance)
+    solve = solver.started(SOLVER_TIME_SHARE * limit_s / env.task.num_solves if limit_s else None)
+    with stopwatch.running(limit_s):
+        return _Played(solve_rounds(env, solve, stopwatch.paused), stopwatch.seconds, set())
+
+
+def _scored(episode: Episode, played: _Played, env: SkyhaulEnv) -> Episode:
+    """An episode with the worth of its rounds."""
+    last = played.rounds[-1]
+    final_score = score(env.instance, last.solution)
+    is_whole = env.task.steps_per_round is None  # so that one solution, with any proof, stands for the episode
+    scores = [final_score]
+    if not is_whole:
+        scores = [score(one.instance, one.solution) for one in played.rounds if one.gain is None]
+    objective = sum(one.objective for one in scores) + sum(one.gain or 0 for one in played.rounds)
+    if not is_number(objective):
+        raise SkyhaulError(f"The objective of its solution is {objective!r}, not a finite number.")
+    violations = list(dict.fromkeys(name for one in scores for name in one.violations))
+    counts = [(one.plan or one.solution).evaluations for one in played.rounds]
+    numbers = {name: value for name, value in final_score.metrics.items() if is_number(value)}
+    return replace(
+        episode,
+        seconds=played.seconds,
+        objective=float(objective),
+        feasible=not violations,
+        violations=violations,
+        proved_optimal=is_whole and last.solution.proved_optimal and not violations,
+        bound=_bound_of(last) if is_whole else None,
+        evaluations=None if None in counts else sum(filter(None, counts)),
+        metrics={name: value if type(value) is int else float(value) for name, value in numbers.items()},
+        conditions=sorted(played.conditions),
+    )
+
+
+def _bound_of(played: Round) -> float | None:
+    """A solver's bound. If its plan was cut short, an optimum that it proved still bounds what the steps can reach."""
+    plan = played.plan or played.solution
+    if plan.proved_optimal and plan is not played.solution:
+        return score(played.instance, plan).objective
+    return plan.bound

@@ -4,7 +4,6 @@ import signal
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from typing import Any
 
 from ...core.clock import now_s
 from ...core.kernels.compiling import is_compiling
@@ -20,12 +19,14 @@ class Stopwatch:
     """Wall-clock seconds, less those in which Numba compiled or loaded its cache."""
 
     def __init__(self) -> None:
-        self._started_s, self._is_paused = now_s(), False
+        self._started_s = now_s()
+        self._is_paused = False
 
     @contextmanager
     def paused(self) -> Iterator[None]:
         """Leave a block out of the time."""
-        self._is_paused, paused_s = True, now_s()
+        self._is_paused = True
+        paused_s = now_s()
         try:
             yield
         finally:
@@ -41,7 +42,7 @@ class Stopwatch:
     def running(self, limit_s: float | None) -> Iterator[None]:
         """Time a block, and raise `Overrun` past the limit: in its midst where there are alarms, else at its end."""
 
-        def check(*_: Any) -> None:
+        def check(*_: object) -> None:
             if limit_s is not None and not (self._is_paused or is_compiling()) and self.seconds > limit_s:
                 if has_alarm:
                     signal.setitimer(signal.ITIMER_REAL, 0)

@@ -7,11 +7,12 @@ from ...envs.env import SkyhaulEnv
 from ...parallel.shipping import Shipment
 from ...parallel.workers import Workers, run_here
 from ...policies.names import make_policy
-from ...policies.solver_policy import RANDOM
+from ...policies.players import RANDOM
 
 
 def _take_a_step(preset: str) -> None:
-    env, policy = SkyhaulEnv(preset), make_policy(RANDOM)
+    env = SkyhaulEnv(preset)
+    policy = make_policy(RANDOM)
     observation, _ = env.reset(seed=0)
     policy.reset(env)
     env.step(policy.act(observation))

@@ -90,11 +90,11 @@ class KernelCache(NullCache):
             sys.implementation.cache_tag,
         )
         versions = numba.__version__, llvmlite.__version__, np.__version__
-        return folder / f"{use}-{digest(kernel_key(function), _describe_type(signature), versions)}"
+        return folder / f"{use}-{digest(kernel_key(function), _describe_type(signature), versions)}"  # type: ignore[arg-type]
 
     def load_overload(self, sig: Signature, target_context: BaseContext) -> CompileResult | None:
         target_context.refresh()
-        file = self._file(sig, target_context.codegen())
+        file = self._file(sig, target_context.codegen())  # type: ignore[attr-defined]
         if file is None:
             return None
         try:
@@ -104,7 +104,7 @@ class KernelCache(NullCache):
 
     def save_overload(self, sig: Signature, build: CompileResult) -> None:
         file = self._file(sig, build.codegen)
-        if file is None or build.library.has_dynamic_globals:
+        if file is None or build.library.has_dynamic_globals:  # type: ignore[attr-defined]
             return
         with suppress(SkyhaulError):
             write_file(file, serialize.dumps(build._reduce()))

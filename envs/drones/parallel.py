@@ -8,8 +8,8 @@ from gymnasium import spaces
 from ...core.errors import SkyhaulError, needs_extra
 from ..env import unwrap
 from ..face import METADATA
-from ..following import names_of, wrappers_of
 from ..making import make_env
+from ..wrapper_stack import wrapper_names
 from .task import DronesTask
 
 with needs_extra("multiagent", "The PettingZoo view"):
@@ -35,7 +35,7 @@ class DronesParallelEnv(ParallelEnv):
         if not isinstance(task, DronesTask):
             raise SkyhaulError(f"{env_id} has no drones. Use one of the Drones ids.")
         if (self.env.observation_space, self.env.action_space) != (task.observation_space, task.action_space):
-            culprits = " or ".join(names_of(wrappers_of(self.env)))
+            culprits = " or ".join(wrapper_names(self.env))
             raise SkyhaulError(f"The wrapper {culprits} changes the spaces, which then cannot be split by drone.")
         self.render_mode = self.env.render_mode
         self.possible_agents = [f"drone_{drone}" for drone in range(task.layout["drones"][0])]

@@ -9,13 +9,15 @@ from skyhaul.baselines.drones.airspace import Airspace, Lattice
 
 def test_padd_plans_within_reach_at_every_step_of_event():
     env, policy = make("DronesEvent-v0", num_steps=12), skyhaul.make_policy("padd")
+    results = skyhaul.evaluate("DronesEvent-v0", "padd", 1, reference=False, keep_solutions=True, num_steps=12)
+    plans = results.episodes[0].trajectory
     observation, _ = env.reset(seed=0)
     policy.reset(env)
     for step in range(12):
         instance = env.instance
         observation = env.step(policy.act(observation))[0]
-        assert skyhaul.score(instance, policy.plans[step]).feasible
-        assert env.solution.drones_m == pytest.approx(policy.plans[step].drones_m, abs=1e-3)
+        assert skyhaul.score(instance, plans[step]).feasible
+        assert env.solution.drones_m == pytest.approx(plans[step].drones_m, abs=1e-3)
 
 
 def test_a_short_episode_holds_solvers_to_the_flight_too():

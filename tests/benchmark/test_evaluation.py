@@ -93,10 +93,8 @@ def test_resume_neither_repeats_nor_loses_an_episode(tmp_path):
         run(out=tmp_path)
     with pytest.raises(skyhaul.SkyhaulError, match="max_links was None and is now 3"):
         run(out=tmp_path, resume=True, max_links=3)
-    with pytest.raises(skyhaul.SkyhaulError, match="other settings"):
-        skyhaul.evaluate(
-            ENV, {"random": "random", "mdm2s": "mdm2s", "x": "cmca"}, episodes=4, out=tmp_path, resume=True
-        )
+    with pytest.raises(skyhaul.SkyhaulError, match="random lacks 2 of the seeds"):
+        skyhaul.evaluate(ENV, "mdm2s", episodes=4, out=tmp_path, resume=True)
     assert outcomes(run(out=tmp_path, resume=True)) == outcomes(run())
     assert journal.read_text().startswith(saved)
     assert len(journal.read_text().splitlines()) == 12
@@ -166,7 +164,6 @@ def test_instance_file_picks_its_family(cli, tmp_path):
         (["--env", ENV, "--policies", "reference@seconds=3"], "exact: Unknown setting"),
         (["--env", ENV, "--episodes", "0"], "episodes"),
         (["--env", ENV, "--policies", "cmca", "--jobs", "0"], "jobs"),
-        (["--env", ENV, "--policies", "cmca", "--resume"], "no evaluation to resume"),
         (["--instance", "absent.json"], "absent.json"),
     ],
 )
@@ -191,7 +188,8 @@ def test_format_1_results_of_policy_objects_can_be_completed_from_another_instal
 def test_an_evaluation_of_all_that_shipped_resumes_when_more_ship(tmp_path):
     earlier = ["cmca", "dmca", "mdm2s", "cmdms", "dm2s", "exact", "random", "pretrained"]
     skyhaul.evaluate(ENV, earlier, 1, out=tmp_path)
-    assert [row.policy for row in skyhaul.evaluate(ENV, None, 1, out=tmp_path, resume=True).summary] == earlier
+    labels = [row.policy for row in skyhaul.evaluate(ENV, None, 1, out=tmp_path, resume=True).summary]
+    assert labels == [*earlier, "rate-first", "least-bandwidth"]
 
 
 def test_a_label_stays_free_when_a_policy_of_that_name_comes_to_ship():

@@ -80,7 +80,7 @@ def test_every_kind_of_policy_gives_the_same_for_any_job_count(own_id):
         return skyhaul.evaluate(name, policies, 7, jobs=jobs, **options)
 
     alone = run(1)
-    with pytest.warns(UserWarning, match="Dice holds a random generator"):
+    with pytest.warns(UserWarning, match="Dice keeps something"):
         shared = run(3)
     assert outcomes(alone) == outcomes(shared)
     assert [row.failed for row in shared.summary] == [0] * 6
@@ -137,6 +137,14 @@ def test_workers_end_when_their_parent_is_killed(tmp_path):
     assert (len(marks) > 0, left) == (True, [])
 
 
+class Nth(FirstLegal):
+    def __init__(self, place):
+        self.place = place
+
+    def act(self, observation):
+        return np.flatnonzero(self.env.unwrapped.action_masks()[:-1])[-self.place]
+
+
 def shifted(shift):
     return lambda instance: skyhaul.solve(instance, "random", shift)
 
@@ -145,20 +153,19 @@ def shifted(shift):
     "build",
     [
         lambda value: skyhaul.make_policy("random", seed=value),
-        lambda value: skyhaul.make_policy("exact", time_limit_s=9 + value),
-        lambda value: skyhaul.make_policy("pretrained", samples=1 + value),
-        lambda value: Scribbles(5 + value),
+        lambda value: skyhaul.make_policy("pretrained", samples=1 + 30 * value),
+        Nth,
         lambda value: partial(skyhaul.solve, policy="random", seed=value),
         shifted,
     ],
-    ids=["seed", "option", "agent", "attribute", "partial", "closure"],
+    ids=["seed", "agent", "attribute", "partial", "closure"],
 )
 def test_resuming_with_another_policy_under_the_same_label_is_refused(tmp_path, build):
     def interrupt(done, total):
         raise KeyboardInterrupt
 
     def run(policy, **options):
-        return skyhaul.evaluate(RATE, {"mine": policy}, 2, reference=False, num_cells=5, **options)
+        return skyhaul.evaluate(RATE, {"mine": policy}, 2, reference=False, **options)
 
     with pytest.raises(KeyboardInterrupt):
         run(begun := build(0), out=tmp_path, progress=interrupt)
@@ -232,5 +239,6 @@ def test_resuming_follows_the_solvers_code_and_not_the_global_generators(own_mod
         run(resume=True)
     sys.modules["mine"].Ours._SHIFT = 0
     own_module("helper", "SEED = 1")
+    del sys.modules["helper"]
     with pytest.raises(SkyhaulError, match="has changed"):
         run(resume=True)

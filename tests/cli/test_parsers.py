@@ -101,11 +101,11 @@ def test_any_value_in_a_file_of_best_solutions(tmp_path):
 def test_any_value_in_a_journal(tmp_path):
     shutil.copytree(TESTS / "format-1" / "results", tmp_path / "out")
     first, *rest = (tmp_path / "out" / "episodes.jsonl").read_text().splitlines()
-    plan, refused = skyhaul.evaluate(RATE, "cmca", 2).plan, 0
+    refused = 0
     for content in mutations(json.loads(first) | {"picture": None}):
         (tmp_path / "out" / "episodes.jsonl").write_text("\n".join([json.dumps(content), *rest, ""]))
         try:
-            episode = Journal(tmp_path / "out").resume(plan)[0]
+            episode = Journal(tmp_path / "out").read_episodes()[0]
             assert isinstance(episode.objective, float) or not episode.feasible
         except SkyhaulError:
             refused += 1

@@ -7,7 +7,7 @@ import skyhaul
 from cases import knapsack
 from gymnasium.envs.registration import EnvSpec
 from helpers import SMALL, TESTS, drawn, outcomes
-from skyhaul.core.blueprint import closest_preset
+from skyhaul.core.factory import closest_preset
 from skyhaul.envs.association import AssociationInstance
 
 

@@ -14,8 +14,8 @@ ENVS = {
     "CranTight-v0": ("paced", {}),
     "CranPowerTight-v0": ("equal-power", {}),
     "DeploymentSmall-v0": ("greedy", {}),
-    "DronesPpp-v0": ("random", {"num_users": 60}),
-    "DronesEvent-v0": ("random", {"num_users": 60, "num_steps": 5}),
+    "DronesPpp-v0": ("ra", {"num_users": 60}),
+    "DronesEvent-v0": ("ra", {"num_users": 60, "num_steps": 5}),
 }
 
 

@@ -10,9 +10,8 @@ import time
 import pytest
 import skyhaul
 import torch
-from helpers import ROOT, SMALL, TESTS, make, play
+from helpers import ROOT, SMALL, TESTS, make, play, read_best
 from safetensors.torch import load_file
-from skyhaul.agents.run_folder import RunFolder
 
 ENV = "AssociationRate-v0"
 FLAGS = [word for key, value in SMALL.items() for word in ("--hyper", f"{key}={value}")]
@@ -41,7 +40,7 @@ def test_an_agent_learns_to_beat_the_papers_rule(cli, tmp_path):
     }
     with (tmp_path / "validation.csv").open() as file:
         best = max(float(row["objective"]) for row in csv.DictReader(file))
-    assert RunFolder(tmp_path).read_best()[1].validations[-1][2] == best
+    assert read_best(tmp_path)[1].validations[-1][2] == best
 
 
 @pytest.mark.parametrize(
@@ -109,7 +108,6 @@ def test_resume_after_an_interruption(train, tmp_path, stop):
         (["--hyper", "learning_rte=1"], "Did you mean 'learning_rate'"),
         (["--steps", 5, "--minutes", 1], "not both"),
         (["--minutes", 0], "above zero"),
-        (["--resume"], "not a run folder"),
     ],
 )
 def test_a_mistake_writes_nothing(train, tmp_path, flags, cause):
@@ -128,10 +126,10 @@ def test_a_run_is_neither_overwritten_nor_resumed_with_other_settings(train):
 def test_a_run_without_its_checkpoint_resumes_from_its_best(train):
     run = train("--steps", 512)
     (run / "checkpoint.safetensors").unlink()
-    weights, record = RunFolder(run).read_best()
+    weights, record = read_best(run)
     train("--resume", "--steps", max(record.steps, 1))
     assert record.steps > 0
-    assert same_tensors(RunFolder(run).read_best()[0], weights)
+    assert same_tensors(read_best(run)[0], weights)
 
 
 def test_weights_that_do_not_fit_say_so(train, monkeypatch):
@@ -156,7 +154,7 @@ def test_weights_that_do_not_fit_say_so(train, monkeypatch):
 
 def test_a_format_1_run_plays_and_resumes(cli, tmp_path):
     shutil.copytree(TESTS / "format-1" / "run", tmp_path / "run")
-    recorded = RunFolder(tmp_path / "run").read_best()[1].validations[-1][2]
+    recorded = read_best(tmp_path / "run")[1].validations[-1][2]
     played = [play(make(ENV), skyhaul.make_policy(tmp_path / "run"), seed)["objective"] for seed in (10_000, 10_001)]
     assert sum(played) / 2 == pytest.approx(recorded)
     assert cli("train", "--env", ENV, "--resume", "--steps", 512, "--out", tmp_path / "run")[0] == 0

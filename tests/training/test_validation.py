@@ -3,7 +3,7 @@ from functools import partial
 import gymnasium as gym
 import pytest
 import skyhaul
-from helpers import SMALL
+from helpers import SMALL, read_best
 from skyhaul.agents.run_folder import RunFolder
 
 
@@ -18,6 +18,6 @@ def test_the_command_reports_the_objective_of_the_weights_that_it_kept(cli, tmp_
     name = own_id("me/Tied-v0", wrappers=[partial(gym.wrappers.TransformReward, func=lambda reward: 0.0)])
     flags = [word for key, value in SMALL.items() for word in ("--hyper", f"{key}={value}")]
     output = cli("train", "--env", name, *flags, "--steps", 256, "--out", tmp_path)[1]
-    first, kept = (objective for _, _, objective in RunFolder(tmp_path).read_best()[1].validations)
+    first, kept = (objective for _, _, objective in read_best(tmp_path)[1].validations)
     assert f"{first:.5g}" != f"{kept:.5g}"
     assert f"best validation objective {kept:.5g}" in output

@@ -1,0 +1,87 @@
+"""A run as it stood when it was read. It may go on training meanwhile, and an evaluation must not notice."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache
+from pathlib import Path
+
+from ..core.errors import SkyhaulError
+from ..core.registry import get_family
+from ..core.task import Task
+from .recipe import Recipe
+from .run_folder import RunFolder, RunRecord, read_weights_file
+
+
+@dataclass(frozen=True)
+class SavedRun:
+    """A run's recipe, its progress, and the content of its file of best weights."""
+
+    path: Path
+    recipe: Recipe
+    record: RunRecord
+    weights: bytes = field(repr=False)
+    is_finished: bool
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What a table must say about its agent."""
+        notes = []
+        if self.recipe.imitate:
+            notes.append(f"it learned from {self.recipe.imitate} before reinforcement")
+        if not self.record.has_improved:
+            start = "what it had imitated" if self.recipe.imitate else "its untrained weights"
+            notes.append(f"in training, {self.path.name} never did better than {start}")
+        if not self.is_finished:
+            notes.append(f"the training of {self.path.name} did not finish")
+        return tuple(notes)
+
+
+def read_run(path: Path) -> SavedRun:
+    """The run in a folder."""
+    folder = RunFolder(path)
+    recipe = folder.read_recipe()
+    if not (folder.best_file.exists() or folder.checkpoint_file.exists()):
+        raise SkyhaulError(f"{path.parent}: the run {path.name} has no weights yet. Finish it with train --resume.")
+    weights = read_weights_file(folder.best_file)
+    record = folder.read_record()
+    # A run that was stripped of its checkpoint, as a shipped one is, does not say how far it went after its best.
+    is_finished = record.share_done >= 1 or not folder.checkpoint_file.exists()
+    return SavedRun(path, recipe, record, weights, is_finished)
+
+
+def shipped_folder(task: Task) -> Path:
+    """The run that ships for a task's id, or else for its family's first."""
+    family = get_family(task.family)
+    if family.pretrained:
+        for preset in (task.preset, family.first_preset):
+            folder = Path(family.pretrained, preset.rpartition("/")[2])
+            if folder.is_dir():
+                return folder
+    raise SkyhaulError(f"No pretrained agent ships for {task.preset}. Train one, and name its run folder.")
+
+
+@lru_cache(maxsize=32)
+def _read_shipped(folder: Path) -> SavedRun:
+    return read_run(folder)
+
+
+def shipped_run(task: Task) -> SavedRun:
+    """The same, read once in a process."""
+    return _read_shipped(shipped_folder(task))
+
+
+def pooling_note(folder: Path, runs: Sequence[SavedRun]) -> str:
+    """Refuse to pool runs that differ in more than their seeds. Returns what a table must say about them."""
+    first = runs[0]
+    for run in runs:
+        difference = first.recipe.difference_from(run.recipe)
+        if difference:
+            raise SkyhaulError(
+                f"{folder} cannot be one row: its runs {first.path.name} and {run.path.name} differ in {difference}, "
+                "and not only in their seeds. Name each run."
+            )
+    if len({run.recipe.seed for run in runs}) < len(runs):
+        raise SkyhaulError(f"{folder} holds two runs of one seed, which would count as independent. Remove one.")
+    steps = sorted(run.record.steps for run in runs)
+    length = f"{steps[0]:,}" if steps[0] == steps[-1] else f"{steps[0]:,} to {steps[-1]:,}"
+    return f"{len(runs)} training runs of {length} steps"

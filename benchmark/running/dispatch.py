@@ -1,0 +1,97 @@
+"""Sharing out an evaluation's jobs, so that any number of workers gives the episodes of one process."""
+
+import math
+import warnings
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import partial
+from typing import Any
+
+from ...parallel.shipping import Shipment
+from ...parallel.workers import Pool, run_here
+from .episodes import Episode, Job
+from .plan import Plan
+from .runner import Runner
+
+LOST = "its workers kept dying"
+_Jobs = tuple[Job, ...]  # played in a row, by one worker
+
+
+def _play(runners: Mapping[tuple[str, str | None], Runner], jobs: _Jobs) -> list[dict[str, Any]]:
+    """Episodes travel as plain data, since a worker has its own copies of the user's classes."""
+    return [runners[job.key.env, job.key.at](job).to_dict() for job in jobs]
+
+
+def _lost(jobs: _Jobs) -> list[dict[str, Any]]:
+    episodes = []
+    for job in jobs:
+        env, policy, seed, at, run = job.key
+        episodes.append(Episode(env, policy, seed, 0.0, error=LOST, instance=job.instance_name, at=at, run=run))
+    return [episode.to_dict() for episode in episodes]
+
+
+def same_answer(left: Episode, right: Episode, tolerance: float = 0.0) -> bool:
+    """Whether two plays of one job came to the same, within a relative tolerance."""
+    if (left.feasible, left.objective is None) != (right.feasible, right.objective is None):
+        return False
+    pairs = [(left.objective or 0, right.objective or 0)]
+    pairs += [(value, right.metrics[name]) for name, value in left.metrics.items() if name in right.metrics]
+    return all(math.isclose(one, other, rel_tol=tolerance, abs_tol=1e-12 * bool(tolerance)) for one, other in pairs)
+
+
+class Dispatcher:
+    """Plays the jobs of some plans on a pool."""
+
+    def __init__(self, plans: Sequence[Plan], pool: Pool) -> None:
+        self._plans = {(plan.factory.name, plan.point.name): plan for plan in plans}
+        runners = {place: plan.runner() for place, plan in self._plans.items()}
+        families = list(dict.fromkeys(plan.factory.family for plan in plans))
+        modules = [plan.factory.module for plan in plans if plan.factory.module]
+        self._shipment = Shipment(partial(_play, runners), families, modules)
+        self._pool = pool if pool is run_here or self._shipment.packed else run_here
+
+    def plan_of(self, job: Job) -> Plan:
+        """The plan that a job belongs to."""
+        return self._plans[job.key.env, job.key.at]
+
+    def play(self, jobs: Iterable[Job]) -> Iterator[Episode]:
+        """Episodes as they finish, each played by any worker."""
+        for [episode] in self._play_in_rows([(job,) for job in jobs], self._pool):
+            yield episode
+
+    def play_in_a_row(self, jobs: Sequence[Job]) -> list[Episode]:
+        """Episodes that one copy of a policy plays, one after another."""
+        [episodes] = self._play_in_rows([tuple(jobs)], self._pool)
+        return episodes
+
+    def play_as_one_process(self, jobs: Sequence[Job]) -> Iterator[Episode]:
+        """As `play`, but a policy whose answers depend on its earlier episodes plays them here, in their order."""
+        in_order = set() if self._pool is run_here else self._keeping_state(jobs)
+        for label in sorted(in_order):
+            warnings.warn(
+                f"{label} keeps something from one episode to the next, such as a random generator, so its episodes "
+                "run in this process, one after another. To spread them, let a solver take `rng`, or name a class "
+                "that takes `seed` as module:Class.",
+                stacklevel=4,
+            )
+        yield from self.play(job for job in jobs if job.key.policy not in in_order)
+        for [episode] in self._play_in_rows([(job,) for job in jobs if job.key.policy in in_order], run_here):
+            yield episode
+
+    def _play_in_rows(self, rows: Sequence[_Jobs], pool: Pool) -> Iterator[list[Episode]]:
+        for episodes in pool(self._shipment, rows, _lost) if rows else ():
+            yield list(map(Episode.from_dict, episodes))
+
+    def _keeping_state(self, jobs: Sequence[Job]) -> set[str]:
+        """The user's policies of which a copy answers otherwise the second time, while a fresh copy answers alike."""
+        first_jobs: dict[str, Job] = {}
+        for job in jobs:
+            if job.is_listed and self.plan_of(job).listed[job.key.policy].is_users_code:
+                first_jobs.setdefault(job.key.policy, job)
+        twice = self._play_in_rows([(job, job) for job in first_jobs.values()], self._pool)
+        changing = {first.policy: first for first, second in twice if not _is_repeat(first, second)}
+        afresh = self.play(first_jobs[label] for label in changing)
+        return {episode.policy for episode in afresh if _is_repeat(episode, changing[episode.policy])}
+
+
+def _is_repeat(left: Episode, right: Episode) -> bool:
+    return same_answer(left, right) and left.picture == right.picture

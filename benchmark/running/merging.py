@@ -1,0 +1,130 @@
+"""Putting the plans of two evaluations together, where they met the same problems."""
+
+import os
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from ...core.errors import SkyhaulError
+from ...core.keywords import agree
+from .episodes import Episode
+from .summary import PlanSummary, spans_of
+
+
+def _changed(name: str, earlier: object, later: object) -> str:
+    return f"{name} was {earlier!r:.80} and is now {later!r:.80}"
+
+
+def _comparable(value: Any) -> Any:
+    """A value less what may differ harmlessly: where a file lies, and which of our modules holds a policy's class."""
+    if isinstance(value, dict):
+        return {key: _comparable(entry) for key, entry in value.items()}
+    if not isinstance(value, str):
+        return value
+    return os.path.basename(value) if os.path.isabs(value) else re.sub(r"^skyhaul\.[\w.]+:", "skyhaul:", value)
+
+
+def changed_values(earlier: Mapping[str, Any], later: Mapping[str, Any]) -> Iterator[str]:
+    """A phrase for each key whose value differs."""
+    for key in {**earlier, **later}:
+        one, other = (_comparable(values.get(key)) for values in (earlier, later))
+        if isinstance(one, dict) and isinstance(other, dict):
+            yield from changed_values(earlier[key], later[key])
+        elif not (agree(one, other) or agree(other, one)):
+            yield _changed(key, earlier.get(key), later.get(key))
+
+
+def _changed_files(earlier: Mapping[str, str], later: Mapping[str, str]) -> Iterator[str]:
+    """Earlier releases did not say which policy a file belongs to, so one side may name more than the other."""
+    if not set(earlier.values()) <= set(later.values()):
+        yield from (f"the file {path} has changed" for path, digest in later.items() if digest not in earlier.values())
+
+
+def differences(earlier: PlanSummary, later: PlanSummary) -> Iterator[str]:
+    """Why the episodes of two plans for one env cannot stand in one table."""
+    yield from changed_values(earlier.keywords, later.keywords)
+    yield from _changed_files(earlier.files, later.files)
+    for seeds, digest in later.instance_digests.items():
+        if earlier.instance_digests.get(seeds, digest) != digest:
+            yield f"the instance of seed {seeds} has changed"
+    if earlier.time_limit_s != later.time_limit_s:
+        yield _changed("time_limit_s", earlier.time_limit_s, later.time_limit_s)
+    if earlier.metrics is not None and later.metrics is not None and set(earlier.metrics) != set(later.metrics):
+        yield _changed("the list of metrics", list(earlier.metrics), list(later.metrics))
+    for label in earlier.policies.keys() & later.policies.keys():
+        one, other = earlier.policies[label], later.policies[label]
+        yield from changed_values({label: one.identity}, {label: other.identity})
+        yield from _changed_files(one.files, other.files)
+        if one.runs and one.runs != other.runs:
+            yield _changed(f"the list of runs of {label}", list(one.runs), list(other.runs))
+    for listing, other_plan in ((earlier, later), (later, earlier)):
+        for label in listing.policies.keys() & set(other_plan.unlisted):
+            if listing.policies[label].identity.rpartition(":")[2] != label:
+                yield f"{label} is the family's solver in one, and {listing.policies[label].identity} in the other"
+
+
+def _merged(earlier: PlanSummary, later: PlanSummary) -> PlanSummary:
+    seeds = range(min(earlier.first_seed, later.first_seed), max(earlier.seeds.stop, later.seeds.stop))
+    policies = earlier.policies | later.policies
+    sources = []
+    for seed in seeds:
+        candidates = [plan.reference_of(seed) for plan in (later, earlier) if seed in plan.seeds]
+        sources.append((seed, next(filter(None, candidates), None)))
+    first = earlier if earlier.first_seed < later.first_seed else later
+    return replace(
+        later,
+        first_seed=seeds.start,
+        num_seeds=len(seeds),
+        instance_digests=earlier.instance_digests | later.instance_digests,
+        policies=policies,
+        unlisted=tuple(label for label in dict.fromkeys([*earlier.unlisted, *later.unlisted]) if label not in policies),
+        paper=later.paper or earlier.paper,
+        references=spans_of(sources),
+        pictured_instance=first.pictured_instance or earlier.pictured_instance,
+    )
+
+
+def merge(earlier: Sequence[PlanSummary], later: Sequence[PlanSummary]) -> tuple[list[PlanSummary], list[str]]:
+    """The plans of both, with those for one env as one; and all that speaks against that."""
+    by_title = {plan.title: plan for plan in earlier}
+    objections = []
+    if earlier and later and (earlier[0].at is None) != (later[0].at is None):
+        objections.append("only one of them is a sweep")
+    elif earlier and later and earlier[0].swept and later[0].swept and earlier[0].swept[0] != later[0].swept[0]:
+        objections.append(_changed("the swept setting", earlier[0].swept[0], later[0].swept[0]))
+    for plan in later:
+        if plan.title in by_title:
+            objections += differences(by_title[plan.title], plan)
+            by_title[plan.title] = _merged(by_title[plan.title], plan)
+        else:
+            by_title[plan.title] = plan
+    return list(by_title.values()), objections
+
+
+def require_complete(plans: Sequence[PlanSummary], keys: set[tuple[Any, ...]], way_out: str) -> None:
+    """Refuse a table in which a policy lacks a seed. `keys` are those of the episodes that there are, or will be."""
+    for plan in plans:
+        for label, policy in plan.policies.items():
+            for run in policy.runs or [None]:
+                missing = [seed for seed in plan.seeds if (plan.env, label, seed, plan.at, run) not in keys]
+                if missing:
+                    raise SkyhaulError(
+                        f"On {plan.title}, {label} lacks {len(missing)} of the seeds {plan.seeds[0]} to "
+                        f"{plan.seeds[-1]}, first {missing[0]}. {way_out}"
+                    )
+
+
+def in_order(episodes: Sequence[Episode], plans: Sequence[PlanSummary]) -> list[Episode]:
+    """Episodes in the order of the results: by env, seed and policy."""
+    plan_places = {(plan.env, plan.at): place for place, plan in enumerate(plans)}
+
+    def order(episode: Episode) -> tuple[int, ...]:
+        plan_place = plan_places[episode.env, episode.at]
+        labels = list(plans[plan_place].policies)
+        if episode.policy not in labels:
+            return plan_place, episode.seed, len(labels)
+        runs = plans[plan_place].policies[episode.policy].runs
+        return plan_place, episode.seed, labels.index(episode.policy), runs.index(episode.run) if episode.run else 0
+
+    return sorted(episodes, key=order)

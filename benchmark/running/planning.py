@@ -1,0 +1,214 @@
+"""From the arguments of `evaluate` to a plan for each env, and for each point of a sweep."""
+
+import warnings
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import gymnasium as gym
+
+from ...core.emptiness import warn_of_empty_instances
+from ...core.errors import SkyhaulError, unknown
+from ...core.factory import EnvFactory, factory_for
+from ...core.ids import resolve
+from ...core.records import Instance
+from ...core.registry import family_of
+from ...core.sources import Generated, Listed
+from ...envs.env import unwrap
+from ...envs.wrapper_stack import step_limit
+from ...policies.names import PRETRAINED, PolicyLike, can_run_agents, find_policy
+from ...policies.options import default_options, split_options
+from ...policies.reference import real_name, reference_names
+from ...policies.spec import PolicySpec
+from . import best_known
+from .options import EvalOptions, several
+from .plan import Plan
+from .runner import SOLVER_TIME_SHARE, Runner
+from .summary import ReferenceSource, title_of
+from .sweep import Point, Sweep, points_of
+
+USUAL_EPISODES = 20
+_NO_SWEEP = Point()
+
+
+def make_plans(
+    env_ids: str | Sequence[str], settings: Mapping[str, Any], options: EvalOptions, sweep: Sweep | None = None
+) -> list[Plan]:
+    """Check an evaluation's arguments. With several families, a solver runs on those that have it."""
+    ids = {resolve(env_id)[0]: env_id for env_id in several(env_ids)}
+    if not ids:
+        raise SkyhaulError("evaluate needs at least one id.")
+    if isinstance(settings.get("instances"), Iterator):  # every env and point must meet all of them
+        settings = {**settings, "instances": list(settings["instances"])}
+    all_solvers = reference_names(family_of(resolve(env_id)[1]["preset"]) for env_id in ids.values())
+    plans: list[Plan] = []
+    for name, env_id in ids.items():
+        for point in points_of(sweep, settings):
+            try:
+                factory = factory_for(env_id, {**settings, **point.settings})
+            except SkyhaulError as error:
+                raise SkyhaulError(f"{title_of(name, point.name)}: {error}") from None
+            plans.append(make_plan(factory, options, point, all_solvers))
+            if len({plan.unit for plan in plans if plan.factory.name == name}) > 1:
+                raise SkyhaulError(f"{point.name} changes the objective's unit, so the sweep cannot be one table.")
+    return plans
+
+
+def make_plan(
+    factory: EnvFactory, options: EvalOptions, point: Point = _NO_SWEEP, all_solvers: Collection[str] = ()
+) -> Plan:
+    """The plan of one env. Any of `all_solvers` that its family lacks is left out."""
+    seeds = range(options.seed, options.seed + (options.episodes or _usual_episodes(factory)))
+    instances = _users_instances(factory, seeds)
+    runner = Runner.of(factory, {}, options)
+    env, _ = runner.begin(seeds[0], instances.get(seeds[0]))
+    _check_instances(factory, instances, runner)
+    limit = step_limit(env)
+    if limit:  # solvers meet no wrappers, and must not escape it
+        factory = replace(factory, max_steps=min(limit, factory.max_steps or limit))
+    first_instance = unwrap(env).instance
+    listed = _listed_policies(env, factory.playing(instances.get(seeds[0])), options, all_solvers)
+    baselines = factory.family.baselines
+    paper = baselines.solver_for("paper", first_instance) if options.compares else None
+    unlisted = {paper: find_policy(paper)} if paper and paper not in listed else {}
+    stored = best_known.shipped_for(factory) if options.compares else {}
+    references: dict[int, ReferenceSource | None] = {}
+    for seed in seeds:
+        if seed in stored:
+            references[seed] = ReferenceSource(best_known.LABEL, best_known.LABEL)
+        else:
+            references[seed] = _reference(instances.get(seed, first_instance), factory, options, listed, unlisted)
+    return Plan(
+        factory=factory,
+        options=options,
+        point=point,
+        seeds=seeds,
+        instances=instances,
+        first_instance=first_instance,
+        unit=unwrap(env).task.unit,
+        listed=listed,
+        unlisted=unlisted,
+        paper=paper,
+        references=references,
+        stored=stored,
+    )
+
+
+def _usual_episodes(factory: EnvFactory) -> int:
+    """Each instance of a folder or list once."""
+    has_one_instance = "instance" in {*factory.keywords, *factory.keywords.get("defaults", ())}
+    if isinstance(factory.source, Listed) and not has_one_instance:
+        return len(factory.source)
+    return USUAL_EPISODES
+
+
+def _users_instances(factory: EnvFactory, seeds: range) -> dict[int, Instance]:
+    source = factory.source
+    if source is None:
+        return {}
+    instances = {seed: source.instance(seed) for seed in seeds}
+    if isinstance(source, Generated) and source.instance(seeds[0]) != instances[seeds[0]]:
+        warnings.warn(
+            f"{source.name(seeds[0])} gave two different instances, so these results cannot be repeated. "
+            "Take all its randomness from np.random.default_rng(seed).",
+            stacklevel=2,
+        )
+    return instances
+
+
+def _check_instances(factory: EnvFactory, instances: Mapping[int, Instance], runner: Runner) -> None:
+    """Refuse instances whose objectives have different units, and warn of those that leave nothing to choose."""
+    source = factory.source
+    if source is None:
+        return
+    by_traits: dict[str, dict[str, Instance]] = {}
+    for seed, instance in instances.items():
+        by_traits.setdefault(repr(instance.traits()), {})[source.name(seed)] = instance
+    first_of_unit: dict[str, str] = {}
+    for alike in by_traits.values():
+        name, instance = next(iter(alike.items()))
+        task = runner.bare_env(instance).task
+        warn_of_empty_instances(task, alike.items())
+        for unit, other in first_of_unit.items():
+            if unit != task.unit.name:
+                raise SkyhaulError(
+                    f"{name} has its objective in {task.unit.name}, but {other} in {unit}, so they cannot share a "
+                    "table. Set one objective for all."
+                )
+        first_of_unit.setdefault(task.unit.name, name)
+
+
+def _listed_policies(
+    env: gym.Env, factory: EnvFactory, options: EvalOptions, all_solvers: Collection[str]
+) -> dict[str, PolicySpec]:
+    family = factory.family
+    asked = options.policies
+    if asked is None:
+        asked = {name: name for name in family.baselines.policies}
+        if family.pretrained and can_run_agents():
+            asked[PRETRAINED] = PRETRAINED
+    of_other_families = set(all_solvers) - set(family.baselines.policies)
+    listed = dict(
+        _look_up(label, policy, env, factory, options)
+        for label, policy in asked.items()
+        if not (isinstance(policy, str) and split_options(policy)[0] in of_other_families)
+    )
+    if not listed:
+        raise unknown(f"policy for {factory.name}", ",".join(asked), [*family.baselines.policies, PRETRAINED])
+    return listed
+
+
+def _look_up(
+    label: str, policy: PolicyLike, env: gym.Env, factory: EnvFactory, options: EvalOptions
+) -> tuple[str, PolicySpec]:
+    """A policy's label and spec. "paper" and "reference" give way to the solvers' own names."""
+    instance = unwrap(env).instance
+    if isinstance(policy, str):
+        name = real_name(policy, instance)
+        label = name if label == policy else label
+        policy = name
+    spec = find_policy(policy, options.trust_code).on(env, factory)
+    rivals = [factory.family.baselines.solver_for(role, instance) for role in ("paper", "strongest")]
+    if label in rivals and not _is_plainly(spec, label):
+        raise SkyhaulError(f"The label {label!r} belongs to a reference policy. Give yours another, through a dict.")
+    if options.time_limit_s and spec.takes_time_limit:
+        hurried = f"it stops with its best so far after {SOLVER_TIME_SHARE:.0%} of the time limit"
+        spec = replace(spec, notes=(*spec.notes, hurried))
+    return label, spec
+
+
+def _is_plainly(spec: PolicySpec, name: str) -> bool:
+    """Whether a policy is the family's own of this name, with no options."""
+    return spec.reference_name == name and spec.identity.rpartition(":")[2] == name
+
+
+def _reference(
+    instance: Instance,
+    factory: EnvFactory,
+    options: EvalOptions,
+    listed: Mapping[str, PolicySpec],
+    unlisted: dict[str, PolicySpec],
+) -> ReferenceSource | None:
+    """Where an instance's reference comes from. A solver that must run for it is added to `unlisted`."""
+    baselines = factory.family.baselines
+    if not (options.reference and options.compares):
+        return None
+    if baselines.reference_bound:
+        name = baselines.reference_bound
+        return ReferenceSource(f"the bound {name}", name, proves=True, is_bound=True)
+    prover = baselines.prover_for(instance)
+    solver = prover or baselines.solver_for("strongest", instance)
+    if not solver:
+        return None
+    if not options.time_limit_s:  # by which a listed one may fail
+        for label, spec in listed.items():
+            # A proof is the same whatever the options were. A plain objective is not.
+            if spec.identity == solver or (prover and spec.reference_name == solver):
+                return ReferenceSource(label, solver, proves=bool(prover))
+    # One that has no limit of its own ends soon enough, and hurrying it would only loosen its bound.
+    can_hurry = prover and default_options(baselines.solvers[solver]).get("time_limit_s")
+    policy = f"{solver}@time_limit_s={options.time_limit_s}" if can_hurry and options.time_limit_s else solver
+    label = f"{policy}, as the reference" if policy in listed else policy
+    if label not in unlisted:
+        unlisted[label] = find_policy(policy)
+    return ReferenceSource(label, solver, proves=bool(prover))

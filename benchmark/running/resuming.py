@@ -1,0 +1,119 @@
+"""Going on with an evaluation, once it is clear that its settings and its policies are the same."""
+
+import warnings
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+
+from ...core.errors import SkyhaulError
+from ...core.versions import versions
+from .dispatch import LOST, Dispatcher, same_answer
+from .episodes import Episode, Job, Key
+from .journal import Journal
+from .merging import changed_values, merge, require_complete
+from .summary import PlanSummary
+
+_MOST_REPLAYS = 5  # of each policy on each env
+_REPLAY_BUDGET_S = 60.0  # after which no further one begins
+_TOLERANCE = 1e-6
+_SHIPPED_TOLERANCE = 1e-3  # on another CPU, an agent or a search can end on another of several nearly equal answers
+_NEAR_LIMIT = 0.5  # of a time limit, which a solver that takes so long may have been hurried by
+
+
+def resume(
+    journal: Journal, plans: Sequence[PlanSummary], jobs: Sequence[Job], dispatcher: Dispatcher
+) -> tuple[list[PlanSummary], list[Episode]]:
+    """Add plans to the folder's own. Returns them all, and the episodes that need not be played again."""
+    stored = journal.read_plans()
+    merged, objections = merge(stored, plans)
+    for plan in stored:
+        for now in plans:
+            if now.title == plan.title and plan.keep_solutions not in (None, now.keep_solutions):
+                objections.append("keep_solutions has changed")
+    _refuse_if(objections, journal)
+    finished = _still_valid(journal.read_episodes(), stored, plans)
+    way_out = f"Name every policy of {journal.folder}, with all its episodes, or choose another --out."
+    require_complete(merged, finished.keys() | {job.key for job in jobs}, way_out)
+    _refuse_if(_other_answers([job for job in jobs if job.is_listed], finished, dispatcher), journal)
+    software = journal.read_versions()
+    changes = list(changed_values(software, versions()))
+    if changes:
+        warnings.warn(f"The finished episodes ran with other software: {'; '.join(changes)}.", stacklevel=4)
+    journal.write_episodes(finished.values())  # first, so that a stop cannot leave dropped ones under the new plans
+    journal.write_plans(merged, software)
+    return merged, list(finished.values())
+
+
+def _refuse_if(objections: Sequence[str], journal: Journal) -> None:
+    if objections:
+        raise SkyhaulError(
+            f"{journal.folder} was begun with other settings: {'; '.join(objections[:3])}. "
+            "Repeat its settings, or choose another --out."
+        )
+
+
+def _still_valid(
+    episodes: Sequence[Episode], stored: Sequence[PlanSummary], plans: Sequence[PlanSummary]
+) -> dict[Key, Episode]:
+    """Episodes by key. Those of a solver that had no row lack what a row needs, so listing it runs it anew."""
+    was_listed = {(plan.env, plan.at, label) for plan in stored for label in plan.policies}
+    newly_listed = {(plan.env, plan.at, label) for plan in plans for label in plan.policies} - was_listed
+    known = {(plan.env, plan.at): plan.seeds for plan in stored}
+    return {
+        episode.full_key: episode
+        for episode in episodes
+        if episode.seed in known.get((episode.env, episode.at), ())
+        and (episode.env, episode.at, episode.policy) not in newly_listed
+    }
+
+
+def _to_replay(jobs: Sequence[Job], finished: Mapping[Key, Episode]) -> dict[Key, Job]:
+    """The first few finished jobs of each policy."""
+    times_s: dict[Key, list[float]] = defaultdict(list)
+    chosen = {}
+    for job in jobs:
+        episode = finished.get(job.key)
+        so_far_s = times_s[job.key._replace(seed=0, run=None)]
+        if episode and episode.error != LOST and len(so_far_s) < _MOST_REPLAYS and sum(so_far_s) < _REPLAY_BUDGET_S:
+            chosen[job.key] = job
+            so_far_s.append(episode.seconds)
+    return chosen
+
+
+def _other_answers(jobs: Sequence[Job], finished: Mapping[Key, Episode], dispatcher: Dispatcher) -> list[str]:
+    """Play a few finished episodes again. Returns a phrase for each policy that now answers otherwise."""
+    replays = _to_replay(jobs, finished)
+    mismatches: dict[str, Episode] = {}
+    for episode in dispatcher.play(replays.values()):
+        spec = dispatcher.plan_of(replays[episode.full_key]).listed[episode.policy]
+        is_named_and_shipped = not spec.is_users_code and ":" not in spec.identity
+        tolerance = _SHIPPED_TOLERANCE if is_named_and_shipped else _TOLERANCE
+        if not same_answer(episode, finished[episode.full_key], tolerance):
+            mismatches.setdefault(episode.policy, episode)
+    objections = []
+    for label, episode in mismatches.items():
+        job = replays[episode.full_key]
+        stored = finished[job.key]
+        if _can_repeat(job, episode, stored, dispatcher):
+            objections.append(
+                f"{label} or a metric has changed, since seed {episode.seed} gave {_answer(stored)} and now gives "
+                f"{_answer(episode)}"
+            )
+        else:
+            warnings.warn(
+                f"{label} does not repeat its answers, so Skyhaul cannot tell whether it has changed since the "
+                "finished episodes. It may have a time limit, or keep something from one episode to the next.",
+                stacklevel=5,
+            )
+    return objections
+
+
+def _can_repeat(job: Job, replayed: Episode, stored: Episode, dispatcher: Dispatcher) -> bool:
+    plan = dispatcher.plan_of(job)
+    limits_s = filter(None, [plan.options.time_limit_s, plan.listed[job.key.policy].time_limit_s])
+    if any(max(replayed.seconds, stored.seconds) > _NEAR_LIMIT * limit_s for limit_s in limits_s):
+        return False
+    return all(same_answer(episode, replayed) for episode in dispatcher.play_in_a_row([job, job]))
+
+
+def _answer(episode: Episode) -> str:
+    return "an error" if episode.objective is None else f"{episode.objective:.10g}"

@@ -1,0 +1,166 @@
+"""All that tables and charts need to know of a plan, as plain data that a results folder keeps."""
+
+from bisect import bisect_right
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+from ...agents.recipe import Recipe
+from ...agents.run_folder import RunRecord
+from ...core.task import Task, Unit
+
+
+@dataclass(frozen=True)
+class ReferenceSource:
+    """Where an instance's reference comes from: the episode of this label.
+
+    Attributes:
+        name: The solver or bound behind that episode.
+        proves: Whether the episode's proof or bound is the reference, and not its objective.
+        is_bound: Whether the name is that of a bound, and not of a solver.
+    """
+
+    label: str
+    name: str
+    proves: bool = False
+    is_bound: bool = False
+
+
+@dataclass(frozen=True)
+class LearningCurves:
+    """The validations of runs that differ only in their seeds.
+
+    Attributes:
+        runs: For each run, its steps and mean objective at each validation.
+        references: The reference policies' means on the same seeds.
+    """
+
+    env: str
+    algo: str
+    validation_episodes: int
+    unit: Unit
+    runs: list[list[tuple[int, float]]]
+    references: dict[str, float]
+
+    @classmethod
+    def of(cls, recipe: Recipe, records: Sequence[RunRecord]) -> Self:
+        """The curves in these runs' records."""
+        hyper = recipe.hyperparameters
+        unit = Unit(*records[0].unit) if records[0].unit else Unit("as scored", 1.0)
+        runs = [[(steps, objective) for steps, _, objective in record.validations] for record in records]
+        return cls(recipe.env, hyper.algo, hyper.validation_episodes, unit, runs, records[0].references)
+
+
+@dataclass(frozen=True)
+class PolicySummary:
+    """One row of a table. `PolicySpec` explains the first fields.
+
+    Attributes:
+        runs: The names of the runs that it pools; none if it is not a folder of runs.
+        seeks_proof: Whether it is the family's solver that proves optimality.
+    """
+
+    identity: str
+    files: dict[str, str] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    conditions: tuple[str, ...] = ()
+    runs: tuple[str, ...] = ()
+    seeks_proof: bool = False
+    curves: LearningCurves | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class PlanSummary:
+    """One env, or one point of a sweep, and the policies that met on it.
+
+    Attributes:
+        env: The id's short name.
+        at: The point of a sweep, as in "num_cells=20".
+        swept: The first setting that is swept, and its value here.
+        keywords: The env's settings. A list of instances is only counted.
+        files: The digest of each file that the settings name, by path.
+        instance_digests: Those of the user's instances, by seed and for the whole span of seeds.
+        num_listed: How many instances the user's folder or list holds.
+        metrics: The names of the user's columns. This and `keep_solutions` are None where a folder does not say.
+        policies: The listed ones by label.
+        unlisted: The labels of the solvers that ran only to be compared with.
+        paper: The label of the family's usual rival, if it has one.
+        references: Each source of the references, with the first seed that it holds for. With None, the listed
+            policies give the reference.
+        pictured_instance: That of the first seed, if the family has a picture.
+    """
+
+    env: str
+    at: str | None = None
+    swept: tuple[str, Any] | None = None
+    keywords: dict[str, Any]
+    files: dict[str, str] = field(default_factory=dict)
+    instance_digests: dict[str, str] = field(default_factory=dict)
+    first_seed: int
+    num_seeds: int
+    num_listed: int = 0
+    time_limit_s: float | None = None
+    metrics: tuple[str, ...] | None = ()
+    keep_solutions: bool | None = False
+    policies: dict[str, PolicySummary]
+    unlisted: tuple[str, ...] = ()
+    paper: str | None = None
+    references: list[tuple[int, ReferenceSource | None]] = field(default_factory=list)
+    unit: Unit = Task.unit
+    pictured_instance: dict[str, Any] | None = None
+
+    @property
+    def title(self) -> str:
+        """The env, with the point of a sweep."""
+        return title_of(self.env, self.at)
+
+    @property
+    def seeds(self) -> range:
+        """Those of its instances."""
+        return range(self.first_seed, self.first_seed + self.num_seeds)
+
+    @property
+    def distinct(self) -> int | None:
+        """How many different instances the seeds name, if the user's list is shorter than the seeds."""
+        return self.num_listed if 0 < self.num_listed < self.num_seeds else None
+
+    @property
+    def num_samples(self) -> int:
+        """How many independent values stand behind an interval. With one instance, they are the policy's seeds."""
+        return self.num_listed if 1 < self.num_listed < self.num_seeds else self.num_seeds
+
+    def reference_of(self, seed: int) -> ReferenceSource | None:
+        """Where a seed's reference comes from."""
+        place = bisect_right(self.references, seed, key=lambda span: span[0])
+        return self.references[place - 1][1] if place else None
+
+
+def title_of(env: str, at: str | None) -> str:
+    """What messages and files call an env at a point of a sweep."""
+    return f"{env}, {at}" if at else env
+
+
+def spans_of(sources: Iterable[tuple[int, ReferenceSource | None]]) -> list[tuple[int, ReferenceSource | None]]:
+    """Each seed's source of references, less those that repeat the one before."""
+    spans: list[tuple[int, ReferenceSource | None]] = []
+    for seed, source in sources:
+        if not spans or spans[-1][1] != source:
+            spans.append((seed, source))
+    return spans
+
+
+def settings_of(summaries: Sequence[PlanSummary]) -> dict[str, Any]:
+    """What decides the results, in brief, as summary.json and settings.json give it."""
+    envs = {}
+    for summary in summaries:
+        files = dict(summary.files)
+        for policy in summary.policies.values():
+            files |= policy.files
+        envs[summary.title] = {
+            "keywords": summary.keywords,
+            "policies": {label: policy.identity for label, policy in summary.policies.items()},
+            "unlisted": list(summary.unlisted),
+            "files": files,
+        }
+    first = summaries[0]
+    return {"envs": envs, "seed": first.first_seed, "episodes": first.num_seeds, "time_limit_s": first.time_limit_s}

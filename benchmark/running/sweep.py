@@ -1,0 +1,55 @@
+"""The points of a sweep."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+from ...core.errors import SkyhaulError
+from ...core.keywords import written
+from ...core.validation import plain
+from .options import several
+
+Sweep = Mapping[str, Iterable[Any]]
+
+
+class Point(NamedTuple):
+    """One point. Without a sweep there is one, with no name.
+
+    Attributes:
+        name: Such as "num_cells=20".
+        swept: The first setting that is swept, and its value here as a chart shows it.
+    """
+
+    name: str | None = None
+    settings: Mapping[str, Any] = {}
+    swept: tuple[str, Any] | None = None
+
+
+def _shown(value: Any, place: int) -> int | float | str | None:
+    value = plain(value)
+    return value if isinstance(value, int | float | str | None) else f"#{place + 1}"
+
+
+def points_of(sweep: Sweep | None, settings: Mapping[str, Any]) -> list[Point]:
+    """The points at which the swept settings vary together."""
+    if not sweep:
+        return [Point()]
+    if not isinstance(sweep, Mapping):
+        raise SkyhaulError('sweep must map a setting to its values, as in {"num_cells": [10, 20, 40]}.')
+    values = {key: several(one_or_many) for key, one_or_many in sweep.items()}
+    for key in values.keys() & settings.keys():
+        raise SkyhaulError(f"{key} is both set and swept. Keep one.")
+    lengths = set(map(len, values.values()))
+    if len(lengths) > 1 or 0 in lengths:
+        raise SkyhaulError(f"The swept settings {', '.join(values)} vary together, so each needs as many values.")
+    points: dict[str, Point] = {}
+    for place in range(lengths.pop()):
+        changes = {key: values[key][place] for key in values}
+        shown = [(key, _shown(value, place)) for key, value in changes.items()]
+        name = ", ".join(
+            f"{key}={value:.12g}" if isinstance(value, float) else f"{key}={value}" for key, value in shown
+        )
+        if name in points:
+            raise SkyhaulError(f"The sweep has {name} twice. Keep one.")
+        first_key = shown[0][0]
+        points[name] = Point(name, changes, (first_key, written(plain(changes[first_key]))))
+    return list(points.values())

@@ -1,0 +1,96 @@
+"""Playing an episode to its end, by a solver or step by step. Either way it gives the same record: its rounds."""
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
+from itertools import islice, repeat
+from typing import Any, NamedTuple
+
+import gymnasium as gym
+import numpy as np
+
+from ..core.errors import SkyhaulError
+from ..core.loading import score
+from ..core.records import Instance, Solution
+from ..envs.env import SkyhaulEnv, unwrap
+from ..envs.player import Player
+from ..envs.wrapper_stack import is_forbidden_by_wrappers
+from .policy import Policy
+from .solvers import Solve, actions_for
+
+Untimed = Callable[[], AbstractContextManager[Any]]  # leaves a block out of the policy's time
+IGNORED_MASK = "it took actions that the wrappers' mask forbids"
+
+
+class Round(NamedTuple):
+    """One instance and what was made of it. An episode is one round, unless its instance changes as it goes.
+
+    Attributes:
+        solution: What counts: where the steps led, or a solver's plan as it stands.
+        plan: What a solver gave.
+        gain: What the env counted, where the round is one of a series. Otherwise the solution's score counts.
+    """
+
+    instance: Instance
+    solution: Solution
+    plan: Solution | None = None
+    gain: float | None = None
+
+
+def _played(env: SkyhaulEnv, instance: Instance, objective_before: float, plan: Solution | None = None) -> Round:
+    """The round that has just been played."""
+    gain = env.task.progress.objective.item() - objective_before if env.task.steps_per_round else None
+    return Round(instance, env.solution, plan, gain)
+
+
+def solve_rounds(env: SkyhaulEnv, solve: Solve, untimed: Untimed = nullcontext) -> list[Round]:
+    """A solver's episode. A plan that cannot be played, or need not be, counts as it stands."""
+    task = env.task
+    rounds = []
+    objective = 0.0
+    while True:
+        with untimed():
+            instance = env.instance
+        plan = solve(instance)
+        if not task.limits_solutions:
+            return [Round(instance, plan, plan)]
+        with untimed():
+            is_feasible = score(instance, plan).feasible
+        actions = actions_for(env, plan) if is_feasible else None
+        idling = repeat(np.zeros(env.action_space.shape or ()), task.steps_per_round or 0)  # time passes all the same
+        has_ended = any(any(env.step(action)[2:4]) for action in islice(actions or idling, task.steps_per_round))
+        with untimed():
+            rounds.append(_played(env, instance, objective, plan) if actions else Round(instance, plan, plan))
+        objective = task.progress.objective.item()
+        if has_ended or task.steps_per_round is None:
+            return rounds
+
+
+def play_rounds(
+    env: gym.Env, policy: Policy, observation: Any, untimed: Untimed = nullcontext
+) -> tuple[list[Round], set[str]]:
+    """The episode that `env` has just begun, played step by step; and how its conditions were not the wrappers'."""
+    bare = unwrap(env)
+    episode = bare.episodes_begun
+    with untimed():
+        instance = bare.instance
+    rounds = []
+    conditions = set()
+    objective = 0.0
+    has_ended = False
+    policy.reset(env)
+    while not has_ended:
+        action = policy.act(observation)
+        if env is not bare and is_forbidden_by_wrappers(action, env):
+            conditions.add(IGNORED_MASK)
+        observation, _, terminated, truncated, _ = env.step(action)
+        if bare.episodes_begun != episode:
+            raise SkyhaulError("The policy or a wrapper reset the env, and so left the instance that it was given.")
+        has_ended = terminated or truncated
+        if has_ended or (bare.steps_done and bare.task.begins_round(bare.steps_done)):
+            with untimed():
+                rounds.append(_played(bare, instance, objective))
+                instance = bare.instance
+            objective = bare.task.progress.objective.item()
+    if isinstance(policy, Player):
+        conditions |= policy.conditions
+    return rounds, conditions

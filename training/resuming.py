@@ -1,0 +1,105 @@
+"""The config of a run that has begun. Choices need not be repeated, but the problem must be the same."""
+
+import os
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+from ..agents.algorithms import Build
+from ..agents.recipe import Recipe
+from ..agents.run_folder import RunFolder
+from ..core.errors import SkyhaulError
+from ..core.factory import factory_from
+from ..core.ids import WRAPPERS, module_of
+from ..core.imports import is_code_name, load
+from ..core.keywords import agree, portable_keywords, written
+from ..policies.names import PolicyLike
+from .config import RunConfig, make_config, teacher_name, with_teacher
+
+# What each field of a recipe stands for, which can change though all names stay the same.
+_FINGERPRINTS = {
+    "instances_digest": "The instances of {} have",
+    "files_digest": "The files that the settings of {} name have",
+    "problem_signature": "The wrappers of {}, or the code that makes its instances, have",
+    "teacher_signature": "The teacher of {} has",
+}
+_UNTELLING_TEACHERS = ("functools:", "skyhaul.")  # release 0.2.0 recorded only the class of a partial or a policy
+
+
+def _stored_choices(recipe: Recipe) -> dict[str, Any]:
+    return {
+        "env": recipe.env,
+        "seed": recipe.seed,
+        "validation_instances": recipe.validation_instances,
+        "imitate": recipe.imitate,
+        **recipe.keywords,
+        **dict(recipe.hyperparameters),
+    }
+
+
+def _require_same_choices(folder: RunFolder, stored: Mapping[str, Any], choices: Mapping[str, Any]) -> None:
+    for key, value in written(choices).items():
+        if key == "imitate" and str(stored[key]).startswith(_UNTELLING_TEACHERS):
+            continue
+        if not agree(stored.get(key), value):
+            raise SkyhaulError(
+                f"{folder.path} was begun with {key}={stored.get(key)!r:.200}, not {value!r:.200}. "
+                "Resume it as it is, or choose another --out."
+            )
+
+
+def _require_importable(folder: RunFolder, key: str, name: object, trust_code: bool) -> None:
+    """Refuse to import what a run names, unless the user asks for it."""
+    if not isinstance(name, str) or os.path.isabs(name):
+        return
+    if not is_code_name(name):
+        raise SkyhaulError(f"{folder.path} was begun with {key}={name}, which cannot be imported. Give it again.")
+    if not trust_code:
+        raise SkyhaulError(
+            f"{folder.path} names the code {name}. Give it again as {key}, or add --trust-code to import it."
+        )
+
+
+def resumed_config(
+    folder: RunFolder,
+    env_id: str,
+    settings: Mapping[str, Any],
+    *,
+    seed: int | None,
+    hyper: Mapping[str, Any],
+    network: Build | None,
+    validation_instances: Any,
+    imitate: PolicyLike | None,
+    trust_code: bool,
+) -> RunConfig:
+    """A run's own config. Any choices that are given must agree with it."""
+    recipe = folder.read_recipe()
+    stored = _stored_choices(recipe)
+    optional = {"seed": seed, "validation_instances": validation_instances, "imitate": teacher_name(imitate)}
+    env_name, keywords = portable_keywords(env_id, settings)
+    choices = {"env": env_name, WRAPPERS: None, "defaults": None, **keywords, **hyper}
+    choices |= {key: value for key, value in optional.items() if value is not None}
+    _require_same_choices(folder, stored, choices)
+    for key, name in (stored | {"network": recipe.outside_network}).items():
+        if key in ("network", "instances", "validation_instances") and key not in choices:
+            _require_importable(folder, key, name, trust_code)
+    factory = replace(factory_from(recipe.keywords | keywords), name=env_name, module=module_of(env_id))
+    config = make_config(
+        factory,
+        seed=recipe.seed,
+        hyper=dict(recipe.hyperparameters),
+        network=network or (load(recipe.outside_network) if recipe.outside_network else None),
+        validation_instances=recipe.validation_instances if validation_instances is None else validation_instances,
+        imitate=imitate,
+        trust_code=trust_code,
+    )
+    if recipe.imitate and imitate is None and (trust_code or ":" not in recipe.imitate):
+        with suppress(SkyhaulError):  # only a run that has not imitated yet needs it, and that one says so
+            config = with_teacher(config, recipe.imitate, trust_code)
+    current = recipe.replace(**{name: dict(config.recipe)[name] for name in _FINGERPRINTS})
+    difference = recipe.difference_from(current)
+    if difference:
+        subject = _FINGERPRINTS[difference].format(folder.path)
+        raise SkyhaulError(f"{subject} changed since it began. Undo the change, or choose another --out.")
+    return replace(config, recipe=recipe)
