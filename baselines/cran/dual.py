@@ -1,7 +1,7 @@
 """The Lagrange dual method: search the prices, and make a feasible solution from the selections met on the way."""
 
 import heapq
-import math
+from collections import deque
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -13,68 +13,62 @@ from ...core.records import TOLERANCE
 from ...core.validation import Count
 from ...envs.cran import CranInstance, CranSolution
 from ...envs.cran.instance import solution_from
-from ...envs.cran.powers import best_powers, dual_value, priced_powers, repair
 from .pricing import Pricing, ellipsoid, price_rule
-from .problem import Problem, scale, select
-from .searches import EXACT, GREEDY, SINGLE, choose
+from .problem import Problem, scale
+from .searches import EXACT, GREEDY, PATIENT, SINGLE
+from .ties import CLOSE_ENOUGH, has_ties, share_out
+from .visits import Visit, powered, visit_at
 
 MOST_ELLIPSOID_RRHS = 64
 MOST_CERTAIN_RRHS = 12  # up to here `optimal` can afford the ellipsoid
 _FEW_ROUNDS, _MANY_ROUNDS = 150, 1500
 _FINALISTS = 5
+_RECENT_VISITS = 1000
 
 
-class Visit(NamedTuple):
-    """A selection that was the best at some prices."""
+class _Path(NamedTuple):
+    """What a search of the prices met."""
 
-    user: np.ndarray
-    packed_members: np.ndarray
-    dual: float
-    repaired: float  # the mean weighted rate of its closed-form powers, once they are made feasible
-
-
-def _visit(problem: Problem, search: int, prices: np.ndarray) -> tuple[Visit, np.ndarray]:
-    """The best selection at these prices, and the dual's subgradient there."""
-    user, members, unproved = choose(problem, prices, search)
-    selection = select(problem, user, members)
-    strength, power, slack = np.empty(len(user)), np.empty_like(selection.snr), np.empty_like(prices)
-    dual = dual_value(selection, prices, strength) + unproved
-    priced_powers(selection, prices, strength, power, slack)
-    return Visit(user, np.packbits(members), dual, repair(selection, power, len(user), True)), slack
+    lowest: Visit  # in its dual value
+    distinct: list[Visit]  # the latest visit of each selection
+    recent: deque[Visit]
 
 
-def _minimise(problem: Problem, search: int, pricing: Pricing, deadline: Deadline) -> tuple[Visit, list[Visit]]:
-    """The visit of lowest dual value, and the latest visit of each distinct selection."""
-    visits: dict[bytes, Visit] = {}
-    prices = next(pricing)
-    lowest = Visit(prices, prices, math.inf, 0)
+def _minimise(problem: Problem, search: int, pricing: Pricing, deadline: Deadline) -> _Path:
+    distinct: dict[bytes, Visit] = {}
+    recent: deque[Visit] = deque(maxlen=_RECENT_VISITS)
+    lowest = visit = visit_at(problem, search, next(pricing))
     with suppress(StopIteration):
-        while not (visits and deadline.has_passed):
-            visit, slack = _visit(problem, search, prices)
-            visits[visit.user.tobytes() + visit.packed_members.tobytes()] = visit
-            lowest = visit if visit.dual < lowest.dual else lowest
-            prices = pricing.send((visit.dual, slack))
-    return lowest, list(visits.values())
+        while True:
+            distinct[visit.user.tobytes() + visit.packed_members.tobytes()] = visit
+            recent.append(visit)
+            if visit.dual < lowest.dual:
+                lowest = visit
+            if deadline.has_passed:
+                break
+            visit = visit_at(problem, search, pricing.send((visit.dual, visit.slack)))
+    return _Path(lowest, list(distinct.values()), recent)
 
 
 def allocate(
-    problem: Problem, search: int, pricing: Pricing, deadline: Deadline
+    problem: Problem, search: int, pricing: Pricing, deadline: Deadline, is_tied: bool
 ) -> tuple[np.ndarray, np.ndarray, float]:
-    """The users, the scaled powers and the lowest dual value.
+    """The users, the scaled powers and the lowest dual value. `is_tied` is what `has_ties` says of the instance.
 
     On a saturated fronthaul the last prices select all or nothing, and scaling their powers, as the paper does, can
     lose most of the rate. So the most promising selections on the way each get their best powers, and the best wins.
     """
-    lowest, visits = _minimise(problem, search, pricing, deadline.part(0.8))
-    finished: list[tuple[float, np.ndarray, np.ndarray]] = []
-    for visit in [*heapq.nlargest(_FINALISTS, visits, key=lambda visit: visit.repaired), lowest]:
-        power = np.empty(problem.snr.shape[1:])
-        members = np.unpackbits(visit.packed_members, count=power.size).reshape(power.shape).view(bool)
-        finished.append((best_powers(select(problem, visit.user, members), power), visit.user, power))
+    lowest, distinct, recent = _minimise(problem, search, pricing, deadline.part(0.5 if is_tied else 0.8))
+    finished = []
+    for visit in [*heapq.nlargest(_FINALISTS, distinct, key=lambda visit: visit.repaired), lowest]:
+        finished.append(powered(problem, visit.user, visit.members))
         if deadline.has_passed:
             break
-    _, user, power = max(finished, key=lambda entry: entry[0])
-    return user, power, lowest.dual
+    best = max(finished, key=lambda allocation: allocation.rate)
+    dual = lowest.dual
+    if is_tied and best.rate < CLOSE_ENOUGH * dual and not deadline.has_passed:
+        best, dual = share_out(problem, search, [lowest, *recent], best, deadline)
+    return best.user, best.power, dual
 
 
 def _as_bound(instance: CranInstance, problem: Problem, dual: float) -> float:
@@ -88,7 +82,7 @@ def _thorough_pricing(problem: Problem) -> Pricing:
 
 
 def _with_bound(instance: CranInstance, problem: Problem, pricing: Pricing, deadline: Deadline) -> CranSolution:
-    user, power, dual = allocate(problem, EXACT, pricing, deadline)
+    user, power, dual = allocate(problem, EXACT, pricing, deadline, has_ties(problem))
     return solution_from(user, power, instance.power_w).replace(bound=_as_bound(instance, problem, dual))
 
 
@@ -96,7 +90,11 @@ def _by_ellipsoid(instance: CranInstance, search: int, deadline: Deadline) -> Cr
     if instance.num_rrhs > MOST_ELLIPSOID_RRHS:
         raise SkyhaulError(f"The ellipsoid takes at most {MOST_ELLIPSOID_RRHS} RRHs. Use priced, or lower num_rrhs.")
     problem = scale(instance)
-    return solution_from(*allocate(problem, search, ellipsoid(problem), deadline)[:2], instance.power_w)
+    is_tied = has_ties(problem)
+    if is_tied and search == GREEDY:  # RRHs that pay only together would be missed on every sub-channel at once
+        search = PATIENT
+    user, power, _ = allocate(problem, search, ellipsoid(problem), deadline, is_tied)
+    return solution_from(user, power, instance.power_w)
 
 
 def optimal(instance: CranInstance, *, time_limit_s: TimeLimit = None) -> CranSolution:
@@ -124,4 +122,7 @@ def single_rrh(instance: CranInstance, *, time_limit_s: TimeLimit = None) -> Cra
 def dual_bound(instance: CranInstance, *, time_limit_s: TimeLimit = None) -> float:
     """The least value of the dual function that is met. The search over all sets makes it a bound at any prices."""
     deadline, problem = Deadline(time_limit_s), scale(instance)
-    return _as_bound(instance, problem, _minimise(problem, EXACT, _thorough_pricing(problem), deadline)[0].dual)
+    pricing = _thorough_pricing(problem)
+    if instance.num_rrhs > MOST_CERTAIN_RRHS and has_ties(problem):  # the price rule alone would leave it loose
+        return _as_bound(instance, problem, allocate(problem, EXACT, pricing, deadline, is_tied=True)[2])
+    return _as_bound(instance, problem, _minimise(problem, EXACT, pricing, deadline).lowest.dual)

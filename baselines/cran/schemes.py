@@ -12,6 +12,7 @@ from .dual import allocate
 from .pricing import ellipsoid
 from .problem import Problem, scale, with_best_powers
 from .searches import SINGLE
+from .ties import has_ties
 
 _MOST_LISTED_RRHS = 12
 _SHORTLIST = 8  # of each user's strongest RRHs, where there are too many to try all sets
@@ -91,13 +92,14 @@ def conventional(instance: CranInstance) -> CranSolution:
     problem, nearest = scale(instance), _nearest_rrh(instance)
     num_rrhs, num_subchannels = instance.num_rrhs, instance.num_subchannels
     size = num_subchannels // num_rrhs
+    is_tied = has_ties(problem)
     user, power = np.full(num_subchannels, IDLE), np.zeros((num_rrhs, num_subchannels))
     for rrh in np.unique(nearest) if size else ():
         own, block, part = np.flatnonzero(nearest == rrh), slice(rrh * size, (rrh + 1) * size), size / num_subchannels
         alone = Problem(
             problem.snr[own, rrh, None, block] / part, problem.cost[[rrh]] * part * num_rrhs, problem.weight[own]
         )
-        served, block_power, _ = allocate(alone, SINGLE, ellipsoid(alone), Deadline())
+        served, block_power, _ = allocate(alone, SINGLE, ellipsoid(alone), Deadline(), is_tied)
         user[block], power[rrh, block] = own[served], block_power[0] / part
     return solution_from(user, power, instance.power_w)
 

@@ -13,7 +13,8 @@ from ...core.kernels.simd_math import LN2
 from ...envs.cran.powers import priced_value
 from .problem import Problem
 
-SINGLE, GREEDY, EXACT = range(3)  # one RRH; the paper's greedy selection; the best of all sets
+# One RRH; the paper's greedy selection; the best of all sets; greedy that goes on where no RRH pays alone.
+SINGLE, GREEDY, EXACT, PATIENT = range(4)
 _MOST_BRANCHES = 10_000  # for one user on one sub-channel; enough to try every set of 12 RRHs
 
 
@@ -62,7 +63,7 @@ def _ceilings(problem: Problem, prices: np.ndarray, least_fee: float, together: 
 
 
 @inlined
-def _add_greedily(offer: _Offer, most: int, chosen: np.ndarray) -> float:
+def _add_greedily(offer: _Offer, most: int, is_patient: bool, chosen: np.ndarray) -> float:
     """Add the RRH that raises the value most, while one does (the paper's equations 30-32). Returns the merit."""
     worth, strength, merit = offer.weight, 0.0, -np.inf
     for rrh in range(len(chosen)):
@@ -80,7 +81,7 @@ def _add_greedily(offer: _Offer, most: int, chosen: np.ndarray) -> float:
         if added < 0:
             break
         chosen[added], worth, strength = True, worth - offer.fee[added], strength + offer.strength[added]
-        if merit <= 0:  # no RRH pays alone
+        if merit <= 0 and not is_patient:  # no RRH pays alone
             break
     return merit
 
@@ -162,7 +163,7 @@ def choose(problem: Problem, prices: np.ndarray, search: int) -> Choices:
             for rrh in range(num_rrhs):
                 strength[rrh] = problem.snr[user, rrh, subchannel] * cheapness[rrh]
             offer = _Offer(problem.weight[user], fee, strength)
-            merit = _add_greedily(offer, 1 if search == SINGLE else num_rrhs, chosen)
+            merit = _add_greedily(offer, 1 if search == SINGLE else num_rrhs, search == PATIENT, chosen)
             if search == EXACT and offer.weight > 2 * least_fee:
                 merit, ceiling = _branch(offer, least_fee, max(merit, best), chosen)
                 bound = max(bound, ceiling)

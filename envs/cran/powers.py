@@ -180,7 +180,13 @@ def _solve_shifted(lower: np.ndarray, shift: float, vector: np.ndarray) -> None:
 
 @kernel
 def best_powers(selection: Selection, power: np.ndarray) -> float:
-    """Fill `power` with the optimum for this selection, and return its mean weighted rate.
+    """Fill `power` with the optimum for this selection, and return its mean weighted rate."""
+    return best_powers_and_prices(selection, power, np.empty(1 + len(power)))
+
+
+@kernel
+def best_powers_and_prices(selection: Selection, power: np.ndarray, final_prices: np.ndarray) -> float:
+    """The same, and fill `final_prices` with those at which these powers are the best.
 
     With the rates as variables the problem is convex, so minimising its dual (by Newton's method, behind a
     shrinking logarithmic barrier) solves it.
@@ -193,6 +199,7 @@ def best_powers(selection: Selection, power: np.ndarray) -> float:
             top_ratio = max(top_ratio, selection.weight[subchannel] / selection.cost[subchannel])
     if top_weight == 0:
         power[:] = 0
+        final_prices[:] = 1
         return 0.0
     prices = np.full(1 + num_rrhs, 0.5 * top_weight / num_rrhs)
     prices[0] = top_ratio / 2
@@ -224,4 +231,6 @@ def best_powers(selection: Selection, power: np.ndarray) -> float:
                 length /= 2
             prices, trial, value = trial, prices, trial_value
             priced_powers(selection, prices, strength, power, slack)
+    for limit, price in enumerate(prices):
+        final_prices[limit] = price
     return repair(selection, power, num_subchannels, False)
