@@ -15,6 +15,7 @@ from skyhaul.benchmark.reporting.intervals import Estimate
 from skyhaul.benchmark.reporting.statistics import Paired
 from skyhaul.cli.app import app
 from skyhaul.envs.association import AssociationInstance
+from skyhaul.envs.cran import CranInstance
 from skyhaul.envs.drones import Network
 from skyhaul.envs.drones.parallel import DronesParallelEnv
 from skyhaul.envs.env import SkyhaulEnv
@@ -56,6 +57,7 @@ CONTENTS = {
     ],
     "Parts of one family": [
         "AssociationInstance.from_received_power",
+        "CranInstance.from_received_power",
         "Network rate_bps",
         "DronesParallelEnv",
         "ParetoPoint",
@@ -78,7 +80,7 @@ ELSEWHERE = {
     own.__name__: own
     for own in (
         *(SkyhaulEnv, SkyhaulVectorEnv, Estimate, Paired),
-        *(AssociationInstance, Network, DronesParallelEnv, ParetoPoint),
+        *(AssociationInstance, CranInstance, Network, DronesParallelEnv, ParetoPoint),
     )
 }
 RETURNED_ONLY = {"Results", "Row", "Episode", "Estimate", "Paired", "ParetoPoint", "Policy", "SkyhaulError"}

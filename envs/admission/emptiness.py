@@ -1,16 +1,14 @@
-"""Telling when settings give instances with hardly anything to choose."""
+"""Telling when an instance leaves hardly anything to choose."""
 
-from ..association.emptiness import why_out_of_range
+from ..association.emptiness import why_none_fits, why_out_of_range
 from .config import AdmissionConfig
 from .instance import AdmissionInstance
 
 
-def why_empty(instance: AdmissionInstance, config: AdmissionConfig) -> str | None:
-    """The cause and the setting that mends it; None if the drawn instance is sound."""
-    assert instance.cell_efficiency is not None
-    if cause := why_out_of_range(instance.cell_efficiency > 0, config):
-        return cause
-    fits = instance.allowed & (instance.bandwidth_hz <= instance.max_bandwidth_hz) & (instance.max_links > 0)
-    if (fits & (instance.rate_bps <= instance.backhaul_bps)).any():
-        return None
-    return "no request fits even an idle network. Raise backhaul_bps, max_bandwidth_hz or max_links."
+def why_empty(instance: AdmissionInstance, config: AdmissionConfig | None) -> str | None:
+    """The cause and what mends it; None if the instance is sound. `config` drew it, or is None for a user's own."""
+    if config is None or instance.cell_efficiency is None:
+        cause = why_out_of_range(instance.allowed, None, "requests")
+    else:
+        cause = why_out_of_range(instance.cell_efficiency > 0, config)
+    return cause or why_none_fits(instance)

@@ -1,18 +1,21 @@
 """A sequence of requests, and an answer to it."""
 
+from collections.abc import Iterator
 from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 
 from ...core.errors import SkyhaulError
-from ...core.records import Array, Instance, Solution
+from ...core.records import Array, Solution
 from ...core.validation import Limit, NonNegative, require_at_most
 from ..association.config import MAX_PAIRS, MAX_PLATFORMS
 from ..association.instance import UNSERVED
+from ..association.slips import link_slips
+from ..units import UnitChecked
 from .config import MAX_SLOTS
 
 
-class AdmissionInstance(Instance):
+class AdmissionInstance(UnitChecked):
     """Request q arrives in slot q. Give it a platform or refuse it, so that the limits hold in every slot.
 
     Attributes:
@@ -46,6 +49,9 @@ class AdmissionInstance(Instance):
         check_size(*self.allowed.shape)
         if self.cell is not None and self.cells_m is not None and self.cell.max() >= len(self.cells_m):
             raise SkyhaulError(f"cell holds {self.cell.max()}, but cells_m has {len(self.cells_m)} cells.")
+
+    def _slips(self) -> Iterator[str]:
+        return link_slips(self)
 
     def traits(self) -> dict[str, Any]:
         return {"requests": self.num_slots, "platforms": self.num_platforms, "objective": self.objective}

@@ -32,6 +32,7 @@ class AdmissionTask(Task):
     hides_future = True
 
     def __init__(self, config: AdmissionConfig, example: AdmissionInstance | None, num_envs: int) -> None:
+        self._drawing_config = config if example is None else None
         batch = Batch(num_envs)
         if example is None:
             self._scenario = Scenario(config, batch)
@@ -77,7 +78,7 @@ class AdmissionTask(Task):
 
     def drawn_instance(self, row: int) -> AdmissionInstance:
         scenario = self._scenario
-        return AdmissionInstance(
+        return AdmissionInstance._drawn(
             **{name: field[row] for name, field in self._requests._asdict().items()},
             **limit_fields(self.config, scenario.num_platforms),
             cell_efficiency=scenario.cell_efficiency[row],
@@ -88,7 +89,7 @@ class AdmissionTask(Task):
         )
 
     def why_empty(self, instance: AdmissionInstance) -> str | None:
-        return why_empty(instance, self.config)
+        return why_empty(instance, self._drawing_config)
 
     def solution(self, row: int) -> AdmissionSolution:
         played = None if self.progress.terminated[row] else self._state.slot[row]

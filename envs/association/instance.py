@@ -1,47 +1,27 @@
 """An association problem, and an answer to it."""
 
+from collections.abc import Iterator
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 
 from ...core.errors import SkyhaulError
-from ...core.records import Array, Instance, Solution
+from ...core.records import Array, Solution
 from ...core.validation import LARGEST, Model, NonNegative, require_at_most
 from ..channels import dbm_to_w, from_db
+from ..units import UnitChecked, received_watts, warn_of_slip
 from .config import MAX_CELLS, MAX_PAIRS, MAX_PLATFORMS, AssociationConfig
+from .slips import link_slips
 
 UNSERVED = -1
+_NOISE_DBM_HZ = -169.0  # thermal noise, with a usual noise figure
 
 
 class _Demands(Model):
     demand_bps: Annotated[np.ndarray, Array(float, "cells", low=0)]
 
 
-class _Powers(Model):
-    received_dbm: Annotated[np.ndarray | None, Array(float, "cells", "platforms", low=-np.inf, high=300)] = None
-    received_w: Annotated[np.ndarray | None, Array(float, "cells", "platforms", low=0)] = None
-
-
-def _in_watts(received_dbm: Any, received_w: Any) -> np.ndarray:
-    if (received_dbm is None) == (received_w is None):
-        raise SkyhaulError("Give the powers either as received_dbm or as received_w.")
-    try:
-        given = _Powers(received_dbm=received_dbm, received_w=received_w)
-    except SkyhaulError as error:
-        raise SkyhaulError(f"{error} Give decibels as received_dbm, and watts as received_w.") from None
-    if (
-        given.received_dbm is not None
-        and (given.received_dbm >= 0).all()
-        and 0 < given.received_dbm.max(initial=0) < 0.1
-    ):
-        raise SkyhaulError("received_dbm holds only tiny positive numbers, which look like watts. Use received_w.")
-    power_w: Any = given.received_w if given.received_dbm is None else dbm_to_w(given.received_dbm)
-    if not power_w.size:
-        raise SkyhaulError("An instance needs at least one cell and one platform.")
-    return power_w
-
-
-class AssociationInstance(Instance):
+class AssociationInstance(UnitChecked):
     """Give each cell at most one platform, within the backhaul, bandwidth and link limits."""
 
     family: ClassVar = "association"
@@ -62,6 +42,9 @@ class AssociationInstance(Instance):
             raise SkyhaulError("rate_bps: an instance needs at least one cell and one platform.")
         check_size(*self.allowed.shape)
 
+    def _slips(self) -> Iterator[str]:
+        return link_slips(self)
+
     @classmethod
     def from_received_power(
         cls, received_dbm: Any = None, demand_bps: Any = None, *, received_w: Any = None, **others: Any
@@ -75,9 +58,11 @@ class AssociationInstance(Instance):
             **others: `noise_dbm`, `min_sinr_db`, `backhaul_bps`, `max_bandwidth_hz` and `max_links`, which are those
                 of AssociationRate-v0 unless given; and `objective`, `cells_m` and `platforms_m`.
         """
-        power_w = _in_watts(received_dbm, received_w)
-        num_cells, num_platforms = power_w.shape
         radio = AssociationConfig(**{name: others.pop(name) for name in ("noise_dbm", "min_sinr_db") if name in others})
+        power_w = received_watts(received_dbm, received_w, radio.noise_dbm, "cells", "platforms")
+        num_cells, num_platforms = power_w.shape
+        if abs(radio.noise_dbm - _NOISE_DBM_HZ) < 6:
+            warn_of_slip("noise_dbm looks like the noise of one hertz. Add 10·log10 of the band in hertz.")
         if np.shape(demand_bps) not in ((), (num_cells,)) or demand_bps is None:
             raise SkyhaulError(f"demand_bps must be one number, or one for each of the {num_cells} cells.")
         rate_bps = np.broadcast_to(_Demands(demand_bps=np.atleast_1d(demand_bps)).demand_bps[:, None], power_w.shape)

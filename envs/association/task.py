@@ -29,6 +29,7 @@ class AssociationTask(Task):
     features = FEATURES
 
     def __init__(self, config: AssociationConfig, example: AssociationInstance | None, num_envs: int) -> None:
+        self._drawing_config = config if example is None else None
         batch = Batch(num_envs)
         if example is None:
             self._scenario = Scenario(config)
@@ -75,13 +76,13 @@ class AssociationTask(Task):
         self._step(rows, actions)
 
     def drawn_instance(self, row: int) -> AssociationInstance:
-        return AssociationInstance(
+        return AssociationInstance._drawn(
             **{name: field[row] for name, field in self._links._asdict().items()},
             **limit_fields(self.config, self._scenario.num_platforms),
         )
 
     def why_empty(self, instance: AssociationInstance) -> str | None:
-        return why_empty(instance, self.config)
+        return why_empty(instance, self._drawing_config)
 
     def solution(self, row: int) -> AssociationSolution:
         return AssociationSolution(platform=self._state.platform[row])

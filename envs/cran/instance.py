@@ -1,22 +1,42 @@
 """A C-RAN resource allocation problem, and an answer to it."""
 
-from typing import Annotated, ClassVar
+from collections.abc import Iterator
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 
 from ...core.errors import SkyhaulError
 from ...core.kernels.compiled import kernel
-from ...core.records import Array, Instance, Solution
-from ...core.validation import Frequency, require_at_most
-from .config import MAX_GAINS, MAX_RRHS, MAX_SUBCHANNELS, MAX_USERS
+from ...core.records import Array, Solution
+from ...core.validation import Decibels, Frequency, require_at_most, validated
+from ..channels import dbm_to_w
+from ..units import UnitChecked, received_watts, warn_of_slip
+from .config import MAX_GAINS, MAX_RRHS, MAX_SUBCHANNELS, MAX_USERS, CranConfig
+from .slips import GAIN_ADVICE, slips
 
 IDLE = -1
+_RADIO_SETTINGS = ("rrh_power_dbm", "bandwidth_hz", "num_subchannels", "noise_dbm_hz", "noise_figure_db")
 
 
-class CranInstance(Instance):
+def _num_axes(values: Any) -> int:
+    try:
+        return np.ndim(values)
+    except ValueError:  # rows of unequal length, which the check of the field names
+        return 0
+
+
+def _for_each(values: Any, count: int) -> Any:
+    return np.full(count, values) if np.isscalar(values) else values
+
+
+class CranInstance(UnitChecked):
     """Give each sub-channel a user, and RRH powers within their budgets and the fronthaul's time."""
 
     family: ClassVar = "cran"
+    if_negative: ClassVar = {
+        "gain": f"Is it in decibels? {GAIN_ADVICE}",
+        "power_w": "Is it in dBm? Give it in watts.",
+    }
 
     gain: Annotated[np.ndarray, Array(float, "users", "rrhs", "subchannels", low=0)]  # over the noise power, in 1/W
     fronthaul_bps: Annotated[np.ndarray, Array(float, "rrhs", low=0)]
@@ -34,6 +54,59 @@ class CranInstance(Instance):
         check_size(*self.gain.shape)
         if self.nearest_rrh is not None and self.nearest_rrh.max() >= self.num_rrhs:
             raise SkyhaulError(f"nearest_rrh holds {self.nearest_rrh.max()}, but there are {self.num_rrhs} RRHs.")
+
+    def _slips(self) -> Iterator[str]:
+        return slips(self)
+
+    @classmethod
+    def from_received_power(
+        cls,
+        received_dbm: Any = None,
+        fronthaul_bps: Any = None,
+        *,
+        received_w: Any = None,
+        sent_dbm: float | None = None,
+        **others: Any,
+    ) -> Self:
+        """An instance from your own channel model or a ray tracer.
+
+        Args:
+            received_dbm: The power that each user receives from each RRH when that sends `sent_dbm`; -inf for none.
+                It is [users][rrhs][subchannels], or [users][rrhs] for the same on every sub-channel.
+            fronthaul_bps: Each RRH's fronthaul rate, or one for all.
+            received_w: The same powers in watts, in place of `received_dbm`.
+            sent_dbm: The power that was sent to measure those. It is `rrh_power_dbm` unless given; 0 for path gains.
+            **others: `rrh_power_dbm`, `bandwidth_hz`, `num_subchannels`, `noise_dbm_hz` and `noise_figure_db`, which
+                are those of Cran-v0 unless given; and `weight`, `power_w`, `rrhs_m` and `users_m`.
+        """
+        if "power_w" in others and sent_dbm is None:
+            raise SkyhaulError("With power_w, give sent_dbm too: the power that was sent to measure those received.")
+        settings = {name: others.pop(name) for name in _RADIO_SETTINGS if name in others}
+        radio = CranConfig(**settings)
+        if radio.noise_dbm_hz > -125:
+            warn_of_slip("noise_dbm_hz looks like the noise of a whole band. Give that of one hertz, about -174 dBm.")
+        band_noise_dbm = radio.noise_dbm_hz + radio.noise_figure_db + 10 * np.log10(radio.bandwidth_hz)
+        is_flat = _num_axes(received_w if received_dbm is None else received_dbm) < 3
+        axes = ("users", "rrhs") if is_flat else ("users", "rrhs", "subchannels")
+        heard_w = received_watts(received_dbm, received_w, band_noise_dbm, *axes)
+        num_users, num_rrhs = heard_w.shape[:2]
+        if is_flat:
+            check_size(num_users, num_rrhs, radio.num_subchannels)
+            heard_w = heard_w[:, :, None].repeat(radio.num_subchannels, axis=2)
+        elif settings.get("num_subchannels", heard_w.shape[2]) != heard_w.shape[2]:
+            raise SkyhaulError(f"The powers are of {heard_w.shape[2]} sub-channels. Leave out num_subchannels.")
+        if fronthaul_bps is None:
+            raise SkyhaulError(f"fronthaul_bps must be one number, or one for each of the {num_rrhs} RRHs.")
+        sent_w = dbm_to_w(radio.rrh_power_dbm if sent_dbm is None else validated("sent_dbm", Decibels, sent_dbm))
+        noise_w = dbm_to_w(band_noise_dbm) / heard_w.shape[2]
+        return cls(
+            gain=heard_w / (sent_w * noise_w),
+            fronthaul_bps=_for_each(fronthaul_bps, num_rrhs),
+            power_w=_for_each(others.pop("power_w", dbm_to_w(radio.rrh_power_dbm)), num_rrhs),
+            weight=_for_each(others.pop("weight", 1.0), num_users),
+            bandwidth_hz=radio.bandwidth_hz,
+            **others,
+        )
 
     @property
     def num_users(self) -> int:

@@ -35,6 +35,7 @@ class CranTask(Task):
     observation_bounds = (0.0, HIGHEST_FEATURE)
 
     def __init__(self, config: CranConfig, example: CranInstance | None, num_envs: int) -> None:
+        self._drawing_config = config if example is None else None
         batch = Batch(num_envs)
         if example is None:
             self._scenario = Scenario(config)
@@ -95,7 +96,7 @@ class CranTask(Task):
 
     def drawn_instance(self, row: int) -> CranInstance:
         drawn = {name: field[row] for name, field in self._channels._asdict().items()}
-        return CranInstance(
+        return CranInstance._drawn(
             **drawn | {"gain": drawn["gain"].transpose(1, 2, 0)},
             power_w=self._scenario.power_w,
             bandwidth_hz=self._scenario.bandwidth_hz,
@@ -103,7 +104,7 @@ class CranTask(Task):
         )
 
     def why_empty(self, instance: CranInstance) -> str | None:
-        return why_empty(instance, self.config)
+        return why_empty(instance, self._drawing_config)
 
     def solution(self, row: int) -> CranSolution:
         power, selected = self._state.power[row].copy(), self._selected

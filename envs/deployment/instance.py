@@ -1,19 +1,22 @@
 """A deployment problem, and an answer to it."""
 
+from collections.abc import Iterator
 from typing import Annotated, ClassVar
 
 import numpy as np
 
 from ...core.errors import SkyhaulError
-from ...core.records import Array, Instance, Solution
+from ...core.records import Array, Solution
 from ...core.validation import Distance, Limit, NonNegative, require_at_most
+from ..units import UnitChecked
 from .config import MAX_COVERINGS, MAX_ITEMS, MAX_SITES, MachineWeight
+from .slips import slips
 
 CLOSED, FIBRE = -2, -1  # in place of a parent
 UNLIMITED = 10**9
 
 
-class DeploymentInstance(Instance):
+class DeploymentInstance(UnitChecked):
     """Open sites within the budget, in a forest rooted at BANs, to cover the most subareas and machines.
 
     Positions and radii are in metres. A link's limit counts subareas or machines, and 0 means that there is no link.
@@ -46,6 +49,9 @@ class DeploymentInstance(Instance):
         if not self.num_bans:
             raise SkyhaulError("ban_xy: an instance needs at least one BAN site.")
         check_size(self.num_sites, len(self.subarea_xy), len(self.machine_xy))
+
+    def _slips(self) -> Iterator[str]:
+        return slips(self)
 
     @property
     def num_bans(self) -> int:

@@ -119,7 +119,7 @@ class Scenario:
             for name, values in (("xy", layout.sites_m), ("cost", layout.cost))
             for kind, sites in kinds.items()
         }
-        return DeploymentInstance(
+        return DeploymentInstance._drawn(
             **by_kind,
             **{name: getattr(self.config, name) for name in Terms._fields[4:]},
             subarea_xy=subareas_m.T,

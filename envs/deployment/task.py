@@ -40,6 +40,7 @@ class DeploymentTask(Task):
     unit = Unit("covered weight", 1.0)
 
     def __init__(self, config: DeploymentConfig, example: DeploymentInstance | None, num_envs: int) -> None:
+        self._drawing_config = config if example is None else None
         batch = Batch(num_envs)
         if example is None:
             self._scenario = Scenario(config)
@@ -116,7 +117,7 @@ class DeploymentTask(Task):
         return self._scenario.instance(self._layout, row, own_m)
 
     def why_empty(self, instance: DeploymentInstance) -> str | None:
-        return why_empty(instance, self.config)
+        return why_empty(instance, self._drawing_config)
 
     def solution(self, row: int) -> DeploymentSolution:
         return DeploymentSolution(parent=self._forests.parent[row])

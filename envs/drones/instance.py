@@ -1,18 +1,21 @@
 """A drone placement problem, and an answer to it."""
 
+from collections.abc import Iterator
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 
 from ...core.errors import SkyhaulError
-from ...core.records import Array, Instance, Solution
+from ...core.records import Array, Solution
 from ...core.validation import FARTHEST_M, require_at_most
+from ..units import UnitChecked
 from .config import MAX_DRONES, MAX_PAIRS, MAX_SITES, MAX_USERS, DronesConfig, Parameters
+from .slips import slips
 
 _METRES: dict[str, Any] = {"low": -FARTHEST_M, "high": FARTHEST_M}
 
 
-class DronesInstance(Parameters, Instance):
+class DronesInstance(Parameters, UnitChecked):
     """Place the drones; association and bandwidth sharing then follow by rule.
 
     Attributes:
@@ -48,6 +51,9 @@ class DronesInstance(Parameters, Instance):
         start_m = self.start_m
         if start_m is not None and (len(start_m) != self.num_drones or (start_m != start_m.clip(low_m, high_m)).any()):
             raise SkyhaulError(f"start_m must place all num_drones={self.num_drones} drones within the airspace.")
+
+    def _slips(self) -> Iterator[str]:
+        return slips(self)
 
     def to_dict(self) -> dict[str, Any]:
         return {name: value for name, value in super().to_dict().items() if name != "num_drones" or self.states_fleet}

@@ -74,6 +74,7 @@ class DronesTask(Task):
     observes_dict = True
 
     def __init__(self, config: DronesConfig, example: DronesInstance | None, num_envs: int) -> None:
+        self._drawing_config = config if example is None else None
         batch, scenario, given = Batch(num_envs), Scenario(config, example), example or config
         sites, users, drones = scenario.num_sites, scenario.num_users, scenario.num_drones
         self.moving = self.hides_future = config.scenario == "event"
@@ -169,7 +170,7 @@ class DronesTask(Task):
         settings = None  # an array of positions is too large to carry in every snapshot
         if not isinstance(self.config.users_trace, np.ndarray):
             settings = self.config.model_dump(mode="json", exclude_defaults=True, exclude=set(Parameters.model_fields))
-        return DronesInstance(
+        return DronesInstance._drawn(
             **self.config.parameters() | snapshot,
             sites_m=world.antennas_m[row, :, :2],
             site_heights_m=heights_m if (heights_m != self.config.site_height_m).any() else None,
@@ -180,7 +181,7 @@ class DronesTask(Task):
         )
 
     def why_empty(self, instance: DronesInstance) -> str | None:
-        return why_empty(instance, self.config)
+        return why_empty(instance, self._drawing_config)
 
     def solution(self, row: int) -> DronesSolution:
         return DronesSolution(drones_m=self._world.drones_m[row])
