@@ -80,13 +80,42 @@ def read_shapefile(data: bytes, beside: Callable[[str], bytes | None], path: str
         return _read_layer(folder / "sites.shp", None, crs, path, options)
 
 
-def _disarm(copy: Path) -> None:
-    """Remove what would run or refer to something else: views, triggers, virtual tables, projections with files."""
+def _copy_tables(source: Path, copy: Path) -> None:
+    """Make a database of another's plain tables, with their names, types, keys and rows and nothing else."""
     import sqlite3
 
+    def quoted(name: str) -> str:
+        return '"' + name.replace('"', '""') + '"'
+
     with closing(sqlite3.connect(copy, isolation_level=None)) as database:
-        database.execute("PRAGMA writable_schema = ON")
-        database.execute("DELETE FROM sqlite_master WHERE rootpage = 0 OR rootpage IS NULL")
+        database.execute("PRAGMA trusted_schema = OFF")
+        database.execute("ATTACH DATABASE ? AS source", [str(source)])
+        for mark in ("application_id", "user_version"):
+            (value,) = database.execute(f"PRAGMA source.{mark}").fetchone()
+            database.execute(f"PRAGMA main.{mark} = {int(value)}")
+        tables = database.execute("SELECT name FROM source.sqlite_master WHERE type = 'table' AND rootpage > 0")
+        for table in [quoted(name) for (name,) in tables if not name.lower().startswith("sqlite_")]:
+            columns = database.execute(f"PRAGMA source.table_info({table})").fetchall()
+            names = ", ".join(quoted(name) for _, name, *_ in columns)
+            parts = [f"{quoted(name)} {quoted(kind) if kind else ''}" for _, name, kind, *_ in columns]
+            keys = [quoted(name) for _, name, *_, is_key in columns if is_key]
+            if keys:
+                parts.append(f"PRIMARY KEY ({', '.join(keys)})")
+            database.execute(f"CREATE TABLE main.{table} ({', '.join(parts)})")
+            database.execute(f"INSERT INTO main.{table} SELECT {names} FROM source.{table}")
+
+
+def _disarm(data: bytes, copy: Path) -> None:
+    """Write a copy without what would run or refer to something else: views, triggers, virtual tables, grid files."""
+    import sqlite3
+
+    copy.write_bytes(data)
+    try:
+        with closing(sqlite3.connect(copy, isolation_level=None)) as database:
+            database.execute("PRAGMA writable_schema = ON")
+            database.execute("DELETE FROM sqlite_master WHERE rootpage = 0 OR rootpage IS NULL")
+    except sqlite3.OperationalError:  # Apple's SQLite is in defensive mode, in which the schema cannot be edited
+        _copy_tables(copy.rename(copy.with_name("source.sqlite")), copy)
     with closing(sqlite3.connect(copy, isolation_level=None)) as database:
         database.create_function("is_plain", 1, lambda text: is_plain_wkt(str(text)))
         columns = {name.lower() for _, name, *_ in database.execute("PRAGMA table_info(gpkg_spatial_ref_sys)")}
@@ -102,8 +131,7 @@ def read_geopackage(data: bytes, path: str, options: SiteOptions) -> Table:
         import pyogrio
 
         copy = folder / "sites.gpkg"
-        copy.write_bytes(data)
-        _disarm(copy)
+        _disarm(data, copy)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             shapes = {name: shape for name, shape in pyogrio.list_layers(copy) if shape}

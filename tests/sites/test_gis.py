@@ -28,11 +28,32 @@ def export(tmp_path, places):
     return export
 
 
+@pytest.fixture(params=["usual", "defensive"])
+def either_sqlite(request, monkeypatch):
+    """The usual SQLite, and one like Apple's, which ignores the request to make the schema writable."""
+    connect = sqlite3.connect
+
+    def ignore(action, name, *_):
+        return (
+            sqlite3.SQLITE_IGNORE if (action, name) == (sqlite3.SQLITE_PRAGMA, "writable_schema") else sqlite3.SQLITE_OK
+        )
+
+    def connect_defensively(*arguments, **keywords):
+        database = connect(*arguments, **keywords)
+        database.set_authorizer(ignore)
+        if hasattr(database, "setconfig"):  # from Python 3.12
+            database.setconfig(sqlite3.SQLITE_DBCONFIG_DEFENSIVE)
+        return database
+
+    if request.param == "defensive":
+        monkeypatch.setattr(sqlite3, "connect", connect_defensively)
+
+
 @pytest.mark.parametrize("name", ["masts.shp", "masts.gpkg"])
 @pytest.mark.parametrize(
     ("crs", "shape"), [(4326, "Point"), (3857, "MultiPoint"), ("+proj=tmerc +lon_0=11 +ellps=WGS84 +units=ft", "Point")]
 )
-def test_points_and_attributes(export, assert_true_map, name, crs, shape):
+def test_points_and_attributes(export, either_sqlite, assert_true_map, name, crs, shape):
     path = export(name, crs if isinstance(crs, str) else f"EPSG:{crs}", shape)
     pool = read_region({"a": path}, SiteOptions()).pool("a", height=(25, 1, 1000))
     assert_true_map(pool[:, :2])
@@ -51,14 +72,14 @@ def test_a_shapefile_is_several_files(export, write, zipped, refusal, assert_tru
     assert ".shx is missing" in refusal(path)
 
 
-def test_sheet_picks_a_layer(export, refusal, assert_true_map):
+def test_sheet_picks_a_layer(export, either_sqlite, refusal, assert_true_map):
     export("city.gpkg", layer="masts")
     path = export("city.gpkg", layer="lamps")
     assert "Set sheet" in refusal(path)
     assert_true_map(read_sites(path, sheet="lamps"))
 
 
-def test_a_geopackages_views_and_file_references_are_not_used(export, refusal):
+def test_a_geopackages_views_and_file_references_are_not_used(export, either_sqlite, refusal):
     path = export("city.gpkg", "+proj=tmerc +lon_0=11 +ellps=WGS84", layer="masts")
     with closing(sqlite3.connect(path)) as database, database:
         database.execute("CREATE VIEW more AS SELECT * FROM masts")
