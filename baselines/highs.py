@@ -26,6 +26,10 @@ _OPTIONS = {
     "mip_feasibility_tolerance": 1e-9,
     "primal_feasibility_tolerance": 1e-9,
 }
+# HiGHS does not look at the clock while it takes in a program, nor during its "feasibility jump" heuristic. These are
+# generous guesses at how long each takes for one entry of the matrix.
+_SETUP_S = 1.5e-6
+_JUMP_S = 1e-5
 
 
 @dataclass(frozen=True)
@@ -73,6 +77,11 @@ def common_unit(values: np.ndarray) -> float | None:
         return None
     unit = float(np.gcd.reduce(values.astype(np.int64)))
     return unit if values.max() / unit <= 1e6 else None
+
+
+def has_time_for(num_entries: float, time_limit_s: float) -> bool:
+    """Whether HiGHS could take in a program of this size, and have as long again to search."""
+    return 2 * _SETUP_S * num_entries < time_limit_s
 
 
 def maximise(
@@ -135,7 +144,12 @@ def _widened(matrix: Any, columns: int) -> sparse.csr_array:
 def _solve(
     gain: np.ndarray, rows: list[LinearConstraint], integral: Any, upper: Any, time_limit_s: float, cutoff: float
 ) -> Outcome:
-    options = _OPTIONS | {"time_limit": time_limit_s, "objective_bound": -cutoff}
+    num_entries = sum(block.A.size for block in rows)
+    if not has_time_for(num_entries, time_limit_s):
+        return Outcome(None, math.inf, finished=False)
+    options = _OPTIONS | {"time_limit": time_limit_s - _SETUP_S * num_entries, "objective_bound": -cutoff}
+    if 4 * _JUMP_S * num_entries > time_limit_s:
+        options["mip_heuristic_run_feasibility_jump"] = False
     with _SILENCE, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Unrecognized options")  # SciPy hands them on all the same
         found = milp(-gain, constraints=rows, integrality=integral, bounds=Bounds(0, upper), options=options)

@@ -75,6 +75,14 @@ def _bid(prices: Prices, ledger: _Ledger, platform: int, worth: float, stay: int
     return worth - price * slots_left / (slots_left + prices.closing_slots)
 
 
+@inlined
+def _usable_links(max_links: float, fitting: float) -> float:
+    """A platform's link limit; or if the other limits keep it far out of reach, about how many requests they admit."""
+    if max_links <= _AMPLE * max(fitting, 1.0):
+        return max_links
+    return max(fitting, 1.0)
+
+
 @kernel
 def play(requests: Requests, limits: Limits, prices: Prices, is_priced: bool, decisions: np.ndarray) -> float:
     """Decide a batch of instances, and return their mean objective. Without prices, the most efficient link wins."""
@@ -111,7 +119,9 @@ def play(requests: Requests, limits: Limits, prices: Prices, is_priced: bool, de
                         carriable_bps = min(all_links * top_bps, all_hz * _USUAL_EFFICIENCY)
                         scale_bps = backhaul_bps if backhaul_bps <= _AMPLE * carriable_bps else carriable_bps
                         worth = num_platforms * (rate_bps[slot, platform] * (1 / (scale_bps + 1e-30)))
-                        worth = 1 / ledger.most[platform, _LINKS] if limits.counts_cells else worth
+                        if limits.counts_cells:
+                            fitting = min(backhaul_bps, all_hz * _USUAL_EFFICIENCY) / (num_platforms * top_bps + 1e-30)
+                            worth = 1 / _usable_links(ledger.most[platform, _LINKS], fitting)
                         merit = _bid(prices, ledger, platform, worth, stay, num_slots - slot)
                     if merit > best:
                         decided[slot], best = platform, merit

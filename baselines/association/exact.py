@@ -6,6 +6,7 @@ from ...core.clock import Deadline
 from ...core.records import TOLERANCE
 from ...core.validation import Positive
 from ...envs.association import AssociationInstance, AssociationSolution
+from ..highs import has_time_for
 from . import rules
 from .program import Program, best_values, proved_or_best, usable_links
 
@@ -21,4 +22,5 @@ def exact(instance: AssociationInstance, *, time_limit_s: Positive = 60.0) -> As
     """The optimum, with `proved_optimal` set; or at the time limit the best association known, and a `bound`."""
     deadline, usable = Deadline(time_limit_s), usable_links(instance)
     fallbacks = rules.mdm2s, rules.cmdms, rules.dm2s, rules.dmca, rules.cmca
-    return proved_or_best(instance, Program(instance, usable), deadline, fallbacks, _simple_bound(instance, usable))
+    program = Program(instance, usable) if has_time_for(4 * usable.sum(), deadline.left_s) else None
+    return proved_or_best(instance, program, deadline, fallbacks, _simple_bound(instance, usable))

@@ -35,6 +35,7 @@ class Program:
     ) -> None:
         self.cells, self.platforms = cells, platforms = usable.nonzero()
         (num_cells, num_platforms), links, num_slots = usable.shape, np.arange(len(cells)), 1
+        self._num_cells = num_cells
         # A link counts towards its limits once for each slot in which it is live.
         live, slot = links, np.zeros_like(links)
         if end_slots is not None:
@@ -74,6 +75,13 @@ class Program:
         found = maximise(self._gain, self._counts, integral, self._limits, time_limit_s=time_limit_s)
         return Outcome(found.point, found.bound * self._value_unit, found.finished)
 
+    def platform_of(self, point: np.ndarray) -> np.ndarray:
+        """Each cell's or request's platform at an integral point."""
+        taken = point > 0.5
+        platform = np.full(self._num_cells, UNSERVED)
+        platform[self.cells[taken]] = self.platforms[taken]
+        return platform
+
 
 def fitting_alone(instance: Any) -> np.ndarray:
     """Marks the allowed links that fit their platform's bandwidth."""
@@ -91,16 +99,27 @@ def best_values(instance: Any, usable: np.ndarray) -> np.ndarray:
 
 
 def proved_or_best(
-    instance: Any, program: Program, deadline: Deadline, rules: Iterable[Callable[[Any], Any]], ceiling: float
+    instance: Any, program: Program | None, deadline: Deadline, rules: Iterable[Callable[[Any], Any]], ceiling: float
 ) -> Any:
-    """The optimum; or at the deadline the best of the solver's and the rules' solutions, with a bound."""
-    found, candidates = program.solve(True, deadline.left_s), []
-    if found.point is not None:
-        taken, platform = found.point > 0.5, np.full(len(instance.allowed), UNSERVED)
-        platform[program.cells[taken]] = program.platforms[taken]
-        if (worth := score(instance, solution := get_family(instance.family).solution(platform=platform))).feasible:
-            if found.finished:
+    """The optimum; or at the deadline the best of the solver's and the rules' solutions, with a bound.
+
+    The rules go first, since the solver leaves them no time. `program` is None if there was no time to build it.
+    """
+    candidates = []
+    for rule in rules:
+        solution = rule(instance)
+        candidates.append((score(instance, solution).objective, solution))
+        if deadline.has_passed:
+            break
+    if program:
+        found = program.solve(True, deadline.left_s)
+        ceiling = min(ceiling, found.bound)
+        if found.point is not None:
+            solution = get_family(instance.family).solution(platform=program.platform_of(found.point))
+            worth = score(instance, solution)
+            if worth.feasible and found.finished:
                 return solution.replace(proved_optimal=True, bound=worth.objective)
-            candidates.append(solution)
-    best = max([*candidates, *(rule(instance) for rule in rules)], key=lambda own: score(instance, own).objective)
-    return best.replace(bound=max(min(found.bound, ceiling), score(instance, best).objective))
+            if worth.feasible:
+                candidates.insert(0, (worth.objective, solution))
+    objective, best = max(candidates, key=lambda candidate: candidate[0])
+    return best.replace(bound=max(ceiling, objective))

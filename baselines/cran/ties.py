@@ -5,6 +5,7 @@ gives some to one RRH and some to another. So a linear program finds the best mi
 met, the sub-channels are dealt out in those proportions, and single ones are then moved while that gains.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from heapq import nlargest
 from itertools import islice
@@ -23,6 +24,7 @@ from .visits import Allocation, Visit, powered, visit_at
 CLOSE_ENOUGH = 0.999  # of the dual value
 _ALIKE = 0.2  # a median change of log gain; between neighbours under Rayleigh fading it is twice this or more
 _STEADY = 0.02  # the same, on any one link
+_SAMPLED_GAINS = 200_000  # in a large instance, some of the users speak for all
 _MOST_USE = 1e6  # of a limit; a selection that takes more could have no share that counts
 _PROGRAMS_A_LIMIT = 8
 _VISITS_A_PROGRAM = 5
@@ -35,10 +37,11 @@ def has_ties(problem: Problem) -> bool:
     """Whether gains repeat, hardly change between sub-channels, or change in step across users or RRHs."""
     if problem.snr.shape[2] == 1:
         return False
-    heard = problem.snr[problem.snr > 0]
+    snr = problem.snr[:: math.ceil(problem.snr.size / _SAMPLED_GAINS)]
+    heard = snr[snr > 0]
     if len(np.unique(heard)) < len(heard):
         return True
-    fading = np.diff(np.log(np.where(problem.snr > 0, problem.snr, np.nan)), axis=2)
+    fading = np.diff(np.log(np.where(snr > 0, snr, np.nan)), axis=2)
     if (np.abs(fading) < _STEADY).mean(axis=2).max() > 0.5:
         return True
     for changes in (fading, np.diff(fading, axis=0), np.diff(fading, axis=1)):

@@ -12,7 +12,7 @@ from ...core.kernels.draws import below, open_stream, uniform
 from ...core.validation import Count
 from ...envs.deployment import DeploymentInstance, DeploymentSolution
 from ...envs.deployment.bitsets import count_common
-from ...envs.deployment.flow import augment, open_site
+from ...envs.deployment.flow import augment
 from ...envs.deployment.forest import (
     MACHINES,
     SUBAREAS,
@@ -30,7 +30,7 @@ from ...envs.deployment.forest import (
     serve_first_come,
 )
 from ...envs.deployment.instance import CLOSED, FIBRE
-from .greedy import grow
+from .greedy import grown_from
 
 MAX_BAN_SETS = 64
 # How many of the best plans go on, and each one's share of the moves. All get a short first turn, because greedy
@@ -189,11 +189,7 @@ def _anneal(graph: Graph, best_parent: np.ndarray, moves: int, seed: int, deadli
 
 
 def _greedy_from(graph: Graph, bans: tuple[int, ...], deadline: Deadline) -> tuple[float, np.ndarray]:
-    forest = new_forest(graph)
-    for ban in bans:
-        if can_afford(graph, forest, ban):
-            open_site(graph, forest, ban, FIBRE, True)
-    grow(graph, forest, graph.terms.num_bans if bans else 0, deadline)
+    forest = grown_from(graph, bans, deadline)
     return covered_weight(graph, forest), forest.parent
 
 

@@ -6,7 +6,7 @@ from ...core.clock import Deadline
 from ...core.validation import Count, Positive
 from ...envs.deployment import DeploymentInstance, score
 from .anneal import anneal
-from .program import Program
+from .program import OutOfTime, Program, coverable
 
 
 def lp(instance: DeploymentInstance) -> float:
@@ -20,9 +20,17 @@ def lagrangian(instance: DeploymentInstance, *, rounds: Count = 5, time_limit_s:
     The paper solves each relaxed problem by tabu search, which can fall short of its optimum and so of the true one.
     Here each round counts only the solver's proven bound, so the result holds even when time runs out.
     """
-    deadline, program, prices = Deadline(time_limit_s), Program(instance, relaxed=True), np.zeros(instance.num_sites)
-    achieved = score(instance, anneal(instance, np.random.default_rng(0), time_limit_s=time_limit_s / 4)).objective
-    best, pace = program.solve(integral=False).bound, 1.0
+    deadline = Deadline(time_limit_s)
+    best = coverable(instance)
+    try:
+        program = Program(instance, relaxed=True, deadline=deadline.part(0.5))
+    except OutOfTime:
+        return best
+    plan = anneal(instance, np.random.default_rng(0), time_limit_s=deadline.left_s / 4)
+    achieved = score(instance, plan).objective
+    best = min(best, program.solve(False, deadline.left_s).bound)
+    prices = np.zeros(instance.num_sites)
+    pace = 1.0
     for done in range(rounds):
         found = program.solve(True, deadline.left_s / (rounds - done), prices=prices)
         if found.bound >= best:

@@ -10,7 +10,7 @@ from ...core.validation import Count, Positive
 from ...envs.deployment import DeploymentInstance, DeploymentSolution, score
 from ...envs.deployment.forest import make_graph
 from .anneal import anneal, ban_sets
-from .program import Program
+from .program import OutOfTime, Program, coverable
 
 _SOLVER_SLACK = 1e-7
 _CUTOFF_SHARE = 0.99  # of the least gain, so that the solver's rounding cannot hide one
@@ -32,15 +32,6 @@ def _reachable_below(instance: DeploymentInstance, bound: float) -> float:
     return float((machines + subareas)[subareas >= 0].max())
 
 
-def _coverable(instance: DeploymentInstance) -> float:
-    """The weight in range of any site: a bound that takes no solver."""
-    kinds = (
-        (range(instance.num_parents), 1.0),
-        (range(instance.num_parents, instance.num_sites), instance.machine_weight),
-    )
-    return sum(weight * np.any([instance.in_range(site) for site in sites], axis=0).sum() for sites, weight in kinds)
-
-
 def exact(
     instance: DeploymentInstance, rng: np.random.Generator, *, time_limit_s: Positive = 30.0, moves: Count | None = None
 ) -> DeploymentSolution:
@@ -51,8 +42,9 @@ def exact(
     most half of the time.
     """
     deadline = Deadline(time_limit_s)
-    best = anneal(instance, rng, moves=moves, time_limit_s=time_limit_s / 2)
-    best_weight, ceiling = score(instance, best).objective, _coverable(instance)
+    ceiling = coverable(instance)
+    best = anneal(instance, rng, moves=moves, time_limit_s=deadline.left_s / 2)
+    best_weight = score(instance, best).objective
     sets, gain = ban_sets(make_graph(instance)), _least_gain(instance, best_weight)
 
     def cutoff() -> float:
@@ -63,7 +55,11 @@ def exact(
         if deadline.has_passed or ceiling < cutoff():
             relaxed.append((ceiling, None))
             break
-        built = Program(instance, bans)
+        try:
+            built = Program(instance, bans, deadline=deadline.part(0.5))
+        except OutOfTime:
+            relaxed.append((ceiling, None))
+            break
         relaxed.append((min(ceiling, built.solve(False, deadline.left_s, resolution=gain).bound), built))
     bounds = []
     for bound, program in sorted(relaxed, key=lambda entry: -entry[0]):

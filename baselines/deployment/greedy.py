@@ -13,6 +13,7 @@ from ...envs.deployment.forest import (
     Graph,
     can_adopt,
     can_afford,
+    covered_weight,
     make_graph,
     new_forest,
 )
@@ -71,11 +72,40 @@ def grow(graph: Graph, forest: Forest, first_site: int, deadline: Deadline) -> N
         pass
 
 
+def grown_from(graph: Graph, bans: tuple[int, ...], deadline: Deadline) -> Forest:
+    """The greedy plan under those of these BANs that the budget buys; or without any, under BANs of its choice."""
+    forest = new_forest(graph)
+    for ban in bans:
+        if can_afford(graph, forest, ban):
+            open_site(graph, forest, ban, FIBRE, True)
+    grow(graph, forest, graph.terms.num_bans if bans else 0, deadline)
+    return forest
+
+
+def _from_idle_bans(graph: Graph, deadline: Deadline) -> Forest:
+    """Where no BAN covers anything itself: add the BAN under which the plan grows best, while that gains."""
+    best = new_forest(graph)
+    bans: tuple[int, ...] = ()
+    while True:
+        kept = bans
+        for ban in sorted(set(range(graph.terms.num_bans)) - set(kept)):
+            trial = grown_from(graph, (*kept, ban), deadline)
+            if covered_weight(graph, trial) > covered_weight(graph, best):
+                best = trial
+                bans = (*kept, ban)
+            if deadline.has_passed:
+                return best
+        if bans == kept:
+            return best
+
+
 def greedy(instance: DeploymentInstance, *, time_limit_s: TimeLimit = None) -> DeploymentSolution:
     """The legal opening with the largest gain per cost, until none gains."""
     deadline, graph = Deadline(time_limit_s), make_graph(instance)
     forest = new_forest(graph)
     grow(graph, forest, 0, deadline)
+    if covered_weight(graph, forest) == 0:
+        forest = _from_idle_bans(graph, deadline)
     return DeploymentSolution(parent=forest.parent)
 
 

@@ -9,17 +9,32 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import LinearConstraint
 
+from ...core.clock import Deadline
 from ...core.records import TOLERANCE
 from ...envs.deployment import DeploymentInstance
 from ...envs.deployment.instance import CLOSED, FIBRE
-from ..highs import Outcome, maximise
+from ..highs import Outcome, has_time_for, maximise
 from ..limits import Limits
 
 WeightedVariables = Iterable[tuple[int, float]]
+_ROWS_A_LOOK = 1000  # at the clock
 
 
 def _each(variables: Iterable[int], factor: float = 1.0) -> list[tuple[int, float]]:
     return [(variable, factor) for variable in variables]
+
+
+def coverable(instance: DeploymentInstance) -> float:
+    """The weight in range of any site: a bound that takes no solver."""
+    kinds = (
+        (range(instance.num_parents), 1.0),
+        (range(instance.num_parents, instance.num_sites), instance.machine_weight),
+    )
+    return sum(weight * np.any([instance.in_range(site) for site in sites], axis=0).sum() for sites, weight in kinds)
+
+
+class OutOfTime(Exception):
+    """The deadline passed before a program was built."""
 
 
 class Program:
@@ -29,12 +44,18 @@ class Program:
         instance: The problem.
         bans: Exactly these BANs are open; None leaves the choice to the solver, whose relaxation is then weaker.
         relaxed: Leave out the limits of the SBSs' links, which `overload` then measures.
+        deadline: Building a large program takes seconds. If this passes meanwhile, `OutOfTime` is raised.
     """
 
     def __init__(
-        self, instance: DeploymentInstance, bans: tuple[int, ...] | None = None, relaxed: bool = False
+        self,
+        instance: DeploymentInstance,
+        bans: tuple[int, ...] | None = None,
+        relaxed: bool = False,
+        deadline: Deadline | None = None,
     ) -> None:
         self.instance, self.bans = instance, bans
+        self._deadline = deadline or Deadline()
         self._gain: list[float] = []
         self._upper: list[float] = []
         self._integral: list[bool] = []
@@ -61,6 +82,8 @@ class Program:
         return len(self._gain) - 1
 
     def _constrain(self, terms: WeightedVariables, low: float = -math.inf, high: float = math.inf) -> None:
+        if len(self._row_range) % _ROWS_A_LOOK == _ROWS_A_LOOK - 1 and self._deadline.has_passed:
+            raise OutOfTime
         self._entries += [(len(self._row_range), variable, factor) for variable, factor in terms]
         self._row_range.append((low, high))
 
@@ -149,6 +172,9 @@ class Program:
         resolution: float = math.inf,
     ) -> Outcome:
         """Maximise the covered weight, less `prices` times the overloads. Points below the cutoff are ignored."""
+        if not has_time_for(len(self._entries), time_limit_s):
+            return Outcome(None, math.inf, finished=False)
+        deadline = Deadline(time_limit_s)
         gain = np.array(self._gain) - (0 if prices is None else prices @ self.overload)
         rows = LinearConstraint(
             self._matrix(self._entries, len(self._row_range)), *np.reshape(self._row_range, (-1, 2)).T
@@ -156,7 +182,7 @@ class Program:
         cost, opens = self.instance.cost[self._usable], np.array(list(self._opens.values()), int)
         budget = Limits(cost, np.zeros_like(opens), opens, np.array([self.instance.budget]), len(gain))
         whole = np.array(self._integral, bool) & integral
-        found = maximise(gain, rows, whole, budget, self._upper, time_limit_s, cutoff - self.constant, resolution)
+        found = maximise(gain, rows, whole, budget, self._upper, deadline.left_s, cutoff - self.constant, resolution)
         return Outcome(found.point, found.bound + self.constant, found.finished)
 
     def parents(self, point: np.ndarray) -> np.ndarray:

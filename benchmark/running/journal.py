@@ -16,7 +16,11 @@ from .episodes import Episode
 from .summary import PlanSummary, PolicySummary, settings_of
 
 FORMAT = 1
-_FIELD_TYPES = get_type_hints(Episode) | {"metrics": dict[str, int | float], "solution": dict | None, "trajectory": list | None}
+_FIELD_TYPES = get_type_hints(Episode) | {
+    "metrics": dict[str, int | float],
+    "solution": dict | None,
+    "trajectory": list | None,
+}
 
 
 class Journal:

@@ -17,7 +17,7 @@ class LinkFeatures(NamedTuple):
 class RrhFeatures(NamedTuple):
     """Of each RRH."""
 
-    fronthaul: int  # its rate over the best one
+    fronthaul: int  # its rate over the best one, where no rate counts as more than 20 times the access band
     power_use: int
 
 

@@ -109,13 +109,15 @@ def start(problem: Problem, state: State, seen: Observation, progress: Progress,
         least_cost, top_weight = np.inf, 1e-300
         for cost in problem.cost[row]:
             least_cost = min(least_cost, cost)
+        # Were the capacity alone cut to its range, one very fast fronthaul would make all others look slow.
+        least_cost = max(least_cost, 0.2 / HIGHEST_FEATURE)
         for weight in problem.weight[row]:
             top_weight = max(top_weight, weight)
         for rrh, cost in enumerate(problem.cost[row]):
-            seen.rrhs[row, rrh, RRH.fronthaul] = least_cost / cost
+            seen.rrhs[row, rrh, RRH.fronthaul] = min(least_cost / cost, 1.0)
         for user, weight in enumerate(problem.weight[row]):
             seen.users[row, user] = weight / top_weight
-        seen.network[row, NETWORK.capacity] = min(0.2 / least_cost, HIGHEST_FEATURE)
+        seen.network[row, NETWORK.capacity] = 0.2 / least_cost
         _observe(problem, state, seen, progress, row, 0.0)
 
 

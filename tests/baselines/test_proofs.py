@@ -7,9 +7,11 @@ import numpy as np
 import pytest
 import skyhaul
 from cases.deployment import tight
+from cases.optima import association_optima, deployment_optimum
 from helpers import RATE, TESTS, drawn
 from skyhaul.baselines import highs
 from skyhaul.baselines.cran.problem import with_best_powers
+from skyhaul.core import clock
 
 SEEDS = int(os.environ.get("SKYHAUL_PROOF_SEEDS", 1))  # times the usual number of instances
 MISSES = [0, 3e-10, -3e-10, 3e-9, -3e-9, 1e-8, -1e-8, 1e-7, -1e-7, 5e-7, -5e-7, 1e-6, -1e-6]
@@ -45,18 +47,6 @@ def near_limit_association(seed, cells=7, platforms=2):
         "objective": str(rng.choice(["rate", "rate", "cells"])),
     }
     return skyhaul.load_instance(fields, "association")
-
-
-def association_optima(instance):
-    """With all limits, and with the bandwidth's alone."""
-    choices = np.array(list(itertools.product(range(-1, instance.num_platforms), repeat=instance.num_cells)))
-    taken = choices[:, :, None] == np.arange(instance.num_platforms)
-    fits = ~(taken & ~instance.allowed).any(axis=(1, 2))
-    fits &= ((taken * instance.bandwidth_hz).sum(axis=1) <= instance.max_bandwidth_hz * (1 + 1e-9)).all(axis=1)
-    rest = (taken * instance.rate_bps).sum(axis=(1, 2)) <= instance.backhaul_bps * (1 + 1e-9)
-    rest &= (taken.sum(axis=1) <= instance.max_links).all(axis=1)
-    value = (taken * instance.link_value).sum(axis=(1, 2))
-    return value[fits & rest].max(), value[fits].max()
 
 
 @pytest.mark.parametrize("batch", range(4 * SEEDS))
@@ -105,20 +95,11 @@ def test_association_keeps_to_its_time_limit_by_starting_no_solver_without_one(m
         highs, "milp", lambda *args, **kwargs: calls.append(kwargs["options"].copy()) or solve(*args, **kwargs)
     )
     instance = drawn("AssociationRateLarge-v0")
-    assert skyhaul.solve(instance, "exact", time_limit_s=1e-3).bound > 0
-    assert skyhaul.bound(instance, "gap", time_limit_s=1e-3) > 0
-    assert all(options["time_limit"] <= 1e-3 and not options["presolve"] for options in calls)  # presolve overruns it
-
-
-def deployment_optimum(instance):
-    limit, bans = instance.limit, instance.num_bans
-    options = [[-2, -1] if site < bans else [-2, *np.flatnonzero(limit[:, site])] for site in range(instance.num_sites)]
-    plans = np.array(list(itertools.product(*options)))
-    plans = plans[
-        ((plans != -2) @ instance.cost <= instance.budget * 1.001)
-        & ((plans < 0) | (np.take_along_axis(plans, plans.clip(0), 1) != -2)).all(axis=1)
-    ]
-    return max(worth.objective for plan in plans if (worth := skyhaul.score(instance, {"parent": plan})).feasible)
+    monkeypatch.setattr(clock, "now_s", lambda: 0.0)
+    assert skyhaul.solve(instance, "exact", time_limit_s=1e-2).bound > 0
+    assert skyhaul.bound(instance, "gap", time_limit_s=1e-2) > 0
+    assert calls
+    assert all(options["time_limit"] <= 1e-2 and not options["presolve"] for options in calls)  # presolve overruns it
 
 
 @pytest.mark.parametrize("batch", range(4 * SEEDS))

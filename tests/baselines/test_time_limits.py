@@ -1,10 +1,13 @@
 """Searches stop on time. The clock here ticks once a look, so nothing depends on the machine's speed."""
 
 import itertools
+from types import SimpleNamespace
 
 import pytest
 import skyhaul
 from helpers import drawn
+from skyhaul.baselines import highs
+from skyhaul.baselines.deployment import program
 from skyhaul.core import clock
 
 ENDLESS = 10**11
@@ -71,3 +74,44 @@ def test_an_evaluation_hands_its_limit_to_a_solver_that_takes_one(name, calls):
 def test_a_time_limit_leaves_the_dual_bound_as_it_is():
     usual, hurried = (skyhaul.evaluate("CranTight-v0", ["paced"], 1, time_limit_s=limit) for limit in (None, 1e-9))
     assert hurried.episodes[0].reference == usual.episodes[0].reference
+
+
+@pytest.fixture
+def solver_calls(monkeypatch):
+    """The options of each call of HiGHS, which finds nothing. The clock stands still."""
+    calls = []
+
+    def out_of_time(*_, options, **__):
+        calls.append(options)
+        return SimpleNamespace(status=1, x=None, mip_dual_bound=None)
+
+    monkeypatch.setattr(highs, "milp", out_of_time)
+    monkeypatch.setattr(clock, "now_s", lambda: 0.0)
+    return calls
+
+
+def test_a_program_that_highs_could_not_take_in_on_time_is_not_started(solver_calls):
+    instance = drawn("Admission-v0", num_slots=3000)
+    solution = skyhaul.solve(instance, "exact", time_limit_s=1.6)
+    online = skyhaul.score(instance, skyhaul.solve(instance, "first-fit")).objective
+    assert solver_calls == []
+    assert online < skyhaul.score(instance, solution).objective < solution.bound <= 2.3e9 * (1 + 1e-9)
+
+
+def test_highs_is_spared_the_stages_in_which_it_ignores_the_clock(solver_calls):
+    skyhaul.solve(drawn("Admission-v0", num_slots=3000), "exact", time_limit_s=5)
+    (options,) = solver_calls
+    assert options["time_limit"] < 4.5
+    assert options["mip_heuristic_run_feasibility_jump"] is False
+
+
+def test_the_lagrangian_bound_starts_no_solver_without_a_limit(solver_calls):
+    instance = drawn("DeploymentSmall-v0")
+    bound = skyhaul.bound(instance, "lagrangian", time_limit_s=9)
+    assert max(options["time_limit"] for options in solver_calls) <= 9
+    assert skyhaul.score(instance, skyhaul.solve(instance, "tabu")).objective <= bound <= instance.total_weight
+
+
+def test_building_a_deployment_program_stops_at_the_deadline(ticks):
+    with pytest.raises(program.OutOfTime):
+        program.Program(drawn("Deployment-v0"), deadline=clock.Deadline(2))
