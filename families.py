@@ -98,3 +98,15 @@ _register(
     networks="skyhaul.agents.networks.deployment_plans:NETWORKS",
 )
 _register("admission", {"Admission-v0": _ASSOCIATION_TIGHT})
+_register(
+    "scheduling",
+    {
+        "Scheduling-v0": {
+            "num_rrhs": 4,
+            "num_users": 6,
+            "num_subchannels": 16,
+            "fronthaul_bandwidth_hz": 8e6,
+            "rrh_power_dbm": 10.0,
+        }
+    },
+)

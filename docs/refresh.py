@@ -11,6 +11,7 @@ from pathlib import Path
 import skyhaul
 import typer
 from skyhaul.baselines.deployment.pareto import ParetoPoint
+from skyhaul.baselines.scheduling import tune
 from skyhaul.benchmark.reporting.intervals import Estimate
 from skyhaul.benchmark.reporting.statistics import Paired
 from skyhaul.cli.app import app
@@ -19,6 +20,7 @@ from skyhaul.envs.cran import CranInstance
 from skyhaul.envs.drones import Network
 from skyhaul.envs.drones.parallel import DronesParallelEnv
 from skyhaul.envs.env import SkyhaulEnv
+from skyhaul.envs.scheduling import amounts
 from skyhaul.envs.vector_env import SkyhaulVectorEnv
 
 DOCS = Path(__file__).parent
@@ -61,6 +63,8 @@ CONTENTS = {
         "Network rate_bps",
         "DronesParallelEnv",
         "ParetoPoint",
+        "amounts",
+        "tune",
     ],
     "A family of your own": [
         "register_family",
@@ -80,7 +84,7 @@ ELSEWHERE = {
     own.__name__: own
     for own in (
         *(SkyhaulEnv, SkyhaulVectorEnv, Estimate, Paired),
-        *(AssociationInstance, CranInstance, Network, DronesParallelEnv, ParetoPoint),
+        *(AssociationInstance, CranInstance, Network, DronesParallelEnv, ParetoPoint, amounts, tune),
     )
 }
 RETURNED_ONLY = {"Results", "Row", "Episode", "Estimate", "Paired", "ParetoPoint", "Policy", "SkyhaulError"}
@@ -148,7 +152,7 @@ def explanation(name):
 def entry_text(entry):
     name, *members = entry.split()
     home = ELSEWHERE.get(name.partition(".")[0])
-    origin = home.__module__.removesuffix(".instance").removesuffix(".network") if home else "skyhaul"
+    origin = re.sub(r"\.(instance|network|features|tuning)$", "", home.__module__) if home else "skyhaul"
     text = f"### `{name}`\n\n```py\n{textwrap.fill(f'{origin}.{call(name)}', 110, subsequent_indent='    ')}\n```\n\n"
     explained = [f"**`{call(f'{name}.{own}')}`**. {explanation(f'{name}.{own}')}" for own in members]
     return "\n".join([text + explanation(name), *explained])

@@ -21,6 +21,7 @@ SCRIPTS = {
     "own_loop": "400 steps, 0 illegal",
     "many_agents": "last reward",
     "sweep": "num\\_cells=40",
+    "own_scheduler": "| BestLink |",
 }
 POWER = "power_control:example/PowerControl-v0"
 SKYHAUL = ("-c", "from skyhaul.cli.app import main; main()")

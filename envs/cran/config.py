@@ -20,9 +20,9 @@ class CranConfig(SitedConfig):
 
     site_files: ClassVar = {"rrhs_file": "num_rrhs", "users_file": "num_users"}
     area_settings: ClassVar = ("radius_m",)
-    growing: ClassVar = ("num_rrhs", "num_users")  # in the same area, since the network is ultra-dense
-    play_settings: ClassVar = ("action",)
-    baked_in: ClassVar = ("bandwidth_hz",)  # the gains are over a sub-channel's noise
+    growing: ClassVar[tuple[str, ...]] = ("num_rrhs", "num_users")  # in the same area, since the network is ultra-dense
+    play_settings: ClassVar[tuple[str, ...]] = ("action",)
+    baked_in: ClassVar[tuple[str, ...]] = ("bandwidth_hz",)  # the gains are over a sub-channel's noise
 
     action: Literal["selection", "power"] = "selection"
     num_rrhs: Annotated[int, Field(ge=1, le=MAX_RRHS)] | None = 6

@@ -38,6 +38,7 @@ for name, settings in (
     ("AssociationRate-v0", {"num_cells": 4}),
     ("Admission-v0", {"num_cells": 4, "num_slots": 5}),
     ("CranTight-v0", {"num_subchannels": 3}),
+    ("Scheduling-v0", {"num_subchannels": 3, "num_slots": 5}),
     ("DronesEvent-v0", {"num_users": 20, "num_steps": 2}),
     ("DeploymentSmall-v0", {"num_machines": 70, "subarea_side_m": 30}),
 ):

@@ -147,6 +147,7 @@ def test_a_failed_write_keeps_the_old_file(tmp_path, monkeypatch):
         ("Cran-v0", {"num_users": 10_000, "num_rrhs": 256}),
         ("DronesPpp-v0", {"num_users": 200_000, "num_sites": 1000}),
         ("Admission-v0", {"num_slots": 1_000_000}),
+        ("Scheduling-v0", {"num_slots": 100_000}),
         ("Deployment-v0", {"side_m": 1e7}),
         ("Deployment-v0", {"num_sbs": 2000, "num_mas": 2000}),
     ],
