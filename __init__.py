@@ -43,6 +43,7 @@ if TYPE_CHECKING:
     from .policies.solving import bound as bound
     from .policies.solving import solve as solve
     from .sites import read_sites as read_sites
+    from .training.callback import Validation as Validation
     from .training.runs import train as train
 
 _NAMES = {
@@ -64,6 +65,7 @@ _NAMES = {
     ".policies.pareto": ["pareto_front"],
     ".policies.policy": ["Policy"],
     ".policies.solving": ["bound", "solve"],
+    ".training.callback": ["Validation"],
     ".training.runs": ["train"],
 }
 _HOMES = {name: module for module, names in _NAMES.items() for name in names}

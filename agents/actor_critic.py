@@ -1,5 +1,6 @@
 """SB3 policies whose whole body is one of our networks."""
 
+from contextlib import nullcontext
 from typing import Any
 
 import gymnasium as gym
@@ -57,7 +58,10 @@ class NetworkExtractor(BaseFeaturesExtractor):
         self.layout = layout
 
     def forward(self, observations: Any) -> Any:
-        outputs = self.network(_parts(observations, self.layout))
+        parts = _parts(observations, self.layout)
+        device = next(iter(parts.values())).device
+        with nullcontext() if device.type == "cpu" else device:  # so that tensors which a network makes land there too
+            outputs = self.network(parts)
         if torch.is_grad_enabled():
             return outputs
         # A view of a parameter asks for a gradient even here, and SB3 could not make an array of it.

@@ -3,7 +3,6 @@
 import secrets
 from abc import abstractmethod
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Annotated, Any, NamedTuple
 
 import gymnasium as gym
@@ -57,7 +56,6 @@ class Agent(Player):
         self.samples = self._options.samples
         self._loaded: Loaded | None = None
         self._loaded_for: tuple[Task, list[str]] | None = None
-        self._factory_of: tuple[gym.Env, EnvFactory] | None = None
 
     @abstractmethod
     def _load(self, env: gym.Env) -> Loaded:
@@ -84,9 +82,9 @@ class Agent(Player):
                 )
         return self._facts(unwrap(env).task)
 
-    def prepare(self, env: gym.Env, factory: EnvFactory | None = None) -> None:
+    def prepare(self, env: gym.Env, factory: EnvFactory) -> None:
+        super().prepare(env, factory)
         self._loaded_on(env)
-        self._factory_of = (env, factory) if factory else None
 
     def _reads_bare(self, loaded: Loaded) -> bool:
         """Whether it reads the env's own observation, whatever a wrapper makes of it."""
@@ -151,12 +149,7 @@ class Agent(Player):
         """Those of the best of k episodes, played on other envs like this one."""
         guard.require_fresh()
         task = guard.bare.task
-        factory = task.factory
-        if (
-            self._factory_of and self._factory_of[0] is guard.env
-        ):  # in the user's own loop, wrappers cannot be made anew
-            factory = replace(factory, wrappers=self._factory_of[1].wrappers)
-        factory = factory.playing(task.given[0])
+        factory = (self._factory_of(guard.env) or task.factory).playing(task.given[0])
         candidates = []
         with torch_settings(), seeded_globals(secrets.randbits(32) if self.seed is None else self.seed):
             for copies, deterministic in ((1, True), (self.samples - 1, False)):
@@ -178,10 +171,10 @@ class Agent(Player):
                 )
             if guard.env is not guard.bare:
                 self._as_trained(observation, guard)
-            guard.expect(action)
+            guard.expect(action, is_planned=True)
             return action
 
         return act
 
     def __getstate__(self) -> dict[str, Any]:
-        return super().__getstate__() | {"_loaded": None, "_loaded_for": None, "_factory_of": None}
+        return super().__getstate__() | {"_loaded": None, "_loaded_for": None}

@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from gymnasium.vector.utils import batch_space
 from sb3_contrib import MaskablePPO
-from stable_baselines3 import A2C, DQN, PPO, SAC, TD3
+from stable_baselines3 import A2C, DDPG, PPO, SAC, TD3
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.off_policy_algorithm import OffPolicyAlgorithm
@@ -21,32 +21,55 @@ from torch import nn
 from ..core.errors import SkyhaulError
 from ..core.registry import get_family
 from .actor_critic import MaskableNetworkPolicy, NetworkExtractor, NetworkPolicy, check_network
+from .masked_dqn import MaskedDQN, MaskedDQNPolicy
 from .muon import Muon
 from .recipe import MLP, TAILORED, Hyperparameters
 from .spaces import Spaces
 
 Build = Callable[[Spaces, Hyperparameters], nn.Module]
 _TRIAL_BATCH = 3
+_REPLAY_STEPS = 200_000
 _REPLAY_BYTES = 2**30
+_MOST_REPLAY_BYTES = 2**36
+_DQN_COPY_STEPS = 2000
 _DISCRETE = (gym.spaces.Discrete, gym.spaces.MultiDiscrete)
 
 
+# The hyperparameters that only some algorithms use.
+_ON_POLICY = ("copies_per_instance", "gae_lambda", "entropy_coef", "value_coef", "imitation_steps", "imitation_epochs")
+_PPO = (*_ON_POLICY, "batch_size", "epochs", "clip_range")
+_OFF_POLICY = ("batch_size", "epochs", "buffer_size", "learning_starts", "train_freq", "tau")
+_NOISY = (*_OFF_POLICY, "action_noise")
+
+
 class Algorithm(NamedTuple):
-    """An SB3 class, the action spaces it takes, and its policy for our networks if it has one."""
+    """An SB3 class, and what it takes.
+
+    Attributes:
+        uses: Its hyperparameters, beyond those of all algorithms.
+        network_policy: Its policy for other networks than an MLP, if it has one.
+    """
 
     model_class: type[BaseAlgorithm]
     action_spaces: tuple[type[gym.Space], ...]
+    uses: tuple[str, ...]
     network_policy: type[BasePolicy] | None = None
 
 
 CATALOGUE = {
-    "maskable-ppo": Algorithm(MaskablePPO, _DISCRETE, MaskableNetworkPolicy),
-    "ppo": Algorithm(PPO, (*_DISCRETE, gym.spaces.Box), NetworkPolicy),
-    "a2c": Algorithm(A2C, (*_DISCRETE, gym.spaces.Box), NetworkPolicy),
-    "dqn": Algorithm(DQN, (gym.spaces.Discrete,)),
-    "sac": Algorithm(SAC, (gym.spaces.Box,)),
-    "td3": Algorithm(TD3, (gym.spaces.Box,)),
+    "maskable-ppo": Algorithm(MaskablePPO, _DISCRETE, _PPO, MaskableNetworkPolicy),
+    "ppo": Algorithm(PPO, (*_DISCRETE, gym.spaces.Box), _PPO, NetworkPolicy),
+    "a2c": Algorithm(A2C, (*_DISCRETE, gym.spaces.Box), _ON_POLICY, NetworkPolicy),
+    "dqn": Algorithm(MaskedDQN, (gym.spaces.Discrete,), _OFF_POLICY, MaskedDQNPolicy),
+    "sac": Algorithm(SAC, (gym.spaces.Box,), _OFF_POLICY),
+    "td3": Algorithm(TD3, (gym.spaces.Box,), _NOISY),
+    "ddpg": Algorithm(DDPG, (gym.spaces.Box,), _NOISY),
 }
+
+
+def ignored_by(algo: str) -> set[str]:
+    """The hyperparameters that have no effect on an algorithm."""
+    return {name for algorithm in CATALOGUE.values() for name in algorithm.uses} - set(CATALOGUE[algo].uses)
 
 
 def _network(spaces: Spaces, hyper: Hyperparameters, build: Build | None) -> nn.Module:
@@ -86,7 +109,10 @@ def _policy(spaces: Spaces, hyper: Hyperparameters, build: Build | None) -> tupl
     algorithm = CATALOGUE[hyper.algo]
     if hyper.network == MLP:
         alias = "MultiInputPolicy" if isinstance(spaces.observation_space, gym.spaces.Dict) else "MlpPolicy"
-        return algorithm.model_class.policy_aliases[alias], {"net_arch": [hyper.width] * hyper.depth}
+        keywords: dict[str, Any] = {"net_arch": [hyper.width] * hyper.depth}
+        if algorithm.model_class is DDPG:  # it has TD3's policy, which would otherwise be built with two
+            keywords["n_critics"] = 1
+        return algorithm.model_class.policy_aliases[alias], keywords
     if algorithm.network_policy is None:
         raise SkyhaulError(f"{hyper.algo} runs only with --network mlp; the other networks are actor-critics.")
     extractor = {"network": _network(spaces, hyper, build), "layout": spaces.layout}
@@ -102,39 +128,59 @@ def build_policy(spaces: Spaces, hyper: Hyperparameters, build: Build | None = N
     return policy_class(spaces.observation_space, spaces.action_space, lambda _: hyper.learning_rate, **keywords)
 
 
-def build_model(spaces: Spaces, env: VecEnv, hyper: Hyperparameters, build: Build | None = None) -> BaseAlgorithm:
+def _on_policy_keywords(hyper: Hyperparameters) -> dict[str, Any]:
+    keywords: dict[str, Any] = {
+        "n_steps": hyper.rollout_steps,
+        "gae_lambda": hyper.gae_lambda,
+        "ent_coef": hyper.entropy_coef,
+        "vf_coef": hyper.value_coef,
+    }
+    if "clip_range" in CATALOGUE[hyper.algo].uses:
+        keywords["batch_size"] = min(hyper.batch_size, hyper.num_envs * hyper.rollout_steps)
+        keywords["n_epochs"] = hyper.epochs
+        keywords["clip_range"] = hyper.clip_range
+    return keywords
+
+
+def _off_policy_keywords(spaces: Spaces, hyper: Hyperparameters) -> dict[str, Any]:
+    num_actions = gym.spaces.flatdim(spaces.action_space)
+    step_bytes = 8 * gym.spaces.flatdim(spaces.observation_space) + 4 * num_actions
+    buffer_size = hyper.buffer_size or min(_REPLAY_STEPS, _REPLAY_BYTES // step_bytes)
+    if buffer_size * step_bytes > _MOST_REPLAY_BYTES:
+        raise SkyhaulError(
+            f"So many steps do not fit in memory. Set buffer_size={_MOST_REPLAY_BYTES // step_bytes} or less."
+        )
+    keywords: dict[str, Any] = {
+        "buffer_size": max(hyper.num_envs, buffer_size),
+        "batch_size": hyper.batch_size,
+        "learning_starts": hyper.learning_starts,
+        "train_freq": hyper.train_freq,
+        "gradient_steps": hyper.epochs,
+    }
+    if hyper.tau:
+        keywords["tau"] = hyper.tau
+    if (
+        CATALOGUE[hyper.algo].model_class is MaskedDQN
+    ):  # with tau it follows its network at every update, as the others do
+        keywords["target_update_interval"] = hyper.num_envs * hyper.train_freq if hyper.tau else _DQN_COPY_STEPS
+    if "action_noise" in CATALOGUE[hyper.algo].uses:
+        keywords["action_noise"] = NormalActionNoise(np.zeros(num_actions), np.full(num_actions, hyper.action_noise))
+    return keywords
+
+
+def build_model(
+    spaces: Spaces, env: VecEnv, hyper: Hyperparameters, build: Build | None = None, device: str = "cpu"
+) -> BaseAlgorithm:
     """An untrained model. Its schedules read its own step count, because training calls `learn` many times."""
     policy_class, policy_keywords = _policy(spaces, hyper, build)
-    model_class = CATALOGUE[hyper.algo].model_class
     if hyper.optimiser == "muon":
         policy_keywords["optimizer_class"] = Muon
-    keywords: dict[str, Any] = {"gamma": hyper.gamma, "policy_kwargs": policy_keywords, "device": "cpu"}
-    if issubclass(model_class, OffPolicyAlgorithm):
-        transition_bytes = 8 * gym.spaces.flatdim(spaces.observation_space)
-        keywords |= {
-            "buffer_size": max(hyper.num_envs, min(200_000, _REPLAY_BYTES // transition_bytes)),
-            "batch_size": hyper.batch_size,
-            "train_freq": 1,
-            "gradient_steps": hyper.epochs,
-        }
-    else:
-        keywords |= {
-            "n_steps": hyper.rollout_steps,
-            "gae_lambda": hyper.gae_lambda,
-            "ent_coef": hyper.entropy_coef,
-            "vf_coef": hyper.value_coef,
-        }
-    if model_class in (PPO, MaskablePPO):
-        batch_size = min(hyper.batch_size, hyper.num_envs * hyper.rollout_steps)
-        keywords |= {"batch_size": batch_size, "n_epochs": hyper.epochs, "clip_range": hyper.clip_range}
-    if model_class is TD3:
-        still = np.zeros(gym.spaces.flatdim(spaces.action_space))
-        keywords["action_noise"] = NormalActionNoise(still, still + 0.1)
-    if model_class is DQN:
-        keywords["target_update_interval"] = 2000
-
+    model_class = CATALOGUE[hyper.algo].model_class
+    is_off_policy = issubclass(model_class, OffPolicyAlgorithm)
+    keywords = _off_policy_keywords(spaces, hyper) if is_off_policy else _on_policy_keywords(hyper)
+    keywords |= {"gamma": hyper.gamma, "policy_kwargs": policy_keywords, "device": device}
     model = model_class(policy_class, env, learning_rate=hyper.learning_rate, **keywords)
     model.lr_schedule = lambda _: hyper.annealed(hyper.learning_rate, hyper.final_learning_rate, model.num_timesteps)
-    if isinstance(model, DQN):  # exploration ends a fifth of the way through
+    if isinstance(model, MaskedDQN):  # exploration ends a fifth of the way through
         model.exploration_schedule = lambda _: hyper.annealed(1.0, 0.05, 5 * model.num_timesteps)
     return model

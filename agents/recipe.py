@@ -7,7 +7,7 @@ from pydantic import Field
 
 from ..core.errors import SkyhaulError
 from ..core.keywords import agree
-from ..core.validation import Count, Model, NonNegative, Positive, Share
+from ..core.validation import Count, Limit, Model, NonNegative, Positive, Share
 
 TAILORED = "tailored"
 MLP = "mlp"
@@ -19,7 +19,7 @@ _SIGNATURE_TOLERANCE = 1e-5  # relative; another CPU may round otherwise
 class Hyperparameters(Model):
     """The keys of a family's training defaults and of `--hyper`. Those without a note mean what they do in SB3."""
 
-    algo: Literal["maskable-ppo", "ppo", "a2c", "dqn", "sac", "td3"]
+    algo: Literal["maskable-ppo", "ppo", "a2c", "dqn", "sac", "td3", "ddpg"]
     network: str  # the family's first (tailored) or the name of another of its own, mlp, or module:function
     width: Annotated[int, Field(ge=1, le=4096)]  # features of each layer
     depth: Annotated[int, Field(ge=1, le=32)]  # layers, or rounds of message passing
@@ -29,7 +29,12 @@ class Hyperparameters(Model):
     rollout_steps: Annotated[int, Field(ge=2, le=65_536)]  # of each copy, between updates
     copies_per_instance: Count = 1  # above 1, so many copies play each instance, and their mean is the baseline
     batch_size: Annotated[int, Field(ge=2)]
-    epochs: Count  # passes over each rollout
+    epochs: Count  # passes over each rollout; with a replay buffer, the gradient steps of each update
+    buffer_size: Count | None = None  # None: 200,000 steps, or as many as fit in 1 GiB
+    learning_starts: Limit = 100
+    train_freq: Count = 1  # steps of each copy, between updates
+    tau: Annotated[float, Field(gt=0, le=1)] | None = None  # None: 0.005; but DQN copies its network every 2,000 steps
+    action_noise: NonNegative = 0.1  # the deviation with which TD3 and DDPG explore, where actions span -1 to 1
     gamma: Share
     gae_lambda: Share
     optimiser: Literal["usual", "muon"] = "usual"  # usual: the algorithm's own, which for most is Adam
@@ -64,6 +69,9 @@ class Recipe(Model):
     Attributes:
         shaped_by: The wrappers that changed what the agent saw or did. It plays rightly only under these.
         imitate: The policy whose episodes the agent learned from first.
+        init: The run whose weights it started from, or "pretrained".
+        init_digest: Of those weights.
+        shares_layers: Whether the user's network came with layers that existed already, and so may have been trained.
         instances_digest: Of the user's folders or lists of instances.
         files_digest: Of the files that the settings name.
         problem_signature: What random play gave on the env and its wrappers.
@@ -81,6 +89,9 @@ class Recipe(Model):
     files_digest: str | None = None
     problem_signature: Signature | None = None
     teacher_signature: Signature | None = None
+    init: str | None = None
+    init_digest: str | None = None
+    shares_layers: bool = False
 
     def replace(self, **changes: Any) -> "Recipe":
         """A copy with some fields changed."""

@@ -10,6 +10,7 @@ from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from stable_baselines3.common.policies import BasePolicy
 
 from ..envs.wrapper_stack import require_legal_action
+from .masked_dqn import MaskedDQNPolicy
 
 Normalise = Callable[[Any], Any]
 
@@ -41,7 +42,7 @@ class Predictor:
         if self._normalise:
             observation = self._normalise(observation)
         keywords: dict[str, Any] = {"deterministic": self._deterministic}
-        if isinstance(self._policy, MaskableActorCriticPolicy):
+        if isinstance(self._policy, MaskableActorCriticPolicy | MaskedDQNPolicy):
             keywords["action_masks"] = require_legal_action(masks(), self._policy.action_space)
         actions, self.memory = self._policy.predict(observation, self.memory, **keywords)
         return actions

@@ -26,10 +26,16 @@ class SavedRun:
     def notes(self) -> tuple[str, ...]:
         """What a table must say about its agent."""
         notes = []
+        start = "its untrained weights"
+        if self.recipe.init:
+            notes.append(f"it started from the weights of {self.recipe.init}")
+            start = "the weights that it started from"
+        if self.recipe.shares_layers:
+            notes.append("its layers were not built for this run, so it may not have started from scratch")
         if self.recipe.imitate:
             notes.append(f"it learned from {self.recipe.imitate} before reinforcement")
+            start = "what it had imitated"
         if not self.record.has_improved:
-            start = "what it had imitated" if self.recipe.imitate else "its untrained weights"
             notes.append(f"in training, {self.path.name} never did better than {start}")
         if not self.is_finished:
             notes.append(f"the training of {self.path.name} did not finish")
@@ -80,6 +86,11 @@ def pooling_note(folder: Path, runs: Sequence[SavedRun]) -> str:
                 f"{folder} cannot be one row: its runs {first.path.name} and {run.path.name} differ in {difference}, "
                 "and not only in their seeds. Name each run."
             )
+    if any(run.recipe.shares_layers for run in runs):
+        raise SkyhaulError(
+            f"The runs in {folder} were handed the same layers, so they are not independent. Train them again, with "
+            "a function that builds new layers at every call."
+        )
     if len({run.recipe.seed for run in runs}) < len(runs):
         raise SkyhaulError(f"{folder} holds two runs of one seed, which would count as independent. Remove one.")
     steps = sorted(run.record.steps for run in runs)

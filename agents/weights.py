@@ -20,7 +20,7 @@ _ENTROPY_COEF = "log_ent_coef"
 
 def to_bytes(tensors: Tensors, record: RunRecord) -> bytes:
     """The content of a file of these tensors."""
-    unshared = {name: tensor.detach().clone().contiguous() for name, tensor in tensors.items()}
+    unshared = {name: tensor.detach().cpu().clone().contiguous() for name, tensor in tensors.items()}
     return save(unshared, record.to_metadata())
 
 

@@ -115,7 +115,9 @@ def run_evaluation(
                 journal.add(episode)
             if progress:
                 progress(done, len(jobs))
+        episodes = dispatcher.with_warm_times(episodes, jobs)
         results = Results(summaries, episodes)
-        if folder:
-            results.write_reports(folder)
+        if journal:
+            journal.write_episodes(episodes)
+            results.write_reports(journal.folder)
     return results

@@ -47,9 +47,12 @@ def _standing(record: "RunRecord") -> str:
 
 def train(
     env: Annotated[str, typer.Option(help="The id to train on; see `skyhaul list`.")],
-    algo: Annotated[str | None, typer.Option(help="maskable-ppo, ppo, a2c, dqn, sac or td3.")] = None,
+    algo: Annotated[str | None, typer.Option(help="maskable-ppo, ppo, a2c, dqn, sac, td3 or ddpg.")] = None,
     network: Annotated[str | None, typer.Option(help=_NETWORK_HELP)] = None,
     imitate: Annotated[str | None, typer.Option(metavar="POLICY", help=_IMITATE_HELP)] = None,
+    init: Annotated[
+        str | None, typer.Option(metavar="RUN", help="Start from this run's weights, or pretrained.")
+    ] = None,
     steps: Annotated[int | None, typer.Option(help="Train until the run has this many steps.")] = None,
     minutes: Annotated[float | None, typer.Option(help="Train for this long.")] = None,
     seed: Annotated[int | None, typer.Option(help="The training seed; 0 unless given.")] = None,
@@ -60,6 +63,7 @@ def train(
     instance: InstanceFile = None,
     instances: Instances = None,
     validation_instances: Annotated[str | None, typer.Option(metavar="SOURCE", help=_VALIDATION_HELP)] = None,
+    device: Annotated[str, typer.Option(help="Where torch learns, such as cuda.")] = "cpu",
     jobs: Jobs = 1,
     ray: Ray = None,
     trust_code: TrustCode = False,
@@ -87,6 +91,8 @@ def train(
                 algo=algo,
                 network=network,
                 imitate=imitate,
+                init=init,
+                device=device,
                 hyper=parse_pairs(hyper, "--hyper"),
                 validation_instances=validation_instances,
                 jobs=jobs,
@@ -103,6 +109,6 @@ def train(
         console().print(f"{folder.path}: {_standing(folder.read_record())}.", soft_wrap=True)
     flags = [("--env", env), ("--config", config), ("--instance", instance), ("--instances", instances)]
     words = [str(word) for flag in (*flags, *(("--set", pair) for pair in set_ or ())) if flag[1] for word in flag]
-    rival = next(iter(folder.read_record().references), "random")
+    rival = next(iter(folder.read_record().references), "random").split()[0]  # less any mark
     words += ["--policies", f"{rival},{out}", *["--trust-code"] * bool(folder.read_recipe().outside_network)]
     console().print(f"Compare it: {shlex.join(['skyhaul', 'evaluate', *words])}", soft_wrap=True)

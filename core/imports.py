@@ -12,6 +12,7 @@ from typing import Any
 from .errors import SkyhaulError
 
 UNSHOWN = "..."  # in a name, for what is not a plain value
+_MOST_SHOWN = 20
 
 
 def _words(name: str) -> list[str]:
@@ -85,6 +86,8 @@ def full_name(code: Any) -> str:
 def _shown(value: object) -> str:
     if isinstance(value, int | float | str | None):
         return repr(value)
+    if isinstance(value, list | tuple) and len(value) <= _MOST_SHOWN:
+        return f"[{', '.join(map(_shown, value))}]"
     return full_name(value) if callable(value) else UNSHOWN
 
 

@@ -15,6 +15,8 @@ from .registry import family_of
 from .sources import is_function_name
 from .validation import plain
 
+_EARLIER_DIGEST = re.compile("#[0-9a-f]{12}")  # release 0.2.0 wrote one for an argument that is not a plain value
+
 
 def full_paths(instances: Any) -> Any:
     """What `instances=` was given, with any paths in full."""
@@ -58,12 +60,18 @@ def written(keywords: Any) -> Any:
 
 
 def agree(stored: Any, current: Any) -> bool:
-    """Whether two written values are the same. What a name of code leaves unshown, an earlier release spelt out."""
+    """Whether two written values are the same. What one name of code leaves unshown, the other may spell out."""
     if isinstance(stored, dict) and isinstance(current, dict):
         return stored.keys() == current.keys() and all(agree(stored[key], current[key]) for key in stored)
     if isinstance(stored, list) and isinstance(current, list):
         return len(stored) == len(current) and all(map(agree, stored, current))
-    if isinstance(stored, str) and isinstance(current, str) and UNSHOWN in current:
-        pattern = ".*".join(map(re.escape, current.split(UNSHOWN)))
-        return re.fullmatch(pattern, stored, re.DOTALL) is not None
+    if isinstance(stored, str) and isinstance(current, str):
+        stored = _EARLIER_DIGEST.sub(UNSHOWN, stored)
+        return _fits(stored, current) or _fits(current, stored)
     return bool(stored == current)
+
+
+def _fits(text: str, pattern: str) -> bool:
+    if UNSHOWN not in pattern:
+        return text == pattern
+    return re.fullmatch(".*".join(map(re.escape, pattern.split(UNSHOWN))), text, re.DOTALL) is not None

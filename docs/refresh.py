@@ -45,6 +45,7 @@ CONTENTS = {
         "Estimate",
         "Paired",
         "train",
+        "Validation",
     ],
     "Instances, solutions and files": [
         "Instance to_dict replace traits as_known",
@@ -87,7 +88,17 @@ ELSEWHERE = {
         *(AssociationInstance, CranInstance, Network, DronesParallelEnv, ParetoPoint, amounts, tune),
     )
 }
-RETURNED_ONLY = {"Results", "Row", "Episode", "Estimate", "Paired", "ParetoPoint", "Policy", "SkyhaulError"}
+RETURNED_ONLY = {
+    "Results",
+    "Row",
+    "Episode",
+    "Estimate",
+    "Paired",
+    "ParetoPoint",
+    "Policy",
+    "Validation",
+    "SkyhaulError",
+}
 OPENING = """# Reference
 
 Every public name and command. In Python, `help(skyhaul.evaluate)` gives the same text, and in a shell

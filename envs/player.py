@@ -44,21 +44,27 @@ class Player(ABC):
         self.options = options
         self.conditions: set[str] = set()
         self._act: Act | None = None
+        self._prepared: tuple[gym.Env, EnvFactory] | None = None
         self._reads_own_observation: bool | None = None
 
     def describe(self, env: gym.Env, factory: EnvFactory) -> Facts:
         """Check that it can be scored on an env that has been reset. `factory` makes more such envs."""
         return Facts()
 
-    def prepare(self, env: gym.Env, factory: EnvFactory | None = None) -> None:  # noqa: B027
-        """Do what is not part of an episode's time, such as loading weights."""
+    def prepare(self, env: gym.Env, factory: EnvFactory) -> None:
+        """Learn that Skyhaul is about to step this env, and do what is not part of an episode's time."""
+        self._prepared = env, factory
+
+    def _factory_of(self, env: gym.Env) -> EnvFactory | None:
+        """What makes more envs like this one, with its wrappers. In the user's own loop nothing does."""
+        return self._prepared[1] if self._prepared and self._prepared[0] is env else None
 
     def reset(self, env: gym.Env) -> None:
         """Begin the episode that `env` has just been reset to."""
         self._act = None  # in case this fails
         self.conditions = set()
         self._reads_own_observation = None
-        self._act = self._begin(EpisodeGuard(env, self.title))
+        self._act = self._begin(EpisodeGuard(env, self.title, in_users_loop=self._factory_of(env) is None))
 
     def act(self, observation: Any) -> Any:
         """The next action."""
@@ -71,7 +77,7 @@ class Player(ABC):
         """What chooses the actions of the episode in the guard's env."""
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_act": None}  # an episode stays with its env
+        return vars(self) | {"_act": None, "_prepared": None}  # an episode stays with its env
 
     def _note_own_observation(self, guard: EpisodeGuard, reason: str, advice: str = "") -> bool:
         """Whether a wrapper changes the observation, so that it reads the env's own. It says so once an episode.

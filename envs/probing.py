@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import gymnasium as gym
 import numpy as np
 
-from ..core.factory import EnvFactory
+from ..core.factory import EnvFactory, Wrapper
 from ..core.kernels.draws import FIRST_TRAINING_SEED
 from ..core.seeding import seeded_globals
 from .env import SkyhaulEnv
-from .wrapper_stack import masks_by_part, name_of, same, wrappers_of
+from .wrapper_stack import StandIn, masks_by_part, name_of, same, wrapper_names, wrappers_of
 
 _EPISODES = 3
 _MOST_STEPS = 1000
@@ -38,6 +38,7 @@ class WrapperEffects:
         shaping: Those that change the observation or the action.
         drifting_observation: The first whose observations depend on earlier episodes, as with running statistics.
         drifting_reward: The same for rewards.
+        unrepeatable_reward: The first whose rewards differ when the same episode is played again.
     """
 
     observation: tuple[str, ...] = ()
@@ -46,6 +47,7 @@ class WrapperEffects:
     shaping: tuple[str, ...] = ()
     drifting_observation: str | None = None
     drifting_reward: str | None = None
+    unrepeatable_reward: str | None = None
 
 
 def _random_action(env: gym.Env, rng: np.random.Generator) -> Any:
@@ -74,7 +76,7 @@ def random_steps(env: gym.Env, seed: int) -> Iterator[Step]:
             return
 
 
-class _Tap(gym.Wrapper):
+class _Tap(StandIn):
     """Remembers what last passed through it."""
 
     last: Step | None = None
@@ -115,22 +117,39 @@ def _after(history_seed: int, history_steps: int, factory: EnvFactory, bare: Sky
         return list(islice(random_steps(env, FIRST_TRAINING_SEED), _HISTORY_STEPS))
 
 
-def _drifting(factory: EnvFactory, bare: SkyhaulEnv) -> dict[str, str]:
-    """For the observation and the reward, the innermost wrapper through which it depends on earlier episodes.
+def _memory(factory: EnvFactory, bare: SkyhaulEnv) -> set[str]:
+    """How the observation and the reward depend on earlier episodes, as the names of fields of `WrapperEffects`.
 
     Two histories of equal length are tried. They leave a seeded generator alike, so noise is not taken for a drift.
     """
-    one, other = FIRST_TRAINING_SEED + 1, FIRST_TRAINING_SEED + 2
-    drifting: dict[str, str] = {}
-    for depth in range(1, len(factory.wrappers) + 1):
-        inner = replace(factory, wrappers=factory.wrappers[:depth])
-        lengths = [len(list(islice(random_steps(inner.wrap(bare), seed), _HISTORY_STEPS))) for seed in (one, other)]
-        first, again, second = (_after(seed, min(lengths), inner, bare) for seed in (one, one, other))
-        outermost = inner.wrap(bare)
-        for kind in ("observation", "reward"):
-            if _agree(first, again, kind) and not _agree(first, second, kind) and isinstance(outermost, gym.Wrapper):
-                drifting.setdefault(kind, name_of(outermost))
-    return drifting
+    one = FIRST_TRAINING_SEED + 1
+    other = FIRST_TRAINING_SEED + 2
+    lengths = [len(list(islice(random_steps(factory.wrap(bare), seed), _HISTORY_STEPS))) for seed in (one, other)]
+    first, again, second = (_after(seed, min(lengths), factory, bare) for seed in (one, one, other))
+    findings = set()
+    for kind in ("observation", "reward"):
+        if not _agree(first, again, kind):
+            findings.add(f"unrepeatable_{kind}")
+        elif not _agree(first, second, kind):
+            findings.add(f"drifting_{kind}")
+    return findings
+
+
+def _first_with_memory(factory: EnvFactory, bare: SkyhaulEnv) -> dict[str, str]:
+    """For each finding of `_memory`, the innermost wrapper that causes it."""
+    culprits: dict[str, str] = {}
+    inner: tuple[Wrapper, ...] = ()
+    for wrapper in factory.wrappers:
+        stack = replace(factory, wrappers=(*inner, wrapper))
+        try:
+            findings = _memory(stack, bare)
+        except Exception:  # it needs a wrapper that was left out
+            continue
+        for finding in findings:
+            culprits.setdefault(finding, " or ".join(wrapper_names(stack.wrap(bare))[:1]))
+        if not any(finding.startswith("unrepeatable") for finding in findings):  # noise would hide what lies outside it
+            inner = stack.wrappers
+    return culprits
 
 
 def probe(factory: EnvFactory) -> WrapperEffects:
@@ -140,7 +159,7 @@ def probe(factory: EnvFactory) -> WrapperEffects:
     bare = SkyhaulEnv(factory)
     with seeded_globals(0):
         changes = _changes(factory.wrap(bare))
-        drifting = _drifting(factory, bare)
+        culprits = _first_with_memory(factory, bare)
 
     def changing(*kinds: str) -> tuple[str, ...]:
         return tuple(name for name, changed in changes if changed.intersection(kinds))
@@ -150,6 +169,7 @@ def probe(factory: EnvFactory) -> WrapperEffects:
         action=changing("action"),
         reward=changing("reward"),
         shaping=changing("observation", "action"),
-        drifting_observation=drifting.get("observation"),
-        drifting_reward=drifting.get("reward"),
+        drifting_observation=culprits.get("drifting_observation"),
+        drifting_reward=culprits.get("drifting_reward"),
+        unrepeatable_reward=culprits.get("unrepeatable_reward"),
     )

@@ -11,6 +11,15 @@ from ..core.imports import parameters_of
 from ..core.task import Observation, Task
 
 
+class StandIn(gym.Wrapper):
+    """Takes an env's place under a wrapper, which may ask it for anything that the env has, such as its mask."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name == "env" or name.startswith("__"):  # as when it is copied
+            raise AttributeError(name)
+        return getattr(self.env, name)
+
+
 def wrappers_of(env: gym.Env) -> list[gym.Wrapper]:
     """The wrappers of an env, outermost first."""
     wrappers = []

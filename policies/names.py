@@ -143,8 +143,8 @@ def _from_object(policy: Any, options: Options) -> PolicySpec:
     return PolicySpec(identity, {None: maker}, is_users_code=not is_ours)
 
 
-def _run_maker(run: SavedRun, trust_code: bool, options: Options) -> Make:
-    network = options.get("network")
+def network_of(run: SavedRun, network: Any, trust_code: bool) -> Callable[..., Any] | None:
+    """The user's function that builds a run's network: the one given, or else any that the run names."""
     if network is None:
         network = run.recipe.outside_network
         if network and not trust_code:
@@ -158,8 +158,12 @@ def _run_maker(run: SavedRun, trust_code: bool, options: Options) -> Make:
                 f"The network of {run.path}, {network}, cannot be imported. Pass it, as make_policy(run, "
                 "network=build); or name a function that builds it, as RUN@network=module:function."
             )
-        network = load(network)
-    return _maker(_run_agent, run, {**options, "network": network})
+        return load(network)
+    return network
+
+
+def _run_maker(run: SavedRun, trust_code: bool, options: Options) -> Make:
+    return _maker(_run_agent, run, {**options, "network": network_of(run, options.get("network"), trust_code)})
 
 
 def _from_folder(folder: Path, identity: str, trust_code: bool, options: Options) -> PolicySpec:

@@ -77,7 +77,7 @@ class SolverPolicy(Player):
                     f"The wrappers' mask forbids an action of {self.title}'s solution, since a solver knows only the "
                     "instance. Put that limit into the instance, or give the policy env.unwrapped and step that."
                 )
-            guard.expect(action)
+            guard.expect(action, is_planned=True)
             return action
 
         return act

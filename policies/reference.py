@@ -83,6 +83,9 @@ class ReferencePolicy(Player):
 
     def _begin(self, guard: EpisodeGuard) -> Act:
         player = self.player_for(guard.bare.instance)
+        factory = self._factory_of(guard.env)
+        if factory:
+            player.prepare(guard.env, factory)
         player.reset(guard.env)
         self.conditions = player.conditions
         return player.act

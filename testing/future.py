@@ -10,7 +10,7 @@ from ..core.errors import SkyhaulError
 from ..core.records import Instance, Record, axis_sizes, fields_along
 from ..envs.env import SkyhaulEnv
 from ..policies.solving import solve
-from .subject import MOST_STEPS, Subject, flat, random_action, require
+from .subject import MOST_STEPS, Subject, Unchecked, flat, random_action, require
 
 _SEEDS = range(5)
 
@@ -80,18 +80,23 @@ def check_hidden_future(subject: Subject) -> None:
     lengths = axis_sizes(env.instance)
     pairs = {axis: list(_pairs(env, axis)) for axis in lengths}
     tried = [axis for axis in pairs if pairs[axis] and lengths[axis] > 1]
+    if not tried:
+        raise Unchecked("No named axis of the instance can take another instance's later half.")
     hidden = [
         axis for axis in tried if all(_shares_first_steps(env, twin, pair, lengths[axis]) for pair in pairs[axis])
     ]
     require(
-        hidden or not tried,
+        hidden,
         f"hides_future is set, but changing the later half of an instance's {' or '.join(tried)} changes what an agent "
-        "sees early on. Build the observation and the mask only from what has happened so far.",
+        "sees early on. Build the observation and the mask only from what has happened so far. If entries are not in "
+        "the order of time, skip this check.",
     )
-    for name in subject.family.baselines.solvers.keys() & set(online) if hidden else ():
+    for name in subject.family.baselines.solvers.keys() & set(online):
         options = subject.options.get(name, {})
         is_blind = any(all(_decides_alike(name, options, pair, axis) for pair in pairs[axis]) for axis in hidden)
         require(is_blind, f"The solver {name} is listed as online, but its early decisions depend on what comes later.")
+    if online and not any(fields_along(env.solution, axis) for axis in hidden):
+        raise Unchecked(f"The solution has no axis {' or '.join(hidden)}, along which to compare the online solvers.")
 
 
 def _decides_alike(name: str, options: Any, pair: tuple[Instance, Instance], axis: str) -> bool:

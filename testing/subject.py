@@ -17,6 +17,10 @@ class Broken(Exception):
     """A check has failed. Its message says what to mend."""
 
 
+class Unchecked(Exception):
+    """A check could not be made. Its message says why."""
+
+
 def require(holds: Any, advice: str) -> None:
     """Fail a check unless something holds."""
     if not holds:

@@ -20,6 +20,7 @@ SCRIPTS = {
     "masks": "Legal actions in each copy",
     "own_loop": "400 steps, 0 illegal",
     "many_agents": "last reward",
+    "tuning": "['COMPLETE', 'PRUNED', ",
     "sweep": "num\\_cells=40",
     "own_scheduler": "| BestLink |",
 }

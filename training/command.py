@@ -21,6 +21,7 @@ def command_for(recipe: Recipe, hyper: Mapping[str, Any], steps: float | None, m
     flags = {
         "env": recipe.env,
         "imitate": recipe.imitate,
+        "init": recipe.init,
         "seed": recipe.seed or None,
         "steps": steps,
         "minutes": minutes,

@@ -2,19 +2,22 @@
 
 import hashlib
 import os
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
+import torch
 from torch import nn
 
 from ..agents.algorithms import Build
 from ..agents.recipe import Hyperparameters, Recipe
+from ..agents.saved_run import SavedRun
 from ..agents.spaces import spaces_of
 from ..core.errors import SkyhaulError
 from ..core.factory import EnvFactory
-from ..core.files import read_bytes
+from ..core.files import PathLike, read_bytes
 from ..core.imports import code_name, full_name, load
 from ..core.keywords import written
 from ..core.sources import Listed, content_digest, open_source
@@ -24,7 +27,9 @@ from ..envs.player import Player
 from ..envs.probing import WrapperEffects, probe
 from ..policies.names import PolicyLike, default_label, find_one_policy
 from ..policies.spec import PolicySpec
+from .callback import OnValidation
 from .hyperparameters import choose_hyperparameters
+from .initial_weights import find_init, inherited_network, init_name
 from .signatures import problem_signature, teacher_signature
 
 NetworkLike = str | Callable[..., nn.Module]
@@ -39,6 +44,9 @@ class RunConfig:
         effects: What the wrappers change.
         network: The user's function that builds the network, if there is one.
         teacher: The policy to imitate.
+        init: The run whose weights to start from.
+        device: Where torch learns. It is no part of the recipe, so a run can go on elsewhere.
+        on_validation: The user's callback.
     """
 
     recipe: Recipe
@@ -47,6 +55,9 @@ class RunConfig:
     effects: WrapperEffects
     network: Build | None = None
     teacher: PolicySpec | None = None
+    init: SavedRun | None = None
+    device: str = "cpu"
+    on_validation: OnValidation | None = None
 
     @property
     def hyper(self) -> Hyperparameters:
@@ -66,6 +77,18 @@ def with_network(hyper: Mapping[str, Any], network: NetworkLike | None) -> tuple
     if callable(network):
         return named, network
     return named, load(network) if ":" in network else None
+
+
+def checked_device(device: str | torch.device) -> str:
+    """A device's name, once it is clear that torch can learn on it here."""
+    try:
+        torch.zeros(1, device=device).item()
+    except (RuntimeError, AssertionError, TypeError, ImportError) as error:  # each kind of device fails in its own way
+        cause = str(error).strip().partition("\n")[0]
+        raise SkyhaulError(
+            f"torch cannot use the device {device!r} here: {cause:.200}. Leave it out to use the CPU."
+        ) from None
+    return str(device)
 
 
 def teacher_name(imitate: PolicyLike | None) -> str | None:
@@ -107,6 +130,12 @@ def _require_no_drift(effects: WrapperEffects) -> None:
             f"{effects.drifting_reward} keeps running statistics, so its reward drifts and cannot say which weights "
             "are best. Scale the reward by a fixed number instead, as --hyper reward_scale= does."
         )
+    if effects.unrepeatable_reward:
+        warnings.warn(
+            f"{effects.unrepeatable_reward} gives other rewards when an episode is played again. If that is noise, all "
+            "is well. If its copies share running statistics, validation cannot say which weights are best.",
+            stacklevel=4,
+        )
 
 
 def _instances_digest(*factories: EnvFactory) -> str | None:
@@ -127,12 +156,16 @@ def make_config(
     network: Build | None,
     validation_instances: Any,
     imitate: PolicyLike | None,
+    init: PathLike | None,
     trust_code: bool,
 ) -> RunConfig:
     """The config of a new run. `train` explains the arguments."""
     env = wrapped_env(training)
     task = unwrap(env).task
     spaces = spaces_of(task, env)
+    source = None if init is None else find_init(init, task)
+    if source:
+        hyper, network = inherited_network(source, hyper, network, trust_code)
     validation = _validation_factory(training, validation_instances)
     effects = probe(training)
     _require_no_drift(effects)
@@ -149,8 +182,10 @@ def make_config(
         imitate=teacher_name(imitate),
         files_digest=_files_digest(training),
         problem_signature=problem_signature(training) + (problem_signature(validation) if is_held_out else ()),
+        init=init_name(init),
+        init_digest=hashlib.sha256(source.weights).hexdigest() if source else None,
     )
-    config = RunConfig(recipe, training, validation, effects, network)
+    config = RunConfig(recipe, training, validation, effects, network, init=source)
     return config if imitate is None else with_teacher(config, imitate, trust_code)
 
 

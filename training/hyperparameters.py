@@ -3,12 +3,14 @@
 import math
 import os
 import tomllib
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from gymnasium.spaces import Box
 
+from ..agents.algorithms import ignored_by
 from ..agents.recipe import MLP, TAILORED, Hyperparameters
 from ..agents.spaces import Spaces
 from ..core.errors import SkyhaulError
@@ -85,3 +87,10 @@ def choose_hyperparameters(
     if isinstance(num_envs, int) and num_envs > 0:  # the tuned groups shrink to fit the user's count
         defaults["copies_per_instance"] = math.gcd(defaults.get("copies_per_instance", 1), num_envs)
     return Hyperparameters(**defaults | dict(choices))
+
+
+def warn_of_ignored(hyper: Hyperparameters, choices: Mapping[str, Any]) -> None:
+    """Say which of the user's choices have no effect on the algorithm."""
+    ignored = sorted(ignored_by(hyper.algo) & choices.keys())
+    if ignored:
+        warnings.warn(f"{hyper.algo} ignores the hyperparameter {' and '.join(ignored)}.", stacklevel=3)

@@ -94,11 +94,12 @@ class Imitation:
 
     def _loss(self, demonstrations: Demonstrations, rows: np.ndarray) -> torch.Tensor:
         """A step that the mask forbids teaches only the value."""
-        observations = obs_as_tensor(demonstrations.observations(rows), self._policy.device)
+        device = self._policy.device
+        observations = obs_as_tensor(demonstrations.observations(rows), device)
         masks = {"action_masks": demonstrations.masks[rows]} if self._with_masks else {}
-        actions = torch.as_tensor(demonstrations.actions[rows])
+        actions = torch.as_tensor(demonstrations.actions[rows], device=device)
         values, log_likelihoods, _ = self._policy.evaluate_actions(observations, actions, **masks)  # type: ignore[arg-type]
-        value_loss = (values.flatten() - torch.as_tensor(demonstrations.returns[rows])).square().mean()
+        value_loss = (values.flatten() - torch.as_tensor(demonstrations.returns[rows], device=device)).square().mean()
         return self._config.hyper.value_coef * value_loss - log_likelihoods.clamp(min=-1e3).mean()
 
     def save(self, run_record: RunRecord) -> None:

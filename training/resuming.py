@@ -1,5 +1,6 @@
 """The config of a run that has begun. Choices need not be repeated, but the problem must be the same."""
 
+import hashlib
 import os
 from collections.abc import Mapping
 from contextlib import suppress
@@ -11,11 +12,13 @@ from ..agents.recipe import Recipe
 from ..agents.run_folder import RunFolder
 from ..core.errors import SkyhaulError
 from ..core.factory import factory_from
+from ..core.files import PathLike
 from ..core.ids import WRAPPERS, module_of
 from ..core.imports import is_code_name, load
 from ..core.keywords import agree, portable_keywords, written
 from ..policies.names import PolicyLike
 from .config import RunConfig, make_config, teacher_name, with_teacher
+from .initial_weights import find_init, init_name
 
 # What each field of a recipe stands for, which can change though all names stay the same.
 _FINGERPRINTS = {
@@ -33,6 +36,7 @@ def _stored_choices(recipe: Recipe) -> dict[str, Any]:
         "seed": recipe.seed,
         "validation_instances": recipe.validation_instances,
         "imitate": recipe.imitate,
+        "init": recipe.init,
         **recipe.keywords,
         **dict(recipe.hyperparameters),
     }
@@ -71,12 +75,18 @@ def resumed_config(
     network: Build | None,
     validation_instances: Any,
     imitate: PolicyLike | None,
+    init: PathLike | None,
     trust_code: bool,
 ) -> RunConfig:
     """A run's own config. Any choices that are given must agree with it."""
     recipe = folder.read_recipe()
     stored = _stored_choices(recipe)
-    optional = {"seed": seed, "validation_instances": validation_instances, "imitate": teacher_name(imitate)}
+    optional = {
+        "seed": seed,
+        "validation_instances": validation_instances,
+        "imitate": teacher_name(imitate),
+        "init": init_name(init),
+    }
     env_name, keywords = portable_keywords(env_id, settings)
     choices = {"env": env_name, WRAPPERS: None, "defaults": None, **keywords, **hyper}
     choices |= {key: value for key, value in optional.items() if value is not None}
@@ -92,11 +102,17 @@ def resumed_config(
         network=network or (load(recipe.outside_network) if recipe.outside_network else None),
         validation_instances=recipe.validation_instances if validation_instances is None else validation_instances,
         imitate=imitate,
+        init=None,
         trust_code=trust_code,
     )
     if recipe.imitate and imitate is None and (trust_code or ":" not in recipe.imitate):
         with suppress(SkyhaulError):  # only a run that has not imitated yet needs it, and that one says so
             config = with_teacher(config, recipe.imitate, trust_code)
+    if recipe.init:
+        with suppress(SkyhaulError):  # likewise, only a run that has no weights yet needs these
+            source = find_init(recipe.init, config.training.task(1))
+            if hashlib.sha256(source.weights).hexdigest() == recipe.init_digest:
+                config = replace(config, init=source)
     current = recipe.replace(**{name: dict(config.recipe)[name] for name in _FINGERPRINTS})
     difference = recipe.difference_from(current)
     if difference:

@@ -8,6 +8,8 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
+import torch
+
 from ..agents.rollouts import torch_settings
 from ..agents.run_folder import RunFolder, RunRecord, runs_in
 from ..core.errors import SkyhaulError
@@ -21,9 +23,11 @@ from ..parallel.shipping import Shipment
 from ..parallel.workers import Workers, run_here
 from ..policies.names import PolicyLike
 from .budgets import budgets_for, check_budget
+from .callback import OnValidation
 from .command import command_for
-from .config import NetworkLike, RunConfig, make_config, with_network
+from .config import NetworkLike, RunConfig, checked_device, make_config, with_network
 from .curve import write_picture
+from .hyperparameters import warn_of_ignored
 from .resuming import resumed_config
 from .stopping import StopRequest, deferring_signals
 from .trainer import Trainer
@@ -45,13 +49,16 @@ def train(
     algo: str | None = None,
     network: NetworkLike | None = None,
     imitate: PolicyLike | None = None,
+    init: PathLike | None = None,
     hyper: Mapping[str, Any] | None = None,
     validation_instances: Any = None,
+    device: str | torch.device = "cpu",
     jobs: int = 1,
     ray: str | None = None,
     resume: bool = False,
     trust_code: bool = False,
     progress: Progress | None = None,
+    on_validation: OnValidation | None = None,
     **settings: Any,
 ) -> Path:
     """Train an agent, and return its folder, which `evaluate` takes as a policy.
@@ -63,30 +70,36 @@ def train(
         minutes: Train each run for this much longer. Repeating an unfinished call only finishes it.
         seed: The training seed of one run; 0 unless given.
         seeds: Instead, train one run for each of these seeds, in `out/seed-N`.
-        algo: "maskable-ppo", "ppo", "a2c", "dqn", "sac" or "td3".
+        algo: "maskable-ppo", "ppo", "a2c", "dqn", "sac", "td3" or "ddpg".
         network: One of the family's own, such as "tailored"; "mlp"; or your function `build(spaces, hyperparameters)`
             or its "module:function". That returns a torch module from an observation's parts to actions and values.
         imitate: A policy to learn from first, as `make_policy` takes it. Reinforcement then goes on from there.
+        init: A run folder, or "pretrained", whose best weights to start from. The network is then that run's.
         hyper: Hyperparameters that replace the tuned ones.
         validation_instances: Those on which the best weights are chosen, given as for `instances=`. Unless given, the
             training env's, on the validation seeds.
+        device: Where torch learns, such as "cuda". The envs run on the CPU, and the run loads on any device.
         jobs: How many runs train at once, or -1 for one on every core.
         ray: The address of a Ray cluster to train on instead, or "local". Its nodes must share the folder `out`.
         resume: Continue the run or runs in `out`, or begin them if it is new. Other choices need not be repeated.
         trust_code: Import the code that a resumed run, or a run to imitate, names.
         progress: Called with the share of the work done, and the record of the run that last made progress.
+        on_validation: Called with a `Validation` after each one is saved, in the process that trains. If it returns
+            True, that run stops. What it raises ends the call.
         **settings: Env settings, `instance=` and `instances=` included.
     """
     steps = plain(steps)
     minutes = plain(minutes)
     check_budget(steps, minutes)
     workers = Workers(jobs=jobs, ray=ray)
+    device = checked_device(device)
     overrides, build = with_network({**(hyper or {}), **({"algo": algo} if algo else {})}, network)
     choices: dict[str, Any] = {
         "hyper": overrides,
         "network": build,
         "validation_instances": full_paths(validation_instances),
         "imitate": imitate,
+        "init": init,
         "trust_code": trust_code,
     }
     top = Path(out).expanduser().absolute()
@@ -99,6 +112,8 @@ def train(
                 config = resumed_config(folders[0], env_id, settings, seed=first_seed, **choices)
             else:
                 config = make_config(factory_for(env_id, settings), seed=first_seed or 0, **choices)
+        config = replace(config, device=device, on_validation=on_validation)
+        warn_of_ignored(config.hyper, overrides)
         configs = _checked_configs(config, seed_by_run)  # so that a mistake shows before anything is written
         references = folders[0].read_record().references or reference_means(config)
         for folder, budget in zip(
@@ -159,7 +174,8 @@ def _checked_configs(config: RunConfig, seed_by_run: Mapping[Path, int | None]) 
     configs = {}
     first = next(iter(seed_by_run))
     with _contained(config):
-        verify_network(config, len(seed_by_run))
+        if verify_network(config, len(seed_by_run)) and not RunFolder(first).is_begun:
+            config = replace(config, recipe=config.recipe.replace(shares_layers=True))
         for run, seed in seed_by_run.items():
             folder = RunFolder(run)
             recipe = config.recipe if seed is None else config.recipe.replace(seed=seed)

@@ -19,13 +19,16 @@ from ..core.errors import SkyhaulError
 from ..core.files import writing
 from ..core.kernels.draws import FIRST_TRAINING_SEED
 from ..core.seeding import seed_globals
+from .callback import Validation
 from .config import RunConfig
 from .curve import write_picture, write_table
 from .imitation import Imitation, require_teachable
+from .initial_weights import load_init
 from .rewards import LearnerRewards, SharedBaseline
 from .stopping import StopRequest
 from .validation import Validator
 
+_PICTURE_EVERY_S = 10  # drawing the curve takes longer than many an update
 _DIVERGED_WEIGHT = 1e4  # no sound network of ours comes near it
 
 
@@ -38,9 +41,12 @@ class Trainer:
         seed_globals(config.recipe.seed)
         self.env = build_vec_env(config.training, config.hyper.num_envs)
         spaces = spaces_of(self.env.task, self.env)
-        self.model = build_model(spaces, LearnerRewards(self.env, config), config.hyper, config.network)
+        self.model = build_model(spaces, LearnerRewards(self.env, config), config.hyper, config.network, config.device)
         self.record = restore(folder, self.model)
         self.record.unit = self.env.task.unit
+        self._is_told_to_stop = False
+        if config.recipe.init and not self.record.validations:
+            load_init(config.init, config.recipe.init, self.model.policy)
         if self._must_imitate:
             require_teachable(config, self.model)
 
@@ -57,6 +63,7 @@ class Trainer:
         self.env.action_space.seed(int(rng.integers(2**32)))
         self.env.seed(int(rng.integers(FIRST_TRAINING_SEED, 2**62)))
         self._began_s = time.monotonic() - self.record.seconds
+        self._pictured_s = time.monotonic()
         logs = self.folder.path / "tensorboard"
         with writing(logs):
             self.model.set_logger(configure(str(logs), ["tensorboard"]))
@@ -66,6 +73,8 @@ class Trainer:
                     self._reinforce(rng, stop, report)
         finally:
             self.model.logger.close()
+            if self.record.validations:
+                self._draw()
         report(self.record)
 
     def _imitate(self, rng: np.random.Generator, stop: StopRequest) -> bool:
@@ -88,7 +97,7 @@ class Trainer:
         if not record.validations:
             self._checkpoint()
             self.folder.imitation_file.unlink(missing_ok=True)
-        while record.share_done < 1 and not stop.is_made:
+        while record.share_done < 1 and not (stop.is_made or self._is_told_to_stop):
             checkpoints_before = record.steps // hyper.checkpoint_steps
             if baseline:
                 baseline.begin_rollout(rng)
@@ -107,20 +116,28 @@ class Trainer:
         record = self.record
         if not all(weights.isfinite().all() for weights in self.model.policy.parameters()):
             raise FloatingPointError
-        validation = self._validator(self.model.policy)
+        figures = self._validator(self.model.policy)
         # Release 0.2.0 kept no returns where the wrappers seemed to leave the reward alone.
         if self.config.training.wrappers and len(record.returns) == len(record.validations):
-            record.returns.append(validation.mean_return)
-        record.validations.append((record.steps, record.seconds, validation.objective))
+            record.returns.append(figures.mean_return)
+        record.validations.append((record.steps, record.seconds, figures.objective))
         if record.merits[-1] >= max(record.merits):
             write_best(self.folder, self.model.policy, record)
         write_checkpoint(self.folder, self.model, record)
-        self.model.logger.record("validation/objective", validation.objective)
+        self.model.logger.record("validation/objective", figures.objective)
         for name, mean in record.references.items():
-            self.model.logger.record(f"validation/over_{name}", validation.objective / mean if mean else 0.0)
+            self.model.logger.record(f"validation/over_{name}", figures.objective / mean if mean else 0.0)
         self.model.logger.dump(record.steps)
         write_table(self.folder.path, record)
-        write_picture(self.folder.path, self.config.recipe, [record])
+        if time.monotonic() > self._pictured_s + _PICTURE_EVERY_S:
+            self._draw()
+        if self.config.on_validation:
+            report = Validation(self.folder.path, record.steps, record.seconds, *figures)
+            self._is_told_to_stop = bool(self.config.on_validation(report))
+
+    def _draw(self) -> None:
+        write_picture(self.folder.path, self.config.recipe, [self.record])
+        self._pictured_s = time.monotonic()
 
     @contextmanager
     def _explaining_failures(self) -> Iterator[None]:

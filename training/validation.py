@@ -34,10 +34,12 @@ def reference_means(config: RunConfig) -> dict[str, float]:
     )
     with warnings.catch_warnings(action="ignore"):  # they would be about policies that the user did not ask for
         rows = run_evaluation([make_plan(config.validation, options)]).summary
-    return {row.policy: row.objective.mean for row in rows if row.objective and not (row.failed or row.infeasible)}
+    return {
+        row.marked_policy: row.objective.mean for row in rows if row.objective and not (row.failed or row.infeasible)
+    }
 
 
-class Validation(NamedTuple):
+class Means(NamedTuple):
     """Means over the validation seeds."""
 
     objective: float
@@ -59,7 +61,7 @@ class Validator:
         bare_envs = iter(self._bare_envs)
         return WrappedVecEnv(lambda: self._factory.wrap(next(bare_envs)), self._count)
 
-    def __call__(self, policy: BasePolicy, keep_wrappers: bool = False) -> Validation:
+    def __call__(self, policy: BasePolicy, keep_wrappers: bool = False) -> Means:
         """The wrappers are new unless asked otherwise, so that every validation meets the same."""
         with seeded_globals(0):  # so that validating does not change what is learned
             if self._env is None or not keep_wrappers:
@@ -67,7 +69,7 @@ class Validator:
             return _play(self._env, Predictor(policy))
 
 
-def _play(env: SB3Env, predict: Predictor) -> Validation:
+def _play(env: SB3Env, predict: Predictor) -> Means:
     objectives = np.zeros(env.num_envs)
     returns = np.zeros(env.num_envs)
     is_running = np.ones(env.num_envs, bool)
@@ -80,4 +82,4 @@ def _play(env: SB3Env, predict: Predictor) -> Validation:
         for copy in np.flatnonzero(is_running & dones):
             objectives[copy] = infos[copy]["objective"]
         is_running &= ~dones
-    return Validation(fmean(objectives), fmean(returns))
+    return Means(fmean(objectives), fmean(returns))

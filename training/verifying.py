@@ -8,8 +8,9 @@ from contextlib import contextmanager
 import torch
 from stable_baselines3.common.policies import BasePolicy
 
-from ..agents.actor_critic import NetworkExtractor
 from ..agents.algorithms import build_policy
+from ..agents.masked_dqn import MaskedDQNPolicy
+from ..agents.recipe import MLP
 from ..agents.run_folder import RunFolder, read_weights_file, record_in
 from ..agents.spaces import spaces_of
 from ..agents.vec_env import build_vec_env
@@ -20,7 +21,7 @@ from ..core.seeding import seeded_globals
 from ..envs.env import unwrap
 from ..envs.making import wrapped_env
 from .config import RunConfig
-from .validation import Validation, Validator
+from .validation import Means, Validator
 
 _OBSERVATIONS = 4
 _SHAKE = 0.1
@@ -47,25 +48,31 @@ def _holding(policy: BasePolicy, weights: Tensors) -> Iterator[None]:
         policy.load_state_dict(before)
 
 
-def _likelihoods(policy: BasePolicy, config: RunConfig) -> torch.Tensor:
-    """How likely a policy finds some actions of its own, on a few real observations."""
+def _outputs(policy: BasePolicy, config: RunConfig) -> torch.Tensor:
+    """What a policy thinks of its actions, on a few real observations."""
     with seeded_globals(0), torch.no_grad():
         env = build_vec_env(config.validation, _OBSERVATIONS)
         env.seed(FIRST_VALIDATION_SEED)
         policy.set_training_mode(False)
         observations, _ = policy.obs_to_tensor(env.reset())  # type: ignore[arg-type]
+        if isinstance(policy, MaskedDQNPolicy):
+            return policy.legal_values(policy.q_net, observations, torch.as_tensor(env.action_masks()).bool())
         actions, _, log_likelihoods = policy(observations)
     return torch.cat([actions.flatten().float(), log_likelihoods.flatten()])
 
 
-def verify_network(config: RunConfig, num_runs: int) -> None:
-    """Before training: refuse a network that holds more than its weights, or that shares those between runs."""
+def verify_network(config: RunConfig, num_runs: int) -> bool:
+    """Before training: refuse a network that holds more than its weights, or that shares those between runs.
+
+    Returns whether it hands out the same layers each time, which one run may do.
+    """
+    if config.hyper.network == MLP:  # Stable-Baselines3's own
+        return False
     first = _built_under(config.recipe.seed, config)
-    if not isinstance(first.features_extractor, NetworkExtractor):  # Stable-Baselines3's own
-        return
     second = _built_under(config.recipe.seed + 1, config)
     trained = {id(weights) for weights in first.parameters() if weights.requires_grad}
-    if num_runs > 1 and not trained.isdisjoint(map(id, second.parameters())):
+    shares_layers = not trained.isdisjoint(map(id, second.parameters()))
+    if shares_layers and num_runs > 1:
         raise SkyhaulError(
             f"The network {config.hyper.network} hands out the same layers each time, so each seed would start from "
             "what the last one learned. Have it build new layers at every call."
@@ -77,12 +84,13 @@ def verify_network(config: RunConfig, num_runs: int) -> None:
     answers = []
     for policy in (first, second):
         with _holding(policy, weights):
-            answers.append(_likelihoods(policy, config))
+            answers.append(_outputs(policy, config))
     if not torch.allclose(answers[0], answers[1], rtol=1e-4, atol=1e-6, equal_nan=True):
         raise SkyhaulError(
             f"The network {config.hyper.network} answers otherwise when it is built again with the same weights, so "
             f"a saved agent would not be the one that was trained. {_UNSAVED_STATE}"
         )
+    return shares_layers
 
 
 def verify_saved(config: RunConfig, folder: RunFolder) -> None:
@@ -114,5 +122,5 @@ def verify_saved(config: RunConfig, folder: RunFolder) -> None:
     )
 
 
-def _comes_back(recorded: list[float], again: Validation) -> bool:
+def _comes_back(recorded: list[float], again: Means) -> bool:
     return all(math.isclose(*pair, rel_tol=_TOLERANCE, abs_tol=1e-9) for pair in zip(recorded, again, strict=False))

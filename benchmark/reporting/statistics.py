@@ -50,7 +50,7 @@ class Row:
         share: The mean share of the reference over all episodes; those that are not feasible count as 0.
         reference: What the shares are of.
         paired: Its comparison with the rival.
-        seconds: The mean time of the feasible episodes, less each process's first.
+        seconds: The mean time of the feasible episodes.
         evaluations: The mean count of candidates scored, if it counts them.
         metrics: The mean of each metric over the feasible episodes.
         note: What the table says about the policy.
@@ -160,10 +160,9 @@ def _mean(values: Iterable[float | None]) -> float | None:
 
 
 def mean_seconds(episodes: list[Episode]) -> float | None:
-    """The one kind of time that tables and charts compare: that of an instance played alone, once warm."""
+    """The one kind of time that tables and charts compare: that of an instance played alone."""
     alone_s = _mean(episode.seconds_alone for episode in episodes)
-    warm = [episode for episode in episodes if not episode.is_cold]
-    return alone_s or _mean(episode.seconds for episode in warm or episodes)
+    return alone_s or _mean(episode.seconds for episode in episodes)
 
 
 def _first_error(episodes: list[Episode]) -> str | None:

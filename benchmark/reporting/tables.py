@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-from ...core.task import Task, Unit
+from ...core.task import Task
 from ..running.summary import PlanSummary
 from .intervals import FEWEST_DIFFERING, FEWEST_INSTANCES, Estimate
 from .statistics import OTHER_CONDITIONS, Row
@@ -68,10 +68,14 @@ def _coverage(row: Row) -> str:
     return f" on {solved} of {row.episodes}" if 0 < solved < row.episodes else ""
 
 
-def _cells(row: Row, rows: list[Row], unit: Unit, reference: str, marks_rough: bool) -> dict[str, str]:
+def _cells(row: Row, rows: list[Row], plan: PlanSummary, reference: str, marks_rough: bool) -> dict[str, str]:
     """A row's cells by heading. To add a column, add it here."""
+    unit = plan.unit
     digits = digits_for((other.objective for other in rows), unit.size)
-    rivals = dict.fromkeys(other.paired.against for other in rows if other.paired)
+    rivals = [
+        f"{label} {OTHER_CONDITIONS}" if plan.conditions_of(label) else label
+        for label in dict.fromkeys(other.paired.against for other in rows if other.paired)
+    ]
     share_is_certain = row.proved_optimal == row.episodes or row.policy == row.reference
     objective_heading = unit.name if unit == Task.unit else f"objective ({unit.name})"
     paired = row.paired
@@ -132,8 +136,12 @@ def _table_notes(plans: list[PlanSummary], rows: list[Row], has_rough_cell: bool
         yield f"Too few episodes to trust the intervals: with under {FEWEST_INSTANCES} they are often too narrow."
     elif has_rough_cell:
         yield ROUGH_NOTE
-    if any(row.conditions for row in rows):
-        yield f"{OTHER_CONDITIONS} This row was not played under the same conditions as an agent. Its note says how."
+    unlisted = [label for label in plans[0].unlisted if plans[0].conditions_of(label)]
+    if unlisted or any(row.conditions for row in rows):
+        yield f"{OTHER_CONDITIONS} This policy did not play under the same conditions as an agent. Its note says how."
+    for label in unlisted:
+        role = "the rival" if label == plans[0].paper else "the reference"
+        yield f"{label} {OTHER_CONDITIONS}, {role}: {'; '.join(plans[0].conditions_of(label))}."
     plan_at = {plan.at: plan for plan in plans}
     for row in rows:
         yield from _row_notes(row, rows, plan_at[row.at].policies[row.policy].seeks_proof)
@@ -146,7 +154,7 @@ def _one_line(text: str) -> str:
 def make_table(plans: list[PlanSummary], rows: list[Row], reference: str, false_claims: list[str]) -> Table:
     """The table of one env, with all points of a sweep. Columns with nothing to say are left out."""
     marks_rough = min(plan.num_samples for plan in plans) >= FEWEST_INSTANCES  # otherwise a note covers them all
-    cells = [_cells(row, rows, plans[0].unit, reference, marks_rough) for row in rows]
+    cells = [_cells(row, rows, plans[0], reference, marks_rough) for row in rows]
     header = [heading for heading in cells[0] if any(row_cells[heading] for row_cells in cells)]
     lines = [[_one_line(row_cells[heading]) for heading in header] for row_cells in cells]
     notes = false_claims[:_MOST_CLAIMS]

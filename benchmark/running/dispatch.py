@@ -2,17 +2,23 @@
 
 import math
 import warnings
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
+from statistics import fmean
 from typing import Any
 
 from ...parallel.shipping import Shipment
 from ...parallel.workers import Pool, run_here
-from .episodes import Episode, Job
+from ...policies.spec import PolicySpec
+from .episodes import Episode, Job, Key
 from .plan import Plan
 from .runner import Runner
 
 LOST = "its workers kept dying"
+_STANDS_OUT = 1.5  # times the mean of the other episodes
+_QUICK_S = 0.1  # where there are no others, an episode is timed again if it is this quick
 _Jobs = tuple[Job, ...]  # played in a row, by one worker
 
 
@@ -53,6 +59,11 @@ class Dispatcher:
         """The plan that a job belongs to."""
         return self._plans[job.key.env, job.key.at]
 
+    def spec_of(self, job: Job) -> PolicySpec:
+        """The policy of a job."""
+        plan = self.plan_of(job)
+        return (plan.listed if job.is_listed else plan.unlisted)[job.key.policy]
+
     def play(self, jobs: Iterable[Job]) -> Iterator[Episode]:
         """Episodes as they finish, each played by any worker."""
         for [episode] in self._play_in_rows([(job,) for job in jobs], self._pool):
@@ -77,6 +88,16 @@ class Dispatcher:
         for [episode] in self._play_in_rows([(job,) for job in jobs if job.key.policy in in_order], run_here):
             yield episode
 
+    def with_warm_times(self, episodes: Sequence[Episode], jobs: Sequence[Job]) -> list[Episode]:
+        """Episodes in which a slow first call has been timed again. That comes last, so it changes no answer."""
+        listed = {job.key: job for job in jobs if job.is_listed}
+        slow_starts = [listed[key] for key in _slow_starts(episodes) if key in listed]
+        plays = 1 if self._pool is run_here else 2  # a worker may be new to the policy
+        again = {
+            row[-1].full_key: row[-1] for row in self._play_in_rows([(job,) * plays for job in slow_starts], self._pool)
+        }
+        return [_with_time_of(again.get(episode.full_key), episode) for episode in episodes]
+
     def _play_in_rows(self, rows: Sequence[_Jobs], pool: Pool) -> Iterator[list[Episode]]:
         for episodes in pool(self._shipment, rows, _lost) if rows else ():
             yield list(map(Episode.from_dict, episodes))
@@ -85,7 +106,7 @@ class Dispatcher:
         """The user's policies of which a copy answers otherwise the second time, while a fresh copy answers alike."""
         first_jobs: dict[str, Job] = {}
         for job in jobs:
-            if job.is_listed and self.plan_of(job).listed[job.key.policy].is_users_code:
+            if job.is_listed and self.spec_of(job).is_users_code:
                 first_jobs.setdefault(job.key.policy, job)
         twice = self._play_in_rows([(job, job) for job in first_jobs.values()], self._pool)
         changing = {first.policy: first for first, second in twice if not _is_repeat(first, second)}
@@ -95,3 +116,24 @@ class Dispatcher:
 
 def _is_repeat(left: Episode, right: Episode) -> bool:
     return same_answer(left, right) and left.picture == right.picture
+
+
+def _slow_starts(episodes: Sequence[Episode]) -> Iterator[Key]:
+    """The first episodes in a process whose time may be mostly that of loading something."""
+    warm_s = defaultdict(list)
+    for episode in episodes:
+        if not episode.is_cold:
+            warm_s[episode.env, episode.at, episode.policy].append(episode.seconds)
+    for episode in episodes:
+        if episode.is_cold and episode.feasible:
+            others_s = warm_s[episode.env, episode.at, episode.policy]
+            if (others_s and episode.seconds > _STANDS_OUT * fmean(others_s)) or (
+                not others_s and episode.seconds < _QUICK_S
+            ):
+                yield episode.full_key
+
+
+def _with_time_of(again: Episode | None, episode: Episode) -> Episode:
+    if again is None or not again.feasible:
+        return episode
+    return replace(episode, seconds=min(episode.seconds, again.seconds), is_cold=False)

@@ -68,7 +68,7 @@ class Episode:
         seconds_alone: Only in results of release 0.2.0, where an agent's `seconds` were its share of a batch's time:
             the time of the episode when it was played again by itself.
         conditions: How this episode's conditions were not those of playing through the wrappers as they are.
-        is_cold: Whether it was the policy's first in its process, and so its time includes loading and the like.
+        is_cold: Whether it was the policy's first in its process, and was not timed again afterwards.
         traceback: Where the policy failed, in full.
     """
 

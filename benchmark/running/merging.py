@@ -79,6 +79,7 @@ def _merged(earlier: PlanSummary, later: PlanSummary) -> PlanSummary:
         instance_digests=earlier.instance_digests | later.instance_digests,
         policies=policies,
         unlisted=tuple(label for label in dict.fromkeys([*earlier.unlisted, *later.unlisted]) if label not in policies),
+        unlisted_conditions=earlier.unlisted_conditions | later.unlisted_conditions,
         paper=later.paper or earlier.paper,
         references=spans_of(sources),
         pictured_instance=first.pictured_instance or earlier.pictured_instance,

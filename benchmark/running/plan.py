@@ -108,6 +108,7 @@ class Plan:
             keep_solutions=self.options.keep_solutions,
             policies={label: self._policy_summary(spec) for label, spec in self.listed.items()},
             unlisted=tuple(self.unlisted),
+            unlisted_conditions={label: spec.conditions for label, spec in self.unlisted.items() if spec.conditions},
             paper=self.paper,
             references=spans_of(self.references.items()),
             unit=self.unit,

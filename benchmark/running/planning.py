@@ -87,7 +87,7 @@ def make_plan(
         first_instance=first_instance,
         unit=unwrap(env).task.unit,
         listed=listed,
-        unlisted=unlisted,
+        unlisted={label: spec.on(env, factory) for label, spec in unlisted.items()},
         paper=paper,
         references=references,
         stored=stored,

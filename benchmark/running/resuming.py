@@ -2,9 +2,10 @@
 
 import warnings
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from ...core.errors import SkyhaulError
+from ...core.ids import WRAPPERS
 from ...core.versions import versions
 from .dispatch import LOST, Dispatcher, same_answer
 from .episodes import Episode, Job, Key
@@ -25,15 +26,15 @@ def resume(
     """Add plans to the folder's own. Returns them all, and the episodes that need not be played again."""
     stored = journal.read_plans()
     merged, objections = merge(stored, plans)
-    for plan in stored:
-        for now in plans:
-            if now.title == plan.title and plan.keep_solutions not in (None, now.keep_solutions):
-                objections.append("keep_solutions has changed")
+    stored_by_title = {plan.title: plan for plan in stored}
+    for plan in plans:
+        if plan.title in stored_by_title:
+            objections += _beyond_checking(stored_by_title[plan.title], plan)
     _refuse_if(objections, journal)
     finished = _still_valid(journal.read_episodes(), stored, plans)
     way_out = f"Name every policy of {journal.folder}, with all its episodes, or choose another --out."
     require_complete(merged, finished.keys() | {job.key for job in jobs}, way_out)
-    _refuse_if(_other_answers([job for job in jobs if job.is_listed], finished, dispatcher), journal)
+    _refuse_if(_other_answers([job for job in jobs if not (job.bound or job.stored)], finished, dispatcher), journal)
     software = journal.read_versions()
     changes = list(changed_values(software, versions()))
     if changes:
@@ -41,6 +42,17 @@ def resume(
     journal.write_episodes(finished.values())  # first, so that a stop cannot leave dropped ones under the new plans
     journal.write_plans(merged, software)
     return merged, list(finished.values())
+
+
+def _beyond_checking(stored: PlanSummary, plan: PlanSummary) -> Iterator[str]:
+    """What may not change, since a replay of the finished episodes would then miss something."""
+    if stored.first_seed != plan.first_seed:
+        yield f"seed was {stored.first_seed} and is now {plan.first_seed}"
+    if stored.keep_solutions not in (None, plan.keep_solutions):
+        yield "keep_solutions has changed"
+    if plan.keywords.get(WRAPPERS):
+        for label in stored.policies.keys() - plan.policies.keys():
+            yield f"{label} must be named again, since only playing it shows that the wrappers are the same"
 
 
 def _refuse_if(objections: Sequence[str], journal: Journal) -> None:
@@ -73,7 +85,8 @@ def _to_replay(jobs: Sequence[Job], finished: Mapping[Key, Episode]) -> dict[Key
     for job in jobs:
         episode = finished.get(job.key)
         so_far_s = times_s[job.key._replace(seed=0, run=None)]
-        if episode and episode.error != LOST and len(so_far_s) < _MOST_REPLAYS and sum(so_far_s) < _REPLAY_BUDGET_S:
+        most = _MOST_REPLAYS if job.is_listed else 1
+        if episode and episode.error != LOST and len(so_far_s) < most and sum(so_far_s) < _REPLAY_BUDGET_S:
             chosen[job.key] = job
             so_far_s.append(episode.seconds)
     return chosen
@@ -84,10 +97,17 @@ def _other_answers(jobs: Sequence[Job], finished: Mapping[Key, Episode], dispatc
     replays = _to_replay(jobs, finished)
     mismatches: dict[str, Episode] = {}
     for episode in dispatcher.play(replays.values()):
-        spec = dispatcher.plan_of(replays[episode.full_key]).listed[episode.policy]
+        spec = dispatcher.spec_of(replays[episode.full_key])
         is_named_and_shipped = not spec.is_users_code and ":" not in spec.identity
         tolerance = _SHIPPED_TOLERANCE if is_named_and_shipped else _TOLERANCE
-        if not same_answer(episode, finished[episode.full_key], tolerance):
+        stored = finished[episode.full_key]
+        if stored.error and not episode.error:  # the cause may have passed, so this is no proof of a change
+            warnings.warn(
+                f"{episode.policy} failed on seed {episode.seed} before, and does not now. The failure still counts. "
+                "If you have mended it since, choose another --out.",
+                stacklevel=5,
+            )
+        elif not same_answer(episode, stored, tolerance):
             mismatches.setdefault(episode.policy, episode)
     objections = []
     for label, episode in mismatches.items():
@@ -109,7 +129,7 @@ def _other_answers(jobs: Sequence[Job], finished: Mapping[Key, Episode], dispatc
 
 def _can_repeat(job: Job, replayed: Episode, stored: Episode, dispatcher: Dispatcher) -> bool:
     plan = dispatcher.plan_of(job)
-    limits_s = filter(None, [plan.options.time_limit_s, plan.listed[job.key.policy].time_limit_s])
+    limits_s = filter(None, [plan.options.time_limit_s, dispatcher.spec_of(job).time_limit_s])
     if any(max(replayed.seconds, stored.seconds) > _NEAR_LIMIT * limit_s for limit_s in limits_s):
         return False
     return all(same_answer(episode, replayed) for episode in dispatcher.play_in_a_row([job, job]))

@@ -115,7 +115,7 @@ class Runner:
         spec = self.policies[job.key.policy]
         policy = spec.make(job.key.seed, job.key.run)
         limit_s = self.options.time_limit_s if job.is_listed else None
-        solver = solver_of(policy, env.instance) if spec.solves or not job.is_listed else None
+        solver = solver_of(policy, env.instance) if spec.solves else None
         if solver:
             return _solve(env, solver, limit_s, stopwatch)
         try:

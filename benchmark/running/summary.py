@@ -84,6 +84,7 @@ class PlanSummary:
         metrics: The names of the user's columns. This and `keep_solutions` are None where a folder does not say.
         policies: The listed ones by label.
         unlisted: The labels of the solvers that ran only to be compared with.
+        unlisted_conditions: How those played under other conditions than an agent, by label.
         paper: The label of the family's usual rival, if it has one.
         references: Each source of the references, with the first seed that it holds for. With None, the listed
             policies give the reference.
@@ -104,6 +105,7 @@ class PlanSummary:
     keep_solutions: bool | None = False
     policies: dict[str, PolicySummary]
     unlisted: tuple[str, ...] = ()
+    unlisted_conditions: dict[str, tuple[str, ...]] = field(default_factory=dict)
     paper: str | None = None
     references: list[tuple[int, ReferenceSource | None]] = field(default_factory=list)
     unit: Unit = Task.unit
@@ -128,6 +130,10 @@ class PlanSummary:
     def num_samples(self) -> int:
         """How many independent values stand behind an interval. With one instance, they are the policy's seeds."""
         return self.num_listed if 1 < self.num_listed < self.num_seeds else self.num_seeds
+
+    def conditions_of(self, label: str) -> tuple[str, ...]:
+        """How a policy, listed or not, plays under other conditions than an agent."""
+        return self.policies[label].conditions if label in self.policies else self.unlisted_conditions.get(label, ())
 
     def reference_of(self, seed: int) -> ReferenceSource | None:
         """Where a seed's reference comes from."""

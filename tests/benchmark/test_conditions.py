@@ -103,7 +103,21 @@ def test_the_users_own_loop_may_change_observations_and_actions():
     agent.reset(env)
     assert agent.act(np.zeros_like(observation)) != agent.act(observation)
     other = next(action for action in np.flatnonzero(info["action_mask"]) if action != agent.act(observation))
-    assert env.step(other)[1] > 0
+    with pytest.warns(UserWarning, match="another action"):
+        assert env.step(other)[1] > 0
+
+
+@pytest.mark.filterwarnings("ignore:pretrained was trained without")
+def test_wrappers_with_a_memory_are_noticed(own_id):
+    late = own_id("me/Late-v0", TIGHT, wrappers=[partial(gym.wrappers.DelayObservation, delay=1)])
+    results = skyhaul.evaluate(late, ["pretrained", "pretrained@samples=2"], 1, reference=False)
+    assert all("reads the env's own observation" in row.note for row in results.summary)
+    assert "gain over mdm2s ‡" in str(results)
+    with pytest.warns(UserWarning, match="trained without DelayObservation"):
+        play(gym.make(late), skyhaul.make_policy("pretrained"))
+    for seed in range(4):
+        with pytest.raises(SkyhaulError, match="StickyAction"):
+            play(gym.wrappers.StickyAction(make(TIGHT), 0.5), skyhaul.make_policy("mdm2s"), seed)
 
 
 def test_weights_are_read_once(tmp_path):

@@ -10,7 +10,7 @@ import pytest
 import skyhaul
 import torch
 from cases import study
-from helpers import RATE, TESTS, FirstLegal, make, outcomes, play
+from helpers import RATE, TESTS, FirstLegal, drawn, make, outcomes, play
 from skyhaul import SkyhaulError
 
 
@@ -165,17 +165,36 @@ def test_options_are_checked_beside_a_type_that_is_imported_only_for_checkers(ow
         skyhaul.evaluate(RATE, "typed:solver@shift=far", 1, reference=False)
 
 
-def test_a_first_call_is_left_out_of_the_time(monkeypatch):
+def test_a_first_call_is_left_out_of_the_time_and_a_hard_instance_is_not(monkeypatch):
     skipped_s = [0.0]
     clock = time.perf_counter
     monkeypatch.setattr(time, "perf_counter", lambda: clock() + skipped_s[0])
+    hard = drawn(RATE, 0)
 
-    def slow_at_first(instance):
-        skipped_s[0] = 3000.0
+    def solver(instance):
+        skipped_s[0] += 30_000 * (skipped_s[0] == 0) + 3000 * (instance == hard)
         return skyhaul.solve(instance, "cmca")
 
-    results = skyhaul.evaluate(RATE, slow_at_first, 3, reference=False)
-    assert results.summary[0].seconds == pytest.approx(np.mean([episode.seconds for episode in results.episodes[1:]]))
+    assert skyhaul.evaluate(RATE, solver, 3, reference=False).summary[0].seconds == pytest.approx(1000, rel=0.1)
+
+
+def test_more_seeds_cannot_slip_past_the_replay(tmp_path):
+    resume("cmca", tmp_path)
+    with pytest.raises(SkyhaulError, match="seed was 0 and is now 4"):
+        resume("cmca", tmp_path, seed=4)
+
+
+def test_a_passing_failure_does_not_block_resuming(tmp_path):
+    failures = [OSError("no licence")]
+
+    def flaky(instance):
+        if failures:
+            raise failures.pop()
+        return skyhaul.solve(instance, "cmca")
+
+    begin(flaky, tmp_path)
+    with pytest.warns(UserWarning, match="failure still counts"):
+        assert resume(flaky, tmp_path).summary[0].failed == 1
 
 
 @pytest.mark.filterwarnings("ignore:The finished episodes ran with other software")

@@ -32,7 +32,7 @@ def test_sigterm_to_all_processes_saves_every_worker(tmp_path):
     command = [sys.executable, ROOT / "train.py", "--env", RATE, *flags, "--minutes", "10", "--out", tmp_path]
     runs = [RunFolder(tmp_path / f"seed-{seed}") for seed in (0, 1)]
     with subprocess.Popen([*command, "--seeds", "0-1", "--jobs", "2"], start_new_session=True) as job:
-        while job.poll() is None and not all((run.path / "learning_curve.png").exists() for run in runs):
+        while job.poll() is None and not all((run.path / "validation.csv").exists() for run in runs):
             time.sleep(0.05)
         time.sleep(0.5)
         os.killpg(job.pid, signal.SIGTERM)

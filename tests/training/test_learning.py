@@ -12,6 +12,7 @@ from cases import quiz
 from safetensors.torch import load_file
 from torch import nn
 
+pytestmark = pytest.mark.filterwarnings("ignore:.* ignores the hyperparameter")
 SEED = 0
 # No answer affects a later question, so the learner need not look ahead.
 QUICK = {
@@ -116,6 +117,7 @@ def test_an_algorithm_learns_the_right_choices(register, train, hyper):
         {"algo": "ppo", "steps": 6144, "learning_rate": 0.02, "entropy_coef": 0, "batch_size": 256, "epochs": 8},
         {"algo": "sac", "steps": 1536, "learning_rate": 0.02, "reward_scale": 10},
         {"algo": "td3", "steps": 1536, "learning_rate": 0.01, "epochs": 6},
+        {"algo": "ddpg", "steps": 1536, "learning_rate": 0.01, "learning_starts": 256},
     ],
     ids=lambda hyper: hyper["algo"],
 )

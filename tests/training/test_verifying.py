@@ -10,6 +10,7 @@ import skyhaul
 import torch
 from cases import study
 from helpers import RATE, SMALL, TESTS, drawn, read_best
+from sb3_contrib.common.wrappers import ActionMasker
 from skyhaul import SkyhaulError
 from skyhaul.agents.run_folder import RunFolder
 from torch import nn
@@ -75,6 +76,17 @@ def test_noise_is_no_drift(own_id, tmp_path, seed):
     assert RunFolder(tmp_path).read_record().steps == 256
 
 
+def test_noise_does_not_hide_a_drift(own_id, tmp_path):
+    name = own_id("me/Both-v0", wrappers=[partial(Noisy, seed=None), gym.wrappers.NormalizeObservation])
+    with pytest.raises(SkyhaulError, match="keeps running statistics"):
+        train(name, tmp_path)
+
+
+def test_the_usual_masking_wrapper_trains(own_id, tmp_path):
+    name = own_id("me/Masker-v0", wrappers=[partial(ActionMasker, action_mask_fn=lambda env: env.action_masks())])
+    assert RunFolder(train(name, tmp_path)).read_record().steps == 128
+
+
 def test_a_changed_price_is_refused(own_id, tmp_path, monkeypatch):
     name = own_id("me/Priced-v0", wrappers=[Priced])
     train(name, tmp_path, seeds=[0])
@@ -105,7 +117,10 @@ def test_seeds_cannot_share_their_layers(tmp_path):
 
     with pytest.raises(SkyhaulError, match="same layers each time"):
         train(RATE, tmp_path / "runs", seeds=[0, 1], network=build)
-    assert RunFolder(train(RATE, tmp_path / "run", network=build)).read_record().steps == 128
+    for seed in (0, 1):
+        train(RATE, tmp_path / "runs" / f"seed-{seed}", seed=seed, network=build)
+    with pytest.raises(SkyhaulError, match="not independent"):
+        skyhaul.evaluate(RATE, f"{tmp_path / 'runs'}@network=torch.nn:Linear", 1)
 
 
 @pytest.mark.parametrize("unsaved", [{"hold": list}, {"make_bias": lambda: torch.randn(4)}], ids=["list", "tensor"])

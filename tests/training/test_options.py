@@ -1,0 +1,72 @@
+"""Masked DQN, starting from other weights, the callback, and other devices."""
+
+import shutil
+
+import gymnasium as gym
+import numpy as np
+import pytest
+import skyhaul
+import torch
+from helpers import RATE, ROOT, SMALL, read_best
+from skyhaul.agents.algorithms import build_model
+from skyhaul.agents.run_folder import RunFolder
+from skyhaul.agents.spaces import spaces_of
+from skyhaul.agents.vec_env import SkyhaulVecEnv
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*never did better")
+SHIPPED = ROOT / "agents" / "pretrained"
+
+
+class OnlyLegal(gym.Wrapper):
+    def step(self, action):
+        assert self.unwrapped.action_masks()[action]
+        return self.env.step(action)
+
+
+@pytest.mark.parametrize("network", ["mlp", "tailored"])
+def test_dqn_takes_only_legal_actions(own_id, tmp_path, network):
+    name = own_id("me/Strict-v0", wrappers=[OnlyLegal])
+    run = skyhaul.train(name, tmp_path, algo="dqn", network=network, hyper=SMALL | {"steps": 256})
+    assert skyhaul.evaluate(name, run, 2, reference=False).summary[0].failed == 0
+
+
+def test_dqn_learns_towards_the_best_legal_action():
+    """Every value is its bias. That of the forbidden actions is far the highest."""
+    env = SkyhaulVecEnv(1, RATE)
+    hyper = RunFolder(SHIPPED / RATE).read_recipe().hyperparameters
+    model = build_model(
+        spaces_of(env.task), env, hyper.model_copy(update={"algo": "dqn", "network": "mlp", "gamma": 0.5})
+    )
+    for q_net in (model.q_net, model.q_net_target):
+        torch.nn.init.zeros_(q_net.q_net[-1].weight)
+        q_net.q_net[-1].bias.data = torch.tensor([1.0, 4.0, *[100.0] * 89])
+    observation = env.reset()
+    model.replay_buffer.masks = (np.arange(91)[None] < 2,) * 2
+    model.replay_buffer.add(observation, observation, np.array([0]), np.array([3.0]), np.array([False]), [{}])
+    target = 3.0 + 0.5 * 4.0
+    assert model._loss(1).item() == pytest.approx(abs(1.0 - target) - 0.5)  # Huber's loss
+
+
+def test_a_hyperparameter_that_has_no_effect_is_named(tmp_path):
+    with pytest.warns(UserWarning, match="maskable-ppo ignores the hyperparameter buffer_size and tau"):
+        skyhaul.train(RATE, tmp_path, steps=1, hyper=SMALL | {"tau": 0.1, "buffer_size": 9})
+
+
+def test_a_run_starts_from_other_weights_at_another_size_and_says_so(tmp_path):
+    shutil.copytree(SHIPPED / RATE, tmp_path / "source")
+    options = {"init": tmp_path / "source", "hyper": SMALL, "num_cells": 12, "max_links": 3}
+    run = skyhaul.train(RATE, tmp_path / "run", steps=1, **options)
+    results = skyhaul.evaluate(RATE, {"source": "pretrained", "tuned": run}, 2, 10_000, num_cells=12, max_links=3)
+    assert read_best(run)[1].validations[0][2] == pytest.approx(results.row("source").objective.mean)
+    assert f"started from the weights of {tmp_path / 'source'}" in results.row("tuned").note
+    shutil.rmtree(tmp_path / "source")
+    skyhaul.train(RATE, run, steps=256, resume=True, **options)
+    assert RunFolder(run).read_record().steps == 256
+
+
+def test_the_callback_sees_each_validation_and_can_stop_the_run(tmp_path):
+    seen = []
+    skyhaul.train(RATE, tmp_path, steps=2048, hyper=SMALL, on_validation=lambda one: seen.append(one) or one.steps > 0)
+    saved = RunFolder(tmp_path).read_record().validations
+    assert [(one.steps, one.objective) for one in seen] == [(steps, objective) for steps, _, objective in saved]
+    assert [one.steps for one in seen] == [0, 256]
