@@ -12,6 +12,7 @@ from numba.core.registry import CPUDispatcher
 
 from . import compiling  # noqa: F401  # its listeners must be in place before anything compiles
 from .cache import KernelCache
+from .libraries import KernelCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 IS_COMPILING = not numba.config.DISABLE_JIT  # type: ignore[attr-defined]  # off for debugging
@@ -50,8 +51,9 @@ class _Kernel(CPUDispatcher):
 def _compile(function: Function, **options: object) -> Function:
     if not IS_COMPILING:
         return np.errstate(all="ignore")(function)  # compiled code wraps around and divides by zero in silence
-    compiled: Any = _Kernel(function, targetoptions=_OPTIONS | options)
-    compiled.callee = _Callee(function, targetoptions=_OPTIONS | options | {"no_cpython_wrapper": True})
+    compiled: Any = _Kernel(function, targetoptions=_OPTIONS | options, pipeline_class=KernelCompiler)
+    callee_options = _OPTIONS | options | {"no_cpython_wrapper": True}
+    compiled.callee = _Callee(function, targetoptions=callee_options, pipeline_class=KernelCompiler)
     for dispatcher in (compiled, compiled.callee):
         dispatcher._cache = KernelCache(dispatcher)
     return compiled
