@@ -12,10 +12,11 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 from ..core.errors import SkyhaulError
 from ..core.factory import SOURCE_KEYWORDS, EnvFactory, factory_from
 from ..core.ids import resolve
-from ..core.task import Task
+from ..core.task import Observation, Task
 from ..envs.env import unwrap
 from ..envs.face import METADATA, Described, Face
 from ..envs.making import wrapped_env
+from ..envs.observations import ObservationBuffer
 
 _LARGEST_REWARD = float(np.finfo(np.float32).max)
 
@@ -42,16 +43,26 @@ class SkyhaulVecEnv(Face, VecEnv):
     """Many episodes in one compiled call. With the same seeds they are those of `SkyhaulEnv`.
 
     It takes the arguments of `SkyhaulEnv` too. As SB3 requires, a finished copy restarts in the same step.
+    With `copy=False` an observation must not be changed, and is valid until the step after next. SB3 needs that long:
+    it stores an observation only after the step that follows it.
     """
 
     def __init__(
-        self, num_envs: int, preset: str | EnvFactory, render_mode: str | None = None, **settings: Any
+        self,
+        num_envs: int,
+        preset: str | EnvFactory,
+        render_mode: str | None = None,
+        copy: bool = True,
+        **settings: Any,
     ) -> None:
         self._build(preset, num_envs, render_mode, settings)
         if self.task.overflows_float32:
             raise _too_large()
         super().__init__(num_envs, self.task.observation_space, self.task.action_space)
         self.metadata = dict(METADATA)
+        self._buffers: list[ObservationBuffer] = []
+        if not (copy or self.task.observes_dict):
+            self._buffers = [ObservationBuffer(self.task), ObservationBuffer(self.task)]
 
     def reset(self) -> Any:
         task = self.task
@@ -61,7 +72,7 @@ class SkyhaulVecEnv(Face, VecEnv):
         self._reset_seeds()
         self._reset_options()
         self.reset_infos = self._infos()
-        return task.observe_all()
+        return self._observe()
 
     def step_async(self, actions: np.ndarray) -> None:
         self._actions = self.task.require_started().checked(actions)
@@ -81,7 +92,13 @@ class SkyhaulVecEnv(Face, VecEnv):
         task.reset(ended)
         for row in ended.tolist():
             self.reset_infos[row] = task.info(row)
-        return task.observe_all(), rewards, dones, infos
+        return self._observe(), rewards, dones, infos
+
+    def _observe(self) -> Observation:
+        if not self._buffers:
+            return self.task.observe_all()
+        self._buffers.reverse()
+        return self._buffers[0].refreshed()
 
     def action_masks(self) -> np.ndarray:
         """Which actions are legal now, one row a copy, on discrete tasks."""
@@ -148,10 +165,10 @@ class WrappedVecEnv(Described, DummyVecEnv):
 SB3Env = SkyhaulVecEnv | WrappedVecEnv
 
 
-def build_vec_env(factory: EnvFactory, num_envs: int, render_mode: str | None = None) -> SB3Env:
+def build_vec_env(factory: EnvFactory, num_envs: int, render_mode: str | None = None, copy: bool = True) -> SB3Env:
     """Copies of an env: in one call if it has no wrappers, and otherwise one by one."""
     if not factory.wrappers:
-        return SkyhaulVecEnv(num_envs, factory, render_mode)
+        return SkyhaulVecEnv(num_envs, factory, render_mode, copy)
     return WrappedVecEnv(partial(wrapped_env, factory, render_mode), num_envs)
 
 

@@ -51,6 +51,7 @@ def evaluate(
         episodes: How many instances. Unless given, 20; or with a folder or list of instances, each once.
         seed: The first seed. 0-9,999 are for testing and 10,000-19,999 for validation.
         sweep: A setting and its values, as in `{"num_cells": [10, 20, 40]}`. Several settings vary together.
+            Sweeping `time_limit_s` gives quality against time.
         metrics: Further columns: a dict of names to functions of an instance and a solution, or to names of the
             score's own metrics.
         keep_solutions: Keep each episode's solution, as its `solution`.

@@ -161,11 +161,13 @@ def single_env(env_id: str, settings: Mapping[str, Any]) -> gym.Env:
     return gym.make(spec, **settings)
 
 
-def vector_env(env_id: str, settings: Mapping[str, Any], num_envs: int, num_threads: int = 1) -> gym.vector.VectorEnv:
+def vector_env(
+    env_id: str, settings: Mapping[str, Any], num_envs: int, num_threads: int = 1, copy: bool = True
+) -> gym.vector.VectorEnv:
     """An id's vector env."""
     _, keywords = resolve(env_id)
     keywords.update(settings)
-    return build_vector_env(num_envs, num_threads=num_threads, **keywords)
+    return build_vector_env(num_envs, num_threads=num_threads, copy=copy, **keywords)
 
 
 def mobile_env() -> gym.Env | None:

@@ -17,11 +17,13 @@ from ..parallel.workers import Pool
 from ..policies.names import PRETRAINED
 from ..policies.players import RANDOM
 from .evaluation import run_evaluation
+from .reporting.results import Results
 from .reporting.results_page import Standing
 from .running.episodes import Episode
 from .running.options import EvalOptions
 from .running.plan import Plan
 from .running.planning import make_plans
+from .time_limits import LIMITS_S, only_late, plans_against_time, searches_with_start
 
 CITY = "a city"
 
@@ -35,18 +37,25 @@ class Trial:
     settings: Mapping[str, Any] = field(default_factory=dict)
 
 
+def _main_id(family: Family) -> str:
+    """The id on which a family's agent is tried further."""
+    return next(iter(family.transfers or ()), family.first_preset)
+
+
 def trials_of(family: Family, city_file: Path | None, reading: Mapping[str, Any]) -> Iterator[Trial]:
     """Each id, and then the transfers. `reading` holds the options for the city's site file."""
     yield from map(Trial, family.presets)
-    transfers = family.transfers or {family.first_preset: {}}
-    config = SkyhaulEnv(first := next(iter(transfers))).config
+    first = _main_id(family)
+    config = SkyhaulEnv(first).config
     if config.growing:
         yield Trial(first, "twice the size", config.scaled(2))
     if city_file and (site_files := getattr(config, "site_files", None)):
         settings = {next(iter(site_files)): os.path.abspath(city_file), "sampling": "neighbourhood", **reading}
         SkyhaulEnv(first, **settings)  # so that a bad file shows now, and not an hour on
         yield Trial(first, CITY, settings)
-    yield from (Trial(env, name, settings) for env, more in transfers.items() for name, settings in more.items())
+    yield from (
+        Trial(env, name, settings) for env, more in (family.transfers or {}).items() for name, settings in more.items()
+    )
 
 
 def _episodes(plan: Plan, pool: Pool, folder: Path) -> dict[str, list[Episode]]:
@@ -78,6 +87,18 @@ def classical_standing(trial: Trial, episodes: int, pool: Pool, out: Path) -> St
     played = _episodes(plan, pool, _folder(trial, out) / "classical")
     best_simple = max(simple, key=lambda name: sum(episode.objective or 0 for episode in played[name]))
     return Standing(trial.env, trial.name, baselines, env.task.unit, played, published, paper, best_simple, best)
+
+
+def is_tried_against_time(trial: Trial) -> bool:
+    """Whether it is the main id of a family whose searches can start from the agent's answer."""
+    family = family_of(trial.env)
+    return not trial.name and trial.env == _main_id(family) and bool(searches_with_start(family.baselines))
+
+
+def against_time(trial: Trial, episodes: int, pool: Pool, out: Path) -> Results:
+    """The sweep of the time limit."""
+    plans = plans_against_time(trial.env, PRETRAINED, LIMITS_S, episodes)
+    return only_late(run_evaluation(plans, pool, _folder(trial, out) / "time", resume=True))
 
 
 def _other_seeds(trial: Trial) -> Sequence[Path]:

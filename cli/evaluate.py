@@ -32,7 +32,7 @@ _POLICIES_HELP = (
     "ship unless given."
 )
 _EPISODES_HELP = "Instances for each env: 20 unless given, or with --instances FOLDER each once."
-_SWEEP_HELP = "Evaluate at each value of a setting. Repeated, the settings vary together."
+_SWEEP_HELP = "Evaluate at each value of a setting, or of time_limit_s. Repeated, the settings vary together."
 _RESUME_HELP = "Run only what --out lacks: the rest of an interrupted evaluation, more policies or more episodes."
 _RAISE_HELP = "End with a policy's error and its traceback, in place of counting that episode as failed."
 _METRIC_HELP = "A further column: one of the score's metrics, or NAME=module:function; repeat for more."

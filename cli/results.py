@@ -28,7 +28,9 @@ def results(
 ) -> None:
     """Write results.md: each shipped agent beside the paper's algorithm and the best classical policies."""
     from ..benchmark import standings
+    from ..benchmark.reporting.charts import write_chart
     from ..benchmark.reporting.results_page import results_page
+    from ..benchmark.reporting.time_section import CHART_NAME, time_chart
     from ..parallel.workers import Workers
     from ..policies.names import PRETRAINED, make_policy
 
@@ -50,12 +52,15 @@ def results(
     if city and not any(own.name == standings.CITY for own in trials):
         raise SkyhaulError("None of these ids is tried in a city. Leave out --city, or add a family's first id.")
     found = []
+    time_sweeps = []
     with Workers(jobs=jobs, ray=ray).started() as pool, counting("evaluations") as report:
         for done, trial in enumerate(trials):
             report(done, len(trials))
             found.append(
                 standings.with_agents(standings.classical_standing(trial, episodes, pool, folder), trial, pool, folder)
             )
+            if standings.is_tried_against_time(trial):
+                time_sweeps.append(standings.against_time(trial, episodes, pool, folder))
         report(len(trials), len(trials))
     flags = [
         *(("--env", name) for name in names),
@@ -64,5 +69,7 @@ def results(
         *(("--set", pair) for pair in set_ or ()),
     ]
     command = shlex.join(["skyhaul", "results", *(str(word) for flag in flags if flag[1] for word in flag)])
-    write_file(folder / "results.md", results_page(found, command, city.name if city else None))
+    write_file(folder / "results.md", results_page(found, command, city.name if city else None, time_sweeps))
+    if time_sweeps:
+        write_chart(time_chart(time_sweeps), folder / "images", CHART_NAME)
     console().print(f"Wrote {folder / 'results.md'}")

@@ -38,6 +38,7 @@ def speed(
     env: Annotated[list[str] | None, typer.Option(help="An id; repeat for more. One per family unless given.")] = None,
     num_envs: Annotated[int, typer.Option(help="Copies in the vector env.")] = 256,
     threads: Annotated[int, typer.Option(help="Threads for the threaded measurement.")] = 2,
+    copy: Annotated[bool, typer.Option(help="Whether the vector env copies its observations.")] = True,
     seconds: Annotated[float, typer.Option(min=0.001, max=600, help="About how long each replay is.")] = 0.5,
     memory: Annotated[bool, typer.Option("--memory", help="Measure memory instead (not on Windows).")] = False,
     scale: Annotated[float | None, typer.Option(min=1, max=1e4, help=_SCALE_HELP)] = None,
@@ -64,7 +65,7 @@ def speed(
                 rows.append([env_id, *(f"{size:,.0f}" for size in bench.memory_mib(env_id, settings, num_envs))])
                 continue
             single = bench.measure(bench.single_env(env_id, settings), seconds)
-            vector, threaded = (bench.vector_env(env_id, settings, num_envs, n) for n in (1, threads))
+            vector, threaded = (bench.vector_env(env_id, settings, num_envs, n, copy) for n in (1, threads))
             batched, speedup = bench.measure(vector, seconds), bench.speedup(vector, threaded, seconds)
             rows.append([env_id, *single.cells(), *batched.cells(), f"{speedup:.2f} ×"])
         report(len(ids), len(ids))

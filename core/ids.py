@@ -19,7 +19,7 @@ _ENTRY_POINT = "skyhaul.envs.env:SkyhaulEnv"
 _VECTOR_ENTRY_POINT = "skyhaul.envs.vector_env:SkyhaulVectorEnv"
 _WRAPPED_ENTRY_POINT = "skyhaul.envs.making:build_env"
 _WRAPPED_VECTOR_ENTRY_POINT = "skyhaul.envs.making:build_vector_env"
-_NOT_SETTINGS = {"preset", "num_envs", "num_threads", "autoreset_mode", "env_id", "env", WRAPPERS}
+_NOT_SETTINGS = {"preset", "num_envs", "num_threads", "autoreset_mode", "copy", "env_id", "env", WRAPPERS}
 
 
 def as_json(value: object, strict: bool = True) -> Any:

@@ -98,8 +98,10 @@ class Task(ABC):
         seeds: The seed of each row's episode.
         given: Each row's instance, if it was loaded and not drawn by `draw`.
         has_loaded: Whether any row ever was.
+        resets: How often each row has been reset. It is counted only where there are `fixed_parts`.
         unit: How tables show the objective.
         features: The names of the features in each part of the observation.
+        fixed_parts: The parts of the observation that only `start` writes, so that they need not be copied every step.
         observes_dict: Whether an observation is a Dict of the parts, and not the parts end to end in one flat Box.
         observation_bounds: The least and the greatest value in an observation.
         moving: Whether the instance changes from step to step, so that the objective is a sum over its snapshots.
@@ -111,6 +113,7 @@ class Task(ABC):
 
     unit = Unit("objective", 1.0)
     features: Mapping[str, Features] = {}
+    fixed_parts: tuple[str, ...] = ()
     observes_dict = False
     observation_bounds = (0.0, 1.0)
     moving = False
@@ -139,6 +142,7 @@ class Task(ABC):
         self._choices = _count_choices(action_space)
         self._steps_done = batch(dtype=np.int64)
         self.has_loaded = False
+        self.resets = batch(dtype=np.int64)
         self.num_bytes = batch.num_bytes
         mask = batch(int(self._choices.sum()), dtype=bool)
         mask[:] = True
@@ -313,6 +317,8 @@ class Task(ABC):
             for row, seed in zip(rows.tolist(), map(checked_seed, seeds), strict=True):
                 if seed is not None:
                     self.seeds.view(np.uint64)[row] = seed
+        if self.fixed_parts:
+            self.resets[rows] += 1
         try:
             self._fill(rows, instances)
             self.start(rows)

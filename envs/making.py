@@ -12,7 +12,7 @@ from ..core.factory import EnvFactory, factory_from
 from ..core.ids import WRAPPERS, resolve
 from .env import SkyhaulEnv, unwrap
 from .face import METADATA, Described
-from .vector_env import SkyhaulVectorEnv, checked_mode
+from .vector_env import SkyhaulVectorEnv, checked_copy, checked_mode
 
 
 def wrapped_env(factory: EnvFactory, render_mode: str | None = None) -> gym.Env:
@@ -32,10 +32,15 @@ class WrappedVectorEnv(Described, SyncVectorEnv):
     """Copies of an env with wrappers. They step one by one, since a wrapper knows only one env."""
 
     def __init__(
-        self, factory: EnvFactory, num_envs: int, autoreset_mode: AutoresetMode | str, render_mode: str | None
+        self,
+        factory: EnvFactory,
+        num_envs: int,
+        autoreset_mode: AutoresetMode | str,
+        render_mode: str | None,
+        copy: bool = True,
     ) -> None:
         make = partial(wrapped_env, factory, render_mode)
-        super().__init__([make] * num_envs, autoreset_mode=checked_mode(autoreset_mode))
+        super().__init__([make] * num_envs, copy=checked_copy(copy), autoreset_mode=checked_mode(autoreset_mode))
         self.task = unwrap(self.envs[0]).task
 
     def action_masks(self) -> np.ndarray:
@@ -50,7 +55,8 @@ def build_vector_env(num_envs: int, **keywords: Any) -> VectorEnv:
     if keywords.pop("num_threads", 1) != 1:
         raise SkyhaulError("An id with wrappers steps its copies one by one, so num_threads must be 1.")
     mode = keywords.pop("autoreset_mode", AutoresetMode.NEXT_STEP)
-    return WrappedVectorEnv(factory_from(keywords), num_envs, mode, keywords.get("render_mode"))
+    copy = keywords.pop("copy", True)
+    return WrappedVectorEnv(factory_from(keywords), num_envs, mode, keywords.get("render_mode"), copy)
 
 
 def make_env(env_id: str, **settings: Any) -> gym.Env:

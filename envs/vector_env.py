@@ -13,7 +13,9 @@ from gymnasium.vector.utils import batch_space
 
 from ..core.errors import SkyhaulError, unknown
 from ..core.factory import EnvFactory
+from ..core.task import Observation
 from .face import METADATA, Face
+from .observations import ObservationBuffer
 
 MAX_THREADS = 256
 
@@ -32,6 +34,13 @@ def checked_mode(mode: AutoresetMode | str) -> AutoresetMode:
         raise unknown("autoreset_mode", mode, [known.value for known in AutoresetMode]) from None
 
 
+def checked_copy(copy: object) -> bool:
+    """The argument `copy`, which must be a bool."""
+    if not isinstance(copy, bool | np.bool_):
+        raise SkyhaulError(f"copy must be True or False, not {copy!r}.")
+    return bool(copy)
+
+
 class SkyhaulVectorEnv(Face, VectorEnv):
     """Many episodes in one compiled call. With the same seeds they are those of `SkyhaulEnv`.
 
@@ -41,6 +50,7 @@ class SkyhaulVectorEnv(Face, VectorEnv):
         autoreset_mode: An `AutoresetMode` or its value: "NextStep", "SameStep" or "Disabled".
         num_threads: Threads that share the copies. More than one pays when a step is costly.
         render_mode: "rgb_array" or None.
+        copy: If false, an observation is read-only and valid only until the next step or reset, which saves copying.
         **settings: As for `SkyhaulEnv`.
     """
 
@@ -53,6 +63,7 @@ class SkyhaulVectorEnv(Face, VectorEnv):
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         num_threads: int = 1,
         render_mode: str | None = None,
+        copy: bool = True,
         **settings: Any,
     ) -> None:
         self.autoreset_mode = checked_mode(autoreset_mode)
@@ -66,6 +77,7 @@ class SkyhaulVectorEnv(Face, VectorEnv):
         self.single_action_space = self.task.action_space
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self._buffer = None if checked_copy(copy) else ObservationBuffer(self.task)
         self._seeded_by: np.random.Generator | None = None
 
     def reset(
@@ -94,7 +106,7 @@ class SkyhaulVectorEnv(Face, VectorEnv):
         seeds = task.with_fresh_seeds(rows, seeds, self.np_random, is_new)
         self._seeded_by = self.np_random
         task.reset(rows, seeds, [instance] * len(rows) if instance else ())
-        return task.observe_all(), self._info(chosen)
+        return self._observe(), self._info(chosen)
 
     def step(self, actions: Any) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
         """Advance every copy, and restart finished ones as `autoreset_mode` says."""
@@ -113,7 +125,10 @@ class SkyhaulVectorEnv(Face, VectorEnv):
         final_info = {}
         if self.autoreset_mode is AutoresetMode.SAME_STEP:
             final_info = self._restart(terminated | truncated)
-        return task.observe_all(), rewards, terminated, truncated, self._info(task.started) | final_info
+        return self._observe(), rewards, terminated, truncated, self._info(task.started) | final_info
+
+    def _observe(self) -> Observation:
+        return self._buffer.borrowed() if self._buffer else self.task.observe_all()
 
     def _restart(self, ending: np.ndarray) -> dict[str, Any]:
         """Reset the copies that have just ended. Returns what `info` says of their ends."""

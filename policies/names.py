@@ -2,7 +2,7 @@
 
 import inspect
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
@@ -14,15 +14,17 @@ from ..agents.saved_run import SavedRun, pooling_note, read_run
 from ..core.errors import SkyhaulError, unknown
 from ..core.files import PathLike, read_bytes
 from ..core.imports import code_name, is_code_name, load, parameters_of, short_name
+from ..core.records import Solution
 from ..core.registry import registered_families
 from ..core.validation import checked_seed
 from ..envs.player import Player
-from .options import split_options
+from .options import START, split_options, takes_start
 from .players import SolverPolicy
 from .policy import Policy
-from .reference import ReferencePolicy, is_reference_name, reference_names
+from .reference import ReferencePolicy, is_reference_name, reference_names, solvers_named
 from .solvers import Solver
 from .spec import Make, PolicySpec
+from .starts import PolicyStart, split_start_options
 
 PRETRAINED = "pretrained"
 PolicyLike = PathLike | Policy | Callable[..., Any]
@@ -190,16 +192,32 @@ def _from_file(file: Path, identity: str, trust_code: bool, options: Options) ->
     return PolicySpec(identity, {None: _maker(_zip_agent, (file, file.read_bytes()), options)})
 
 
+def _with_start(options: Options, solvers: Iterable[Any], trust_code: bool) -> Options:
+    """Options in which `start` has been looked up, if one of these solvers begins from a solution."""
+    start = options.get(START)
+    if start is None or not any(callable(solver) and takes_start(solver) for solver in solvers):
+        return options
+    for_search, for_start = split_start_options(options)
+    if isinstance(start, Solution):
+        return for_search | {START: PolicyStart("the given solution", _from_object(lambda instance: start, for_start))}
+    try:
+        spec = find_one_policy(start, trust_code, **for_start)
+    except SkyhaulError as error:
+        raise SkyhaulError(f"{START}: {error}") from None
+    return for_search | {START: PolicyStart(_with_options(default_label(start), for_start), spec)}
+
+
 def find_policy(policy: PolicyLike, trust_code: bool = False, /, **options: Any) -> PolicySpec:
     """Look up what the user calls a policy. `make_policy` says what that may be. Files are read now, and only once."""
     if not isinstance(policy, str | os.PathLike):
-        return _from_object(policy, options)
+        return _from_object(policy, _with_start(options, [policy], trust_code))
     text = os.fspath(policy)
     name, written_options = split_options(text)
     options = written_options | options
     if isinstance(policy, str) and name == PRETRAINED:  # such a name wins over a folder of that name
         return PolicySpec(text, {None: _maker(_run_agent, None, options)})
     if isinstance(policy, str) and is_reference_name(name):
+        options = _with_start(options, solvers_named(name), trust_code)
         return PolicySpec(text, {None: _maker(ReferencePolicy, name, options)})
     path = Path(os.path.abspath(os.path.expanduser(name)))
     identity = f"{path}{text.removeprefix(name)}"
@@ -208,7 +226,10 @@ def find_policy(policy: PolicyLike, trust_code: bool = False, /, **options: Any)
     if os.path.isfile(path):
         return _from_file(path, identity, trust_code, options)
     if is_code_name(name):
-        return PolicySpec(text, {None: _code_maker(load(name), options, was_named=True)}, is_users_code=True)
+        code = load(name)
+        if callable(code) and _takes_an_instance(code, options):
+            options = _with_start(options, [code], trust_code)
+        return PolicySpec(text, {None: _code_maker(code, options, was_named=True)}, is_users_code=True)
     raise unknown("policy or run folder", name, [*reference_names(registered_families()), PRETRAINED])
 
 
@@ -235,6 +256,7 @@ def make_policy(
         seed: Seeds the policy's own randomness, afresh at every reset.
         trust_code: Allow an SB3 zip, or a run that names a network outside Skyhaul. Loading either can run any code.
         trust_zip: The same as `trust_code`.
-        **options: The policy's options, such as `time_limit_s` for `exact` or `samples` for an agent.
+        **options: The policy's options, such as `time_limit_s` for `exact` or `samples` for an agent. A search's
+            `start` is any policy, as in `start="pretrained@samples=8"`, or a solution.
     """
     return find_one_policy(name, trust_code or trust_zip, **options).make(seed)

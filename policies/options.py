@@ -3,22 +3,47 @@
 import inspect
 import re
 import sys
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from functools import lru_cache, partial
 from types import SimpleNamespace
-from typing import Any, NamedTuple, get_type_hints
+from typing import Any, NamedTuple, get_args, get_type_hints
 
+import gymnasium as gym
 import numpy as np
 
 from ..core.errors import SkyhaulError, unknown
+from ..core.factory import EnvFactory
 from ..core.files import parse_value
 from ..core.imports import parameters_of
+from ..core.records import Instance, Solution
 from ..core.validation import plain, validated
+from ..envs.player import Facts
 
-_LAST_OPTION = re.compile(r"(.+)@(\w+)=([^@/\\]*)", re.DOTALL)
-_PATH_OPTION = re.compile(r"(.+)@(normalize)=([^@]*)", re.DOTALL)  # its value may have folders in it
+START = "start"
+Answer = Callable[[Instance, float | None], Solution]  # from an instance and a time limit in seconds
+_LAST_OPTION = re.compile(r"(.+)@((?:start\.)*\w+)=([^@/\\]*)", re.DOTALL)
+# The values of these may have folders in them.
+_PATH_OPTION = re.compile(r"(.+)@((?:start\.)*(?:normalize|start))=([^@]*)", re.DOTALL)
 _RANDOMNESS = ("rng", "seed")
 _NO_DEFAULT = inspect.Parameter.empty
+
+
+class Start(ABC):
+    """The value of the option `start`, once its policy has been looked up. The solver is handed its answer."""
+
+    @property
+    @abstractmethod
+    def is_users_code(self) -> bool:
+        """Whether the policy runs the user's own code."""
+
+    @abstractmethod
+    def describe(self, env: gym.Env, factory: EnvFactory) -> Facts:
+        """Check that it can give a start on an env that has been reset."""
+
+    @abstractmethod
+    def prepared(self, instance: Instance, factory: EnvFactory | None, seed: int | None) -> Answer:
+        """What gives the start, with its weights loaded. Without a factory, it plays the id most like the instance."""
 
 
 def split_options(text: str) -> tuple[str, dict[str, Any]]:
@@ -90,6 +115,18 @@ def default_options(function: Callable[..., Any]) -> dict[str, Any]:
     return {name: plain(value) for name, value in _parameters(function).defaults.items() if value is not _NO_DEFAULT}
 
 
+def takes_start(function: Callable[..., Any]) -> bool:
+    """Whether a solver's parameter `start` is for a solution. Another type or default makes it a plain option."""
+    parameters = _parameters(function)
+    if START not in parameters.defaults:
+        return False
+    default = parameters.defaults[START]
+    annotation = parameters.annotations[START]
+    if annotation is Any:
+        return default is None or default is _NO_DEFAULT
+    return any(inspect.isclass(kind) and issubclass(kind, Solution) for kind in (annotation, *get_args(annotation)))
+
+
 def with_options(function: Callable[..., Any], name: str, options: Mapping[str, Any], seed: int | None = 0) -> partial:
     """A solver or bound that needs only its instance: its options are checked, and its randomness seeded."""
     parameters = _parameters(function)
@@ -100,7 +137,10 @@ def with_options(function: Callable[..., Any], name: str, options: Mapping[str, 
         for key, value in options.items():
             if key not in parameters.defaults and not parameters.takes_any:
                 raise unknown("setting", key, parameters.defaults)
-            keywords[key] = validated(key, parameters.annotations.get(key, Any), value)
+            if isinstance(value, Start) and takes_start(function):
+                keywords[key] = None  # the solution is made anew for each instance
+            else:
+                keywords[key] = validated(key, parameters.annotations.get(key, Any), value)
         for key, default in parameters.defaults.items():
             if default is _NO_DEFAULT and key not in keywords:
                 raise SkyhaulError(f"it needs the option {key}. Give it, as in {name}@{key}=VALUE.")

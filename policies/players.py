@@ -23,7 +23,7 @@ _AS_IT_STANDS = "skyhaul.solve and skyhaul.evaluate take it as it stands."
 
 def _planned_actions(env: SkyhaulEnv, solver: Solver) -> Callable[[], Any]:
     """A function that gives the next action of the solver's solution, or None past its end. Each round has its own."""
-    solve = solver.started()
+    solve = solver.started(env.instance, env.task.factory)
 
     def plan() -> Iterator[Any]:
         instance = env.instance
@@ -58,8 +58,7 @@ class SolverPolicy(Player):
         self.solver = solver
 
     def describe(self, env: gym.Env, factory: EnvFactory) -> Facts:
-        self.solver.started()  # which checks the options
-        return Facts()
+        return self.solver.describe(env, factory)
 
     def _begin(self, guard: EpisodeGuard) -> Act:
         guard.require_fresh()
@@ -154,9 +153,7 @@ class RandomPolicy(Player):
         self._seed = seed
 
     def describe(self, env: gym.Env, factory: EnvFactory) -> Facts:
-        if self.solver:
-            self.solver.started()  # which checks the options
-        return Facts()
+        return self.solver.describe(env, factory) if self.solver else Facts()
 
     def _begin(self, guard: EpisodeGuard) -> Act:
         env = guard.env

@@ -1,6 +1,7 @@
 """A family's own policies by name. The name is looked up in whichever family is being played."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import gymnasium as gym
@@ -32,6 +33,16 @@ def is_reference_name(name: str) -> bool:
     if name in (PAPER, REFERENCE, RANDOM):
         return True
     return any(name in family.baselines.policies for family in registered_families())
+
+
+def solvers_named(name: str) -> list[Callable[..., Any]]:
+    """The solvers that a name may stand for, in any family."""
+    return [
+        solver
+        for family in registered_families()
+        for solver_name, solver in family.baselines.solvers.items()
+        if name in (solver_name, PAPER, REFERENCE)
+    ]
 
 
 def real_name(text: str, instance: Instance) -> str:
@@ -77,9 +88,9 @@ class ReferencePolicy(Player):
 
     def describe(self, env: gym.Env, factory: EnvFactory) -> Facts:
         player = self.player_for(unwrap(env).instance)
-        player.describe(env, factory)
+        facts = player.describe(env, factory)
         note = factory.family.baselines.notes.get(player.title)
-        return Facts(notes=(note,) if note else ())
+        return replace(facts, notes=(note, *facts.notes)) if note else facts
 
     def _begin(self, guard: EpisodeGuard) -> Act:
         player = self.player_for(guard.bare.instance)

@@ -3,7 +3,7 @@
 from typing import Any
 
 from ..core.errors import SkyhaulError, unknown
-from ..core.factory import closest_preset
+from ..core.factory import closest_preset, factory_for
 from ..core.ids import resolve
 from ..core.loading import RecordLike, load_instance
 from ..core.records import Solution
@@ -26,8 +26,8 @@ def solve(
         instance: An instance, or a dict or path of one.
         policy: A policy, or anything that `make_policy` takes.
         seed: Seeds the policy's randomness.
-        env_id: A solver needs no env. Any other policy plays one episode of this id, or else of the id that is most
-            like the instance.
+        env_id: A solver needs no env. Any other policy, a search's start too, plays one episode of this id, or else
+            of the id that is most like the instance.
         **options: As for `make_policy`.
     """
     if env_id:
@@ -37,7 +37,8 @@ def solve(
     player = find_one_policy(policy, trust_code, **options).make(seed)
     solver = solver_of(player, problem)
     if solver:
-        return solver.started()(problem)
+        factory = factory_for(env_id, {}) if env_id and solver.start else None
+        return solver.started(problem, factory)(problem)
     env = make_env(env_id or closest_preset(problem), instance=problem)
     if unwrap(env).task.steps_per_round:
         raise SkyhaulError(f"{env_id} changes its instance as it goes, so it cannot solve one. Choose another id.")

@@ -79,6 +79,7 @@ class PolicySpec:
         return replace(
             self,
             conditions=tuple(conditions),
+            is_users_code=self.is_users_code or bool(solver.start and solver.start.is_users_code),
             solves=True,
             takes_time_limit=solver.takes_time_limit,
             time_limit_s=solver.time_limit_s,

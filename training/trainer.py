@@ -39,7 +39,8 @@ class Trainer:
         self.config = config
         self.folder = folder
         seed_globals(config.recipe.seed)
-        self.env = build_vec_env(config.training, config.hyper.num_envs)
+        is_users_network = config.network is not None  # which may keep or change its input
+        self.env = build_vec_env(config.training, config.hyper.num_envs, copy=is_users_network)
         spaces = spaces_of(self.env.task, self.env)
         self.model = build_model(spaces, LearnerRewards(self.env, config), config.hyper, config.network, config.device)
         self.record = restore(folder, self.model)

@@ -39,6 +39,7 @@ _STAGES = ((MAX_BAN_SETS + 1, 0.005), (12, 0.02), (5, 0.06), (2, 0.15))
 _MOVES_PER_SITE_PAIR, _MOST_MOVES = 750, 300_000
 _SITE_MOVES_A_CALL = 20_000  # sites times moves between looks at the clock
 _HOTTEST = 0.1  # of the mean weight that an open site covers
+_START_WARMTH = 0.3  # of that temperature; tuned on validation seeds
 
 
 def ban_sets(graph: Graph) -> list[tuple[int, ...]] | None:
@@ -172,12 +173,21 @@ def _advance(graph: Graph, forest: Forest, walk: _Walk, temperatures: np.ndarray
                 best[0], best[1] = now[0], now[1]
 
 
-def _anneal(graph: Graph, best_parent: np.ndarray, moves: int, seed: int, deadline: Deadline) -> float:
+def forest_of(graph: Graph, parent: np.ndarray) -> Forest:
+    """A feasible plan, with the best assignment of subareas and machines."""
+    forest = new_forest(graph)
+    _build(graph, forest, parent)
+    return forest
+
+
+def _anneal(
+    graph: Graph, best_parent: np.ndarray, moves: int, seed: int, deadline: Deadline, warmth: float = 1.0
+) -> float:
     """Improve a plan in place, keeping its BANs, and return its covered weight. It cools by moves or by time."""
-    _build(graph, forest := new_forest(graph), best_parent)
+    forest = forest_of(graph, best_parent)
     start = np.array([covered_weight(graph, forest), forest.spent[0]])
     walk = _Walk(open_stream(seed, 0), best_parent.copy(), best_parent, start, start.copy())
-    hottest = _HOTTEST * start[0] / max(1, np.sum(best_parent != CLOSED))
+    hottest = warmth * _HOTTEST * start[0] / max(1, np.sum(best_parent != CLOSED))
     advance = PartialKernel(_advance, graph, forest, walk)
     at_once = max(1, _SITE_MOVES_A_CALL // len(best_parent))
     for first in range(0, moves if len(best_parent) > graph.terms.num_bans else 0, at_once):
@@ -198,11 +208,19 @@ def anneal(
     rng: np.random.Generator,
     *,
     moves: Count | None = None,
+    start: DeploymentSolution | None = None,
     time_limit_s: TimeLimit = None,
 ) -> DeploymentSolution:
-    """Annealing scored by maximum flow. The more promising a set of BANs proves, the more moves it gets."""
+    """Annealing scored by maximum flow. The more promising a set of BANs proves, the more moves it gets.
+
+    From a `start` it begins cooler, and all moves go to that plan's BANs.
+    """
     deadline, graph = Deadline(time_limit_s), make_graph(instance)
     moves = moves or min(_MOST_MOVES, _MOVES_PER_SITE_PAIR * (instance.num_sites - instance.num_bans) ** 2)
+    if start is not None:
+        parent = np.array(start.parent, np.int64)
+        _anneal(graph, parent, moves, int(rng.integers(2**62)), deadline, _START_WARMTH)
+        return DeploymentSolution(parent=parent)
     starts = ban_sets(graph)
     if starts is None:
         most = np.searchsorted(np.sort(instance.ban_cost).cumsum(), instance.budget, side="right")

@@ -10,6 +10,7 @@ from ...core.validation import Count
 from ...envs.deployment import DeploymentInstance, DeploymentSolution
 from ...envs.deployment.forest import Forest, Graph, covered_weight, make_graph, new_forest
 from ...envs.deployment.instance import CLOSED
+from .anneal import forest_of
 from .connection import connect
 from .greedy import grow
 
@@ -128,13 +129,28 @@ class TabuSearch:
                 effort_left -= effort
         return self.best_parent
 
+    def improve(self, parent: np.ndarray, rounds: int, deadline: Deadline) -> np.ndarray:
+        """Search from a feasible plan's sites. The plan stays a candidate, since connecting them anew can do worse."""
+        forest = forest_of(self.graph, parent)
+        self.best_parent = forest.parent
+        self.best_merit = (covered_weight(self.graph, forest), -forest.spent[0])
+        return self.run(rounds, deadline, parent != CLOSED)
+
 
 def tabu(
-    instance: DeploymentInstance, rng: np.random.Generator, *, rounds: Count = 8, time_limit_s: TimeLimit = None
+    instance: DeploymentInstance,
+    rng: np.random.Generator,
+    *,
+    rounds: Count = 8,
+    start: DeploymentSolution | None = None,
+    time_limit_s: TimeLimit = None,
 ) -> DeploymentSolution:
     """Tabu search whose connection step builds trees and finishes with a maximum flow."""
     deadline = Deadline(time_limit_s)
-    return DeploymentSolution(parent=TabuSearch(make_graph(instance), rng, chains=False).run(rounds, deadline))
+    search = TabuSearch(make_graph(instance), rng, chains=False)
+    if start is None:
+        return DeploymentSolution(parent=search.run(rounds, deadline))
+    return DeploymentSolution(parent=search.improve(np.array(start.parent, np.int64), rounds, deadline))
 
 
 def tabu_chains(

@@ -3,7 +3,8 @@
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ...envs.drones import DronesInstance
+from ...core.errors import SkyhaulError
+from ...envs.drones import DronesInstance, DronesSolution
 
 _OPENING_HEIGHT_M = 170.0
 _LATTICE_TRIES = 200
@@ -42,6 +43,15 @@ class Airspace:
             return target_m
         flights = np.linalg.norm(target_m - start_m, axis=1, keepdims=True) / self.instance.reach_m
         return (start_m + (target_m - start_m) / flights.clip(1)).clip(self.low_m, self.high_m)
+
+    def fleet_of(self, start: DronesSolution) -> np.ndarray:
+        """The placement of a search's start. No search adds or removes a drone, so it must have them all."""
+        if len(start.drones_m) != self.instance.num_drones:
+            raise SkyhaulError(
+                f"The start places {len(start.drones_m)} drones, but the instance has {self.instance.num_drones}. "
+                "Start from a policy that places them all."
+            )
+        return start.drones_m.copy()
 
     def opening(self) -> np.ndarray:
         """Where the drones are; or else each a quarter of the way from a random user to that user's nearest site."""

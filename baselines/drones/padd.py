@@ -53,13 +53,15 @@ def _search(
     stop_gain: NonNegative | None = None,
     lattice_m: Length | None = None,
     moves: Count = 100,
+    start: DronesSolution | None = None,
     time_limit_s: TimeLimit = None,
 ) -> DronesSolution:
     """Move on a gain over `least_gain` (the paper's δ), and stop after one below `stop_gain` (its ε)."""
     if stop_gain is not None and stop_gain < least_gain:
         raise SkyhaulError(f"stop_gain must be at least least_gain, {least_gain:g}, or it would never stop anything.")
     deadline, network, airspace = Deadline(time_limit_s), Network(instance), Airspace(instance, rng)
-    start_m, drones_m = instance.start_m, airspace.opening()
+    start_m = instance.start_m
+    drones_m = airspace.opening() if start is None else airspace.fleet_of(start)
     probes = probes or (_STATIC_PROBES if start_m is None else _MOVING_PROBES)
     probers = [Lattice(airspace, lattice_m).unvisited_near if lattice_m else airspace.near for _ in drones_m]
     service = network.serve(drones_m)

@@ -7,6 +7,7 @@ from itertools import takewhile
 import numpy as np
 
 from ...core.clock import Deadline, TimeLimit
+from ...core.errors import SkyhaulError
 from ...core.validation import Count
 from ...envs.drones import DronesInstance, DronesSolution, Network
 from .airspace import Airspace
@@ -15,6 +16,7 @@ Rate = Callable[[np.ndarray], float]
 SAMPLES, MOVES = 1000, 4000
 _MOVING_EFFORT = 0.1  # of those, when a plan is needed at every step
 _JUMP_CHANCE = 0.15
+_START_WARMTH = 0.3  # of the usual first temperature; tuned on validation seeds
 
 
 def best_sample(rate_bps: Rate, airspace: Airspace, samples: int, deadline: Deadline) -> np.ndarray:
@@ -23,9 +25,12 @@ def best_sample(rate_bps: Rate, airspace: Airspace, samples: int, deadline: Dead
     return max((airspace.random_fleet() for _ in in_time), key=rate_bps)
 
 
-def annealed(rate_bps: Rate, airspace: Airspace, drones_m: np.ndarray, moves: int, deadline: Deadline) -> np.ndarray:
+def annealed(
+    rate_bps: Rate, airspace: Airspace, drones_m: np.ndarray, moves: int, deadline: Deadline, warmth: float = 1.0
+) -> np.ndarray:
     """The best placement met while moving one drone at a time, by 10 to 1,000 m or now and then anywhere."""
-    rng, hottest = airspace.rng, 0.05 if math.isinf(airspace.instance.alpha) else 0.01
+    rng = airspace.rng
+    hottest = warmth * (0.05 if math.isinf(airspace.instance.alpha) else 0.01)
     value = best_value = math.log(rate_bps(drones_m))
     best_m = drones_m
     for move in range(moves):
@@ -64,12 +69,23 @@ def anneal(
     *,
     samples: Count | None = None,
     moves: Count | None = None,
+    start: DronesSolution | None = None,
     time_limit_s: TimeLimit = None,
 ) -> DronesSolution:
-    """Simulated annealing from the Monte Carlo result, or from where the drones are if that is better."""
+    """Simulated annealing from the Monte Carlo result, or from where the drones are if that is better.
+
+    From a `start` it takes no samples, and begins cooler.
+    """
+    if start is not None and samples is not None:
+        raise SkyhaulError("With a start, anneal takes no samples. For several answers of an agent, use start.samples.")
     deadline, network, airspace = Deadline(time_limit_s), Network(instance), Airspace(instance, rng)
-    drones_m = best_sample(network.rate_bps, airspace, _effort(instance, samples, SAMPLES), deadline.part(0.2))
-    if instance.start_m is not None:
-        drones_m = max(drones_m, instance.start_m, key=network.rate_bps)
-    drones_m = annealed(network.rate_bps, airspace, drones_m, _effort(instance, moves, MOVES), deadline.part(1))
+    if start is None:
+        warmth = 1.0
+        drones_m = best_sample(network.rate_bps, airspace, _effort(instance, samples, SAMPLES), deadline.part(0.2))
+        if instance.start_m is not None:
+            drones_m = max(drones_m, instance.start_m, key=network.rate_bps)
+    else:
+        warmth = _START_WARMTH
+        drones_m = airspace.fleet_of(start)
+    drones_m = annealed(network.rate_bps, airspace, drones_m, _effort(instance, moves, MOVES), deadline.part(1), warmth)
     return DronesSolution(drones_m=drones_m, evaluations=network.evaluations)

@@ -1,9 +1,12 @@
 """The deployment paper's experiment."""
 
+from functools import partial
+
 from ...envs.env import SkyhaulEnv
 from ...policies.pareto import pareto_front
 from ..reporting.charts import Chart, Panel
 from .setup import Setup
+from .time_limits import against_time
 
 
 def pareto(setup: Setup) -> Chart:
@@ -29,4 +32,4 @@ def pareto(setup: Setup) -> Chart:
     return chart
 
 
-EXPERIMENTS = {"pareto": pareto}
+EXPERIMENTS = {"pareto": pareto, "time": partial(against_time, "Deployment-v0")}

@@ -11,6 +11,7 @@ from ...policies.policy import play_episode
 from ...policies.solving import solve
 from ..reporting.charts import Chart, Panel
 from .setup import Setup
+from .time_limits import against_time
 
 _ALPHAS = {"α = 0": 0, "α = 1": 1, "α = ∞": "inf"}
 # Each metric's axis label, and the unit that it is shown in.
@@ -86,4 +87,5 @@ EXPERIMENTS = {
     "stadium": partial(fleet, "DronesStadium-v0"),
     "event": event,
     "position-errors": position_errors,
+    "time": partial(against_time, "DronesHotspots-v0"),
 }

@@ -26,6 +26,7 @@ class Panel(NamedTuple):
     log_y: bool = False
     stairs: bool = False
     ticks: tuple[str, ...] = ()  # where x is not a number: the names of 0, 1, 2, ...
+    log_x: bool = False
 
 
 @dataclass
@@ -86,6 +87,11 @@ def draw_chart(chart: Chart) -> Figure:
         )
         if panel.ticks:
             axes.set_xticks(range(len(panel.ticks)), map(chart_label, panel.ticks))
+        elif panel.log_x:
+            places = sorted({point[0] for points in curves.values() for point in points})
+            axes.set_xscale("log")
+            axes.set_xticks(places, [f"{place:g}" for place in places])
+            axes.set_xticks([], minor=True)
         elif not (x % 1).any():
             axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
         axes.set_title(as_text(panel.title), fontsize=10)

@@ -54,7 +54,7 @@ def _states(env: gym.Env, policy: Policy, seed: int) -> list[tuple[Instance, Sol
     instance = bare.instance
     solver = solver_of(policy, instance, under_wrappers=bool(wrappers_beyond_step_limit(env)))
     if solver:
-        solve = solver.started()
+        solve = solver.started(instance, bare.task.factory)
         plan = solve(instance)
         if not (score(instance, plan).feasible and actions_for(bare, plan)):
             return [(instance, plan)]  # as it stands

@@ -4,6 +4,7 @@ import warnings
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import asdict
+from itertools import chain
 from pathlib import Path
 
 from ...core.errors import SkyhaulError, unknown
@@ -43,10 +44,13 @@ class Results:
             by_plan[episode.env, episode.at].append(episode)
         claims: dict[str, list[str]] = defaultdict(list)
         for plan in plans:
-            compared, dropped = with_references(plan, by_plan[plan.env, plan.at])
+            alike = [other for other in plans if plan.shares_instances_with(other)]
+            compared, dropped = with_references(plan, chain(*(by_plan[other.env, other.at] for other in alike)))
+            compared = [episode for episode in compared if episode.at == plan.at]
             self.episodes += [episode for episode in compared if episode.policy in plan.policies]
             self.summary += summarise(plan, compared)
-            claims[plan.env] += dropped
+            if plan is alike[0]:
+                claims[plan.env] += dropped
         self.tables = [self._table(env, dropped) for env, dropped in claims.items()]
         self.false_claims = [f"{env}: {line}" for env, dropped in claims.items() for line in dropped]
         if self.false_claims:

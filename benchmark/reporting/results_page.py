@@ -9,13 +9,15 @@ from typing import Any
 from ...core.baselines import Baselines
 from ...core.registry import family_of
 from ...core.task import Unit
+from ...policies.names import PRETRAINED
 from ..running.episodes import Episode
 from .intervals import Estimate, estimate
+from .leads import FEWEST_SEEDS, lead_over, objectives
 from .markup import markdown_grid
+from .results import Results
 from .statistics import mean_seconds, reference_name
 from .tables import duration
-
-FEWEST_SEEDS = 200  # for a verdict
+from .time_section import time_section
 
 
 @dataclass(frozen=True)
@@ -43,21 +45,12 @@ class Standing:
 
     def share(self, episodes: list[Episode]) -> Estimate | None:
         """The mean share of the instances' references."""
-        pairs = zip(_objectives(episodes), self.classical[self.simple], strict=True)
+        pairs = zip(objectives(episodes), self.classical[self.simple], strict=True)
         return estimate([own / other.reference if other.reference else 1.0 for own, other in pairs])
 
     def lead(self, name: str) -> str:
         """The agent's gain over a policy on the same instances, as a share of that policy's mean, and the verdict."""
-        mine, theirs = _objectives(self.agents[0]), _objectives(self.classical[name])
-        gain = estimate([100 * (own - other) / abs(fmean(theirs)) for own, other in zip(mine, theirs, strict=True)])
-        assert gain
-        low, high = (gain.mean if end is None else end for end in (gain.low, gain.high))
-        verdict = "**wins**" if low > 0 else "loses" if high < 0 else "ties"
-        return f"{verdict if len(mine) >= FEWEST_SEEDS else ''} {gain.mean:+.1f}% ({low:+.1f}, {high:+.1f})".strip()
-
-
-def _objectives(episodes: list[Episode]) -> list[float]:
-    return [episode.objective or 0.0 for episode in episodes]
+        return str(lead_over(self.agents[0], self.classical[name]))
 
 
 def _with_interval(found: Estimate | None) -> str:
@@ -98,7 +91,7 @@ def _rows(standing: Standing) -> Iterator[list[str]]:
         [f"`{standing.env}`", f"{standing.unit.name}; of the {reference_name(standing.classical[standing.simple])}"]
     )
     for policy, role, episodes, lead in entries:
-        mean = fmean(_objectives(episodes)) / standing.unit.size
+        mean = fmean(objectives(episodes)) / standing.unit.size
         yield [
             *(next(titles, ""), policy, role, f"{mean:,.0f}" if mean >= 1000 else f"{mean:#.4g}"),
             f"{fmean(episode.metrics[metric] for episode in episodes):.1f}" if metric else "",
@@ -161,7 +154,7 @@ def _commands_section(standings: list[Standing]) -> str:
     return "\n".join(["## How the agents were trained", "", "```sh", *commands, "```"])
 
 
-def results_page(standings: list[Standing], command: str, city: str | None) -> str:
+def results_page(standings: list[Standing], command: str, city: str | None, time_sweeps: Sequence[Results] = ()) -> str:
     """The whole page."""
     usual = [own for own in standings if not own.transfer]
     opening = f"""# Results
@@ -182,4 +175,4 @@ This command wrote the page:
   or loses where the interval is clear of zero, and otherwise ties. A verdict needs {FEWEST_SEEDS} seeds."""
     families = [_family_section(name, list(own)) for name, own in groupby(usual, lambda own: family_of(own.env).name)]
     closing = _seeds_section(usual), _transfer_section(standings, city), _commands_section(usual)
-    return "\n\n".join(filter(None, [opening, *families, *closing])) + "\n"
+    return "\n\n".join(filter(None, [opening, *families, time_section(time_sweeps, PRETRAINED), *closing])) + "\n"

@@ -76,7 +76,7 @@ class Plan:
         source = self.references[job.key.seed]
         if self.paper and self.paper not in self.listed:
             yield replace(job, key=job.key._replace(policy=self.paper))
-        if source is None or source.label in (self.paper, *self.listed):
+        if source is None or source.label in (self.paper, *self.listed) or self.point.repeats_instances:
             return
         job = replace(job, key=job.key._replace(policy=source.label))
         if source.is_bound:

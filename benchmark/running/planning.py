@@ -25,7 +25,7 @@ from .options import EvalOptions, several
 from .plan import Plan
 from .runner import SOLVER_TIME_SHARE, Runner
 from .summary import ReferenceSource, title_of
-from .sweep import Point, Sweep, points_of
+from .sweep import TIME_LIMIT, Point, Sweep, points_of
 
 USUAL_EPISODES = 20
 _NO_SWEEP = Point()
@@ -58,6 +58,10 @@ def make_plan(
     factory: EnvFactory, options: EvalOptions, point: Point = _NO_SWEEP, all_solvers: Collection[str] = ()
 ) -> Plan:
     """The plan of one env. Any of `all_solvers` that its family lacks is left out."""
+    if point.time_limit_s:
+        if options.time_limit_s:
+            raise SkyhaulError(f"{TIME_LIMIT} is both set and swept. Keep one.")
+        options = replace(options, time_limit_s=point.time_limit_s)
     seeds = range(options.seed, options.seed + (options.episodes or _usual_episodes(factory)))
     instances = _users_instances(factory, seeds)
     runner = Runner.of(factory, {}, options)
@@ -77,7 +81,8 @@ def make_plan(
         if seed in stored:
             references[seed] = ReferenceSource(best_known.LABEL, best_known.LABEL)
         else:
-            references[seed] = _reference(instances.get(seed, first_instance), factory, options, listed, unlisted)
+            instance = instances.get(seed, first_instance)
+            references[seed] = _reference(instance, factory, options, point, listed, unlisted)
     return Plan(
         factory=factory,
         options=options,
@@ -186,6 +191,7 @@ def _reference(
     instance: Instance,
     factory: EnvFactory,
     options: EvalOptions,
+    point: Point,
     listed: Mapping[str, PolicySpec],
     unlisted: dict[str, PolicySpec],
 ) -> ReferenceSource | None:
@@ -207,6 +213,8 @@ def _reference(
                 return ReferenceSource(label, solver, proves=bool(prover))
     # One that has no limit of its own ends soon enough, and hurrying it would only loosen its bound.
     can_hurry = prover and default_options(baselines.solvers[solver]).get("time_limit_s")
+    if point.time_limit_s:  # the reference must not change along the curve
+        can_hurry = False
     policy = f"{solver}@time_limit_s={options.time_limit_s}" if can_hurry and options.time_limit_s else solver
     label = f"{policy}, as the reference" if policy in listed else policy
     if label not in unlisted:

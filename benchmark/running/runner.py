@@ -117,7 +117,7 @@ class Runner:
         limit_s = self.options.time_limit_s if job.is_listed else None
         solver = solver_of(policy, env.instance) if spec.solves else None
         if solver:
-            return _solve(env, solver, limit_s, stopwatch)
+            return _solve(env, self.factory, solver, limit_s, stopwatch)
         try:
             return self._step_through(policy, self.begin(job.key.seed, instance), limit_s, stopwatch)
         except ActionChanged:
@@ -155,10 +155,13 @@ class Runner:
         return vars(self) | {"_envs": {}, "_warm_labels": set(), "_is_in_worker": True}
 
 
-def _solve(env: SkyhaulEnv, solver: Solver, limit_s: float | None, stopwatch: Stopwatch) -> _Played:
+def _solve(
+    env: SkyhaulEnv, factory: EnvFactory, solver: Solver, limit_s: float | None, stopwatch: Stopwatch
+) -> _Played:
+    instance = env.instance
     if solver.tune:
-        solver.tune(env.instance)
-    solve = solver.started(SOLVER_TIME_SHARE * limit_s / env.task.num_solves if limit_s else None)
+        solver.tune(instance)
+    solve = solver.started(instance, factory, SOLVER_TIME_SHARE * limit_s / env.task.num_solves if limit_s else None)
     with stopwatch.running(limit_s):
         return _Played(solve_rounds(env, solve, stopwatch.paused), stopwatch.seconds, set())
 

@@ -8,6 +8,7 @@ from contextlib import ExitStack, contextmanager
 from ...core.clock import now_s
 from ...core.kernels.compiling import is_compiling
 
+OVER_THE_LIMIT = "over the time limit"
 _POLL_S = 0.02
 
 
@@ -46,7 +47,7 @@ class Stopwatch:
             if limit_s is not None and not (self._is_paused or is_compiling()) and self.seconds > limit_s:
                 if has_alarm:
                     signal.setitimer(signal.ITIMER_REAL, 0)
-                raise Overrun(f"over the time limit of {limit_s:g} s")
+                raise Overrun(f"{OVER_THE_LIMIT} of {limit_s:g} s")
 
         on_main_thread = threading.current_thread() is threading.main_thread()
         has_alarm = limit_s is not None and on_main_thread and hasattr(signal, "setitimer")

@@ -135,6 +135,15 @@ class PlanSummary:
         """How a policy, listed or not, plays under other conditions than an agent."""
         return self.policies[label].conditions if label in self.policies else self.unlisted_conditions.get(label, ())
 
+    def shares_instances_with(self, other: "PlanSummary") -> bool:
+        """Whether both are one point, or points of a sweep that differ in nothing but the time limit."""
+        if self.env != other.env:
+            return False
+        return self.at == other.at or (self.time_limit_s != other.time_limit_s and self._has_settings_of(other))
+
+    def _has_settings_of(self, other: "PlanSummary") -> bool:
+        return (self.keywords, self.instance_digests) == (other.keywords, other.instance_digests)
+
     def reference_of(self, seed: int) -> ReferenceSource | None:
         """Where a seed's reference comes from."""
         place = bisect_right(self.references, seed, key=lambda span: span[0])
@@ -169,4 +178,6 @@ def settings_of(summaries: Sequence[PlanSummary]) -> dict[str, Any]:
             "files": files,
         }
     first = summaries[0]
-    return {"envs": envs, "seed": first.first_seed, "episodes": first.num_seeds, "time_limit_s": first.time_limit_s}
+    limits_s = list(dict.fromkeys(summary.time_limit_s for summary in summaries))
+    time_limit_s = limits_s[0] if len(limits_s) == 1 else limits_s
+    return {"envs": envs, "seed": first.first_seed, "episodes": first.num_seeds, "time_limit_s": time_limit_s}

@@ -5,10 +5,11 @@ from typing import Any, NamedTuple
 
 from ...core.errors import SkyhaulError
 from ...core.keywords import written
-from ...core.validation import plain
+from ...core.validation import Positive, plain, validated
 from .options import several
 
 Sweep = Mapping[str, Iterable[Any]]
+TIME_LIMIT = "time_limit_s"  # not a setting of the env, but it can be swept like one
 
 
 class Point(NamedTuple):
@@ -17,16 +18,24 @@ class Point(NamedTuple):
     Attributes:
         name: Such as "num_cells=20".
         swept: The first setting that is swept, and its value here as a chart shows it.
+        time_limit_s: The limit here, if it is swept.
+        repeats_instances: Whether an earlier point has the same instances, and so gives this one its reference.
     """
 
     name: str | None = None
     settings: Mapping[str, Any] = {}
     swept: tuple[str, Any] | None = None
+    time_limit_s: float | None = None
+    repeats_instances: bool = False
 
 
 def _shown(value: Any, place: int) -> int | float | str | None:
     value = plain(value)
     return value if isinstance(value, int | float | str | None) else f"#{place + 1}"
+
+
+def _checked_limit(limit_s: object) -> float:
+    return validated(TIME_LIMIT, Positive, limit_s)
 
 
 def points_of(sweep: Sweep | None, settings: Mapping[str, Any]) -> list[Point]:
@@ -51,5 +60,7 @@ def points_of(sweep: Sweep | None, settings: Mapping[str, Any]) -> list[Point]:
         if name in points:
             raise SkyhaulError(f"The sweep has {name} twice. Keep one.")
         first_key = shown[0][0]
-        points[name] = Point(name, changes, (first_key, written(plain(changes[first_key]))))
+        swept = first_key, written(plain(changes[first_key]))
+        limit_s = _checked_limit(changes.pop(TIME_LIMIT)) if TIME_LIMIT in changes else None
+        points[name] = Point(name, changes, swept, limit_s, repeats_instances=place > 0 and not changes)
     return list(points.values())

@@ -37,6 +37,7 @@ class DeploymentTask(Task):
 
     config: DeploymentConfig
     features = FEATURES
+    fixed_parts = ("links",)
     unit = Unit("covered weight", 1.0)
 
     def __init__(self, config: DeploymentConfig, example: DeploymentInstance | None, num_envs: int) -> None:
