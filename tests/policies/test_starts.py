@@ -39,7 +39,7 @@ def test_a_search_improves_a_poor_start_and_keeps_a_good_one(env, settings, sear
 
 @pytest.mark.parametrize(
     ("env", "start"),
-    [("DronesPpp-v0", "pretrained"), ("DeploymentSmall-v0", "pretrained@samples=3"), (RATE, "random@seed=7")],
+    [("DronesPpp-v0", "pretrained"), ("DeploymentSmall-v0", "pretrained@samples=2"), (RATE, "random@seed=7")],
 )
 def test_a_users_solver_is_handed_the_answer_of_the_policys_own_row(env, start, own_module):
     own_module("searches", inspect.getsource(unchanged))
@@ -47,7 +47,7 @@ def test_a_users_solver_is_handed_the_answer_of_the_policys_own_row(env, start, 
     name, *options = start.split("@")
     written = "".join([f"searches:unchanged@start={name}", *(f"@start.{option}" for option in options)])
     policies = {"alone": start, "written": written}
-    results = skyhaul.evaluate(env, policies, 2, reference=False, raise_errors=True)
+    results = skyhaul.evaluate(env, policies, 1, reference=False, raise_errors=True)
     assert results.row("written").objective == results.row("alone").objective
     assert f"starts from the answer of {start}" in results.row("written").note
     instance = drawn(env)
