@@ -1,13 +1,13 @@
 """`@kernel`: Numba compilation with a cache that cannot go stale."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from importlib import import_module
 from typing import Any, TypeVar
 
 import numba
 import numpy as np
-from numba.core import types
+from numba.core import serialize, types
 from numba.core.registry import CPUDispatcher
 
 from . import compiling  # noqa: F401  # its listeners must be in place before anything compiles
@@ -27,6 +27,9 @@ _OPTIONS: dict[str, object] = {
     "forceinline": False,
     "no_cfunc_wrapper": True,
 }
+# A kernel that returns a named tuple calls this for the tuple's class, and crashes if it raises. So it would on Ctrl-C
+# or at a time limit, which are raised in the next Python code to run. A hit in the cache runs none.
+serialize._numba_unpickle = cache(serialize._numba_unpickle)  # type: ignore[attr-defined]
 
 
 class _Callee(CPUDispatcher):

@@ -1,11 +1,14 @@
 """The small kernels that all families share."""
 
 import math
+import sys
 
 import numpy as np
 import pytest
+from helpers import drawn
 from scipy.stats import kstest
 from skyhaul.core.kernels import draws, simd_math
+from skyhaul.envs.drones import Network
 
 
 def test_the_generator_is_splitmix64():
@@ -30,3 +33,18 @@ def test_simd_math_equals_the_librarys():
         assert simd_math.log2_1p(x) == pytest.approx(math.log1p(x) / math.log(2), rel=1e-15, abs=0)
     for x in rng.uniform(-700, 700, 300):
         assert simd_math.exp(x) == pytest.approx(math.exp(x), rel=1e-15, abs=0)
+
+
+def test_returning_a_named_tuple_skips_the_python_code_in_which_a_signal_crashes_numba():
+    instance = drawn("DronesPpp-v0", num_users=20)
+    network = Network(instance)
+    drones_m = np.full((instance.num_drones, 3), 100.0)
+    network.serve(drones_m)
+    functions = set()
+    sys.setprofile(lambda frame, event, argument: functions.add(frame.f_code.co_name))
+    try:
+        network.serve(drones_m)
+    finally:
+        sys.setprofile(None)
+    assert "serve" in functions
+    assert "_numba_unpickle" not in functions
