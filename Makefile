@@ -9,12 +9,16 @@ NEWEST_PINNED_PYTHON := (3, 14)
 HAS_PINS := $(shell $(PYTHON) -c 'import sys; print("yes" * (sys.version_info[:2] <= $(NEWEST_PINNED_PYTHON)))')
 TEST_TOOLS := $(if $(HAS_PINS),--requirement requirements.txt,--editable ".[train,ray,gis,multiagent,dev]")
 
-.PHONY: install benchmark test pytest lint
+.PHONY: install install-train benchmark test pytest lint
 
 benchmark: $(INSTALLED)
 	$(BIN)/skyhaul evaluate --episodes 10 --jobs 2
 
 install: $(INSTALLED)
+
+# Adds torch, which only training and the user's own runs need.
+install-train: $(INSTALLED)
+	$(PIP) $(if $(HAS_PINS),--constraint requirements.txt) --editable ".[train]"
 
 # The linters use one core, so they run beside the tests.
 test: $(READY)
@@ -36,9 +40,9 @@ $(INSTALLED): requirements.txt pyproject.toml
 	$(PYTHON) -m venv .venv
 ifeq ($(HAS_PINS),)
 	@echo "This Python is newer than the pinned versions, so the newest are used. Figures may differ a little."
-	$(PIP) --editable ".[train]" || { echo "Going on without the agents."; $(PIP) --editable .; }
+	$(PIP) --editable ".[agents]" || { echo "Going on without the agents."; $(PIP) --editable .; }
 else
-	$(PIP) --constraint requirements.txt --editable ".[train]"
+	$(PIP) --constraint requirements.txt --editable ".[agents]"
 endif
 	@touch $@
 

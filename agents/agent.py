@@ -2,12 +2,12 @@
 
 import secrets
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
 import gymnasium as gym
 from pydantic import Field
-from stable_baselines3.common.policies import BasePolicy
 
 from ..core.errors import SkyhaulError
 from ..core.factory import EnvFactory
@@ -18,9 +18,9 @@ from ..envs.env import unwrap
 from ..envs.guard import EpisodeGuard
 from ..envs.player import Act, Facts, Player
 from ..envs.probing import probe
-from ..envs.wrapper_stack import is_forbidden_by_wrappers, same, unpacked, wrapper_names
-from .rollouts import Normalise, Predictor, torch_settings
-from .sampling import try_out
+from ..envs.wrapper_stack import is_forbidden_by_wrappers, name_of, same, unpacked, wrapper_names, wrappers_of
+from .sampling import Predict, try_out
+from .spaces import Spaces, spaces_of
 
 
 class _Options(Model):
@@ -29,17 +29,39 @@ class _Options(Model):
 
 
 class Loaded(NamedTuple):
-    """An SB3 policy, and what it was trained on.
+    """Weights that are ready to play, and what they were trained on.
 
     Attributes:
-        is_bare: Whether that was the env's own observations and actions, and not its wrappers'.
+        predictor: Makes what picks an episode's actions: the likeliest if given True, and otherwise samples from the
+            global generators.
+        spaces: The observation space and the action space.
+        is_bare: Whether those were the env's own observations and actions, and not its wrappers'.
         shaped_by: The wrappers that changed them, where these are known.
     """
 
-    policy: BasePolicy
+    predictor: Callable[[bool], Predict]
+    spaces: tuple[gym.Space, gym.Space]
     is_bare: bool = True
-    normalise: Normalise | None = None
     shaped_by: tuple[str, ...] = ()
+
+
+def spaces_under(shaped_by: tuple[str, ...], env: gym.Env, source: Path, trained_on: str) -> Spaces:
+    """What an agent meets that was trained under these wrappers, or under none.
+
+    They must be there in their order, and no other may change the spaces that they give.
+    """
+    task = unwrap(env).task
+    if not shaped_by:
+        return spaces_of(task)
+    known = [wrapper for wrapper in wrappers_of(env) if name_of(wrapper) in shaped_by]
+    are_present = tuple(map(name_of, known)) == shaped_by
+    outer_spaces = env.observation_space, env.action_space
+    if not are_present or (known[0].observation_space, known[0].action_space) != outer_spaces:
+        raise SkyhaulError(
+            f"The agent in {source} was trained under {', '.join(shaped_by)}, but this env has "
+            f"{', '.join(wrapper_names(env)) or 'no such wrapper'}. Play it on {trained_on}."
+        )
+    return spaces_of(task, env)
 
 
 class Agent(Player):
@@ -96,12 +118,10 @@ class Agent(Player):
         wrappers = wrapper_names(env)
         if self._loaded and self._loaded_for == (task, wrappers):
             return self._loaded
-        with torch_settings(), seeded_globals(0):
-            loaded = self._load(env)
+        loaded = self._load(env)
         if self.samples > 1 and task.hides_future:
             raise SkyhaulError(f"Best-of-k sampling would see the future of {task.preset}. Leave samples at 1.")
-        trained_spaces = loaded.policy.observation_space, loaded.policy.action_space
-        needs_wrappers = loaded.shaped_by or trained_spaces != (task.observation_space, task.action_space)
+        needs_wrappers = loaded.shaped_by or loaded.spaces != (task.observation_space, task.action_space)
         if self.samples > 1 and (needs_wrappers or self._options.wrapped):
             raise SkyhaulError(f"Best-of-k sampling cannot play under {', '.join(wrappers)}. Leave samples at 1.")
         self._loaded = loaded
@@ -112,15 +132,14 @@ class Agent(Player):
         loaded = self._loaded_on(guard.env)
         if self.samples > 1:
             return self._replaying(self._best_actions(loaded, guard), guard)
-        predict = Predictor(loaded.policy, loaded.normalise)
+        predict = loaded.predictor(True)
 
         def act(observation: Any) -> Any:
             if predict.memory is not None:
                 guard.require_in_step()
             if loaded.is_bare and guard.env is not guard.bare:
                 observation = self._as_trained(observation, guard)
-            with torch_settings():
-                action = predict(observation, guard.env.get_wrapper_attr("action_masks"))[()]
+            action = predict(observation, guard.env.get_wrapper_attr("action_masks"))[()]
             action = self._within_mask(action, guard.env)
             if self._reads_bare(loaded):
                 guard.expect(action)
@@ -151,9 +170,9 @@ class Agent(Player):
         task = guard.bare.task
         factory = (self._factory_of(guard.env) or task.factory).playing(task.given[0])
         candidates = []
-        with torch_settings(), seeded_globals(secrets.randbits(32) if self.seed is None else self.seed):
+        with seeded_globals(secrets.randbits(32) if self.seed is None else self.seed):
             for copies, deterministic in ((1, True), (self.samples - 1, False)):
-                predict = Predictor(loaded.policy, loaded.normalise, deterministic)
+                predict = loaded.predictor(deterministic)
                 objectives, actions = try_out(predict, factory, task.seed_of(0), copies)
                 candidates.append((objectives.max(), actions[:, objectives.argmax()]))
         return iter(max(candidates, key=lambda candidate: candidate[0])[1])

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from stable_baselines3.common.policies import BasePolicy
 
 from ..envs.wrapper_stack import require_legal_action
+from .agent import Loaded
 from .masked_dqn import MaskedDQNPolicy
 
 Normalise = Callable[[Any], Any]
@@ -46,6 +48,22 @@ class Predictor:
             keywords["action_masks"] = require_legal_action(masks(), self._policy.action_space)
         actions, self.memory = self._policy.predict(observation, self.memory, **keywords)
         return actions
+
+
+class _SettledPredictor(Predictor):
+    """For callers that know nothing of torch, and so cannot apply its settings."""
+
+    def __call__(self, observation: Any, masks: Callable[[], np.ndarray]) -> np.ndarray:
+        with torch_settings():
+            return super().__call__(observation, masks)
+
+
+def load_policy(
+    policy: BasePolicy, is_bare: bool = True, normalise: Normalise | None = None, shaped_by: tuple[str, ...] = ()
+) -> Loaded:
+    """A policy in the form that an `Agent` plays."""
+    spaces = policy.observation_space, policy.action_space
+    return Loaded(partial(_SettledPredictor, policy, normalise), spaces, is_bare, shaped_by)
 
 
 def rows_of(observations: Any, rows: int | np.ndarray) -> Any:

@@ -1,6 +1,7 @@
 """Playing one instance many times at once, out of sight of the env that counts."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, Protocol
 
 import numpy as np
 from gymnasium.vector.utils import concatenate, create_empty_array
@@ -8,10 +9,19 @@ from gymnasium.vector.utils import concatenate, create_empty_array
 from ..core.factory import EnvFactory
 from ..envs.env import unwrap
 from ..envs.making import wrapped_env
-from .rollouts import Predictor
 
 
-def try_out(predict: Predictor, factory: EnvFactory, seed: int, copies: int) -> tuple[np.ndarray, np.ndarray]:
+class Predict(Protocol):
+    """Picks the actions of one episode, or of a batch that began together."""
+
+    @property
+    def memory(self) -> object:
+        """What it carries from step to step; None if nothing."""
+
+    def __call__(self, observation: Any, masks: Callable[[], np.ndarray]) -> np.ndarray: ...
+
+
+def try_out(predict: Predict, factory: EnvFactory, seed: int, copies: int) -> tuple[np.ndarray, np.ndarray]:
     """Each copy's objective, and the actions [steps][copies]. They follow any wrappers' masks and endings."""
     if factory.wrappers:
         return _one_by_one(predict, factory, seed, copies)
@@ -26,7 +36,7 @@ def try_out(predict: Predictor, factory: EnvFactory, seed: int, copies: int) -> 
     return task.progress.objective, np.array(actions)
 
 
-def _one_by_one(predict: Predictor, factory: EnvFactory, seed: int, copies: int) -> tuple[np.ndarray, np.ndarray]:
+def _one_by_one(predict: Predict, factory: EnvFactory, seed: int, copies: int) -> tuple[np.ndarray, np.ndarray]:
     envs = [wrapped_env(factory) for _ in range(copies)]
     tasks = [unwrap(env).task for env in envs]
     space = tasks[0].observation_space

@@ -6,6 +6,7 @@ from functools import lru_cache
 from pathlib import Path
 
 from ..core.errors import SkyhaulError
+from ..core.family import Family
 from ..core.registry import get_family
 from ..core.task import Task
 from .recipe import Recipe
@@ -55,15 +56,18 @@ def read_run(path: Path) -> SavedRun:
     return SavedRun(path, recipe, record, weights, is_finished)
 
 
-def shipped_folder(task: Task) -> Path:
-    """The run that ships for a task's id, or else for its family's first."""
-    family = get_family(task.family)
+def _folder_for(family: Family, preset: str) -> Path:
     if family.pretrained:
-        for preset in (task.preset, family.first_preset):
-            folder = Path(family.pretrained, preset.rpartition("/")[2])
+        for candidate in (preset, family.first_preset):
+            folder = Path(family.pretrained, candidate.rpartition("/")[2])
             if folder.is_dir():
                 return folder
-    raise SkyhaulError(f"No pretrained agent ships for {task.preset}. Train one, and name its run folder.")
+    raise SkyhaulError(f"No pretrained agent ships for {preset}. Train one, and name its run folder.")
+
+
+def shipped_folder(task: Task) -> Path:
+    """The folder of the run that ships for a task's id."""
+    return _folder_for(get_family(task.family), task.preset)
 
 
 @lru_cache(maxsize=32)
@@ -71,9 +75,14 @@ def _read_shipped(folder: Path) -> SavedRun:
     return read_run(folder)
 
 
+def shipped_run_of(family: Family, preset: str) -> SavedRun:
+    """The run that ships for an id, or else for its family's first. It is read once in a process."""
+    return _read_shipped(_folder_for(family, preset))
+
+
 def shipped_run(task: Task) -> SavedRun:
-    """The same, read once in a process."""
-    return _read_shipped(shipped_folder(task))
+    """The same for a task's id."""
+    return shipped_run_of(get_family(task.family), task.preset)
 
 
 def pooling_note(folder: Path, runs: Sequence[SavedRun]) -> str:

@@ -12,11 +12,12 @@ from stable_baselines3.common.save_util import load_from_zip_file
 from stable_baselines3.common.vec_env import VecNormalize
 
 from ..core.errors import SkyhaulError
+from ..core.seeding import seeded_globals
 from ..core.task import Task
 from ..envs.env import unwrap
 from ..envs.player import Facts
 from .agent import Agent, Loaded
-from .rollouts import Normalise
+from .rollouts import Normalise, load_policy, torch_settings
 
 
 class ZipAgent(Agent):
@@ -46,6 +47,10 @@ class ZipAgent(Agent):
         return Facts(files={str(path): hashlib.sha256(content).hexdigest() for path, content in files})
 
     def _load(self, env: gym.Env) -> Loaded:
+        with torch_settings(), seeded_globals(0):
+            return self._unpickled(env)
+
+    def _unpickled(self, env: gym.Env) -> Loaded:
         try:
             data, weights, _ = load_from_zip_file(io.BytesIO(self._content), device="cpu")
             assert data is not None
@@ -73,7 +78,7 @@ class ZipAgent(Agent):
             )
         normalise = _statistics(*self._statistics_file, saved_spaces[0], self.path) if self._statistics_file else None
         # A zip does not say which wrappers it was trained under, so those that fit are taken to be they.
-        return Loaded(policy, is_bare=env is env.unwrapped or not fits_wrapped, normalise=normalise)
+        return load_policy(policy, is_bare=env is env.unwrapped or not fits_wrapped, normalise=normalise)
 
 
 def _statistics(path: Path, content: bytes, space: gym.Space, zip_path: Path) -> Normalise:

@@ -14,6 +14,7 @@ import typer
 from ..core.errors import SkyhaulError
 from ..version import __version__
 from .evaluate import evaluate
+from .export import export
 from .figures import figures
 from .listing import list_ids
 from .render import render
@@ -44,7 +45,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 app.command("list")(list_ids)
-for command in (evaluate, train, solve, render, figures, results, speed, sites, search):
+for command in (evaluate, train, export, solve, render, figures, results, speed, sites, search):
     app.command()(command)
 
 

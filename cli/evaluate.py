@@ -27,9 +27,9 @@ from .options import (
 )
 
 _POLICIES_HELP = (
-    "Comma-separated: reference policies, pretrained, run folders, folders of runs, module:function or module:Class, "
-    "or 'paper' and 'reference' for each family's own. Options follow a name, as in exact@time_limit_s=5. All that "
-    "ship unless given."
+    "Comma-separated: reference policies, pretrained, run folders, folders of runs, .onnx files, module:function or "
+    "module:Class, or 'paper' and 'reference' for each family's own. Options follow a name, as in "
+    "exact@time_limit_s=5. All that ship unless given."
 )
 _EPISODES_HELP = "Instances for each env: 20 unless given, or with --instances FOLDER each once."
 _SWEEP_HELP = "Evaluate at each value of a setting, or of time_limit_s. Repeated, the settings vary together."
@@ -65,7 +65,7 @@ def evaluate(
     """
     from ..benchmark import evaluation
     from ..benchmark.running.warming import compile_ahead
-    from ..policies.names import PRETRAINED, can_run_agents
+    from ..policies.names import PRETRAINED, can_run_pretrained
 
     settings = env_settings(config, set_, instance, instances)
     names = None if policies is None else split_list(policies)
@@ -74,7 +74,9 @@ def evaluate(
         env = [like]
     elif not env:
         env = [family.first_preset for family in registered_families()]
-        names = ["paper", *[PRETRAINED] * can_run_agents(), "reference"] if names is None else names
+        if names is None:
+            shipping = [family.first_preset for family in registered_families() if family.pretrained]
+            names = ["paper", *[PRETRAINED] * all(map(can_run_pretrained, shipping)), "reference"]
         compile_ahead(list(registered_families()), jobs)
     metrics = split_pairs(
         [own if "=" in own else f"{own.rpartition(':')[2]}={own}" for own in metric or ()], "--metric"

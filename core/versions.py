@@ -6,7 +6,7 @@ from importlib import metadata
 
 from ..version import __version__
 
-_PACKAGES = ("gymnasium", "numpy", "scipy", "numba", "torch", "stable-baselines3", "sb3-contrib")
+_PACKAGES = ("gymnasium", "numpy", "scipy", "numba", "torch", "stable-baselines3", "sb3-contrib", "onnxruntime")
 
 
 def versions() -> dict[str, str]:

@@ -1,21 +1,22 @@
-"""From a name, function, class, run folder or zip to a `PolicySpec`."""
+"""From a name, function, class, run folder or file to a `PolicySpec`."""
 
 import inspect
 import os
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from ..agents import require_train_extra
+from ..agents import require_agents_extra, require_train_extra
+from ..agents.run_agent import RunAgent
 from ..agents.run_folder import runs_in
 from ..agents.saved_run import SavedRun, pooling_note, read_run
+from ..agents.shipped_graphs import can_run_shipped
 from ..core.errors import SkyhaulError, unknown
 from ..core.files import PathLike, read_bytes
 from ..core.imports import code_name, is_code_name, load, parameters_of, short_name
 from ..core.records import Solution
-from ..core.registry import registered_families
+from ..core.registry import family_of, registered_families
 from ..core.validation import checked_seed
 from ..envs.player import Player
 from .options import START, split_options, takes_start
@@ -31,9 +32,9 @@ PolicyLike = PathLike | Policy | Callable[..., Any]
 Options = Mapping[str, Any]
 
 
-def can_run_agents() -> bool:
-    """Whether the train extra is installed."""
-    return all(find_spec(package) for package in ("sb3_contrib", "safetensors"))
+def can_run_pretrained(preset: str) -> bool:
+    """Whether an agent ships for a family's own id, and the extra that it needs is installed."""
+    return can_run_shipped(family_of(preset), preset)
 
 
 def default_label(policy: PolicyLike) -> str:
@@ -81,10 +82,17 @@ def _from_builder(builder: Callable[..., Any], seed: int | None, options: Option
 
 
 def _run_agent(run: SavedRun | None, seed: int | None, options: Options) -> Policy:
-    require_train_extra()
-    from ..agents.run_agent import RunAgent
-
+    if run:
+        require_train_extra()
     return RunAgent(run, seed, **options)
+
+
+def _onnx_agent(file: tuple[Path, bytes], seed: int | None, options: Options) -> Policy:
+    require_agents_extra()
+    from ..agents.onnx_agent import OnnxAgent
+    from ..agents.runtime import Graph
+
+    return OnnxAgent(Graph(*file), seed, **options)
 
 
 def _zip_agent(file: tuple[Path, bytes], seed: int | None, options: Options) -> Policy:
@@ -168,6 +176,18 @@ def _run_maker(run: SavedRun, trust_code: bool, options: Options) -> Make:
     return _maker(_run_agent, run, {**options, "network": network_of(run, options.get("network"), trust_code)})
 
 
+def find_run(text: str, trust_code: bool = False) -> tuple[SavedRun, Callable[..., Any] | None]:
+    """The run in a folder, and what builds its network. The folder may be followed by @network=module:function."""
+    name, options = split_options(text)
+    for option in options.keys() - {"network"}:
+        raise SkyhaulError(f"{option} is an option for playing. Give it to the exported file, as FILE@{option}=...")
+    folder = Path(os.path.abspath(os.path.expanduser(name)))
+    for member in runs_in(folder):
+        raise SkyhaulError(f"{folder} holds several runs. Name one, such as {member}.")
+    run = read_run(folder)
+    return run, network_of(run, options.get("network"), trust_code)
+
+
 def _from_folder(folder: Path, identity: str, trust_code: bool, options: Options) -> PolicySpec:
     members = runs_in(folder)
     if not members:
@@ -179,6 +199,8 @@ def _from_folder(folder: Path, identity: str, trust_code: bool, options: Options
 
 
 def _from_file(file: Path, identity: str, trust_code: bool, options: Options) -> PolicySpec:
+    if file.suffix.lower() == ".onnx":
+        return PolicySpec(identity, {None: _maker(_onnx_agent, (file, read_bytes(file)), options)})
     if file.suffix.lower() != ".zip":
         raise SkyhaulError(f"{file} is a file. Name the run folder that holds run.json and best.safetensors.")
     if not trust_code:
@@ -251,8 +273,8 @@ def make_policy(
 
     Args:
         name: A reference policy ("paper" and "reference" stand for each family's own), "pretrained", a run folder, an
-            SB3 zip, your own function from an instance to a solution, or "module:name" of such a function or of a
-            policy class. Options may follow a name, as in "exact@time_limit_s=5".
+            exported .onnx file, an SB3 zip, your own function from an instance to a solution, or "module:name" of
+            such a function or of a policy class. Options may follow a name, as in "exact@time_limit_s=5".
         seed: Seeds the policy's own randomness, afresh at every reset.
         trust_code: Allow an SB3 zip, or a run that names a network outside Skyhaul. Loading either can run any code.
         trust_zip: The same as `trust_code`.

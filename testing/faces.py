@@ -8,7 +8,7 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode
 
-from ..policies.names import can_run_agents
+from ..agents.shipped_graphs import has_torch
 from .subject import MOST_STEPS, Broken, Subject, equal, never_ends, random_action, require
 
 _COPIES, _ENDINGS = 3, 5
@@ -51,7 +51,7 @@ def check_vector_env(subject: Subject) -> None:
 
 def check_sb3_vec_env(subject: Subject) -> None:
     """The Stable-Baselines3 vector env equals that library's loop over single envs, if it is installed."""
-    if not can_run_agents():
+    if not has_torch():
         return
     from stable_baselines3.common.vec_env import DummyVecEnv
 

@@ -6,7 +6,7 @@ from importlib.util import find_spec
 
 import gymnasium as gym
 import pytest
-from helpers import ROOT, python
+from helpers import ROOT, TESTS, python
 
 SCRIPTS = {
     "plain_sb3": "Mean sum rate",
@@ -21,6 +21,7 @@ SCRIPTS = {
     "own_loop": "400 steps, 0 illegal",
     "many_agents": "last reward",
     "tuning": "['COMPLETE', 'PRUNED', ",
+    "onnx_alone": "Sum rate",
     "sweep": "num\\_cells=40",
     "own_scheduler": "| BestLink |",
 }
@@ -41,6 +42,7 @@ def test_every_script_is_run_here():
 @pytest.mark.parametrize("name", SCRIPTS)
 def test_a_script_runs(tmp_path, monkeypatch, capsys, name):
     monkeypatch.chdir(tmp_path)
+    shutil.copy(TESTS / "format-1" / "agent.onnx", tmp_path)
     monkeypatch.setattr("gymnasium.envs.registration.registry", registry := dict(gym.registry))
     monkeypatch.setattr(gym, "registry", registry)
     runpy.run_path(str(ROOT / "examples" / f"{name}.py"), run_name="__main__")

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 import skyhaul
 import torch
-from helpers import RATE, SMALL, FirstLegal, python
+from helpers import RATE, ROOT, SMALL, FirstLegal, python
 from skyhaul.agents.run_folder import RunFolder
 from skyhaul.cli.app import main
 
@@ -47,7 +47,9 @@ def test_a_full_disk_is_named(tmp_path):
 
 def test_agents_play_where_torch_defaults_to_float64(tmp_path):
     names = [RATE, "CranPowerTight-v0", "DronesHotspots-v0", "Deployment-v0", "Admission-v0"]
-    report = f"print([e.objective for e in skyhaul.evaluate({names}, 'pretrained', 1, reference=False).episodes])"
+    runs = {name: str(ROOT / "agents" / "pretrained" / name) for name in names}
+    objective = "skyhaul.evaluate(name, run, 1, reference=False).episodes[0].objective"
+    report = f"print([{objective} for name, run in {runs}.items()])"
     wide, usual = python(
         "-c",
         f"import torch, skyhaul; torch.set_default_dtype(torch.float64); {report}; "

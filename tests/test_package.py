@@ -3,6 +3,7 @@
 import re
 import shutil
 import subprocess
+import sys
 import zipfile
 
 import pytest
@@ -32,7 +33,7 @@ follow_imports_for_stubs = true
 """
 HIDE_TORCH = """
 from importlib.machinery import PathFinder
-find, hidden = PathFinder.find_spec, ("torch", "sb3_contrib", "stable_baselines3", "safetensors")
+find, hidden = PathFinder.find_spec, ("torch", "sb3_contrib", "stable_baselines3", "onnxscript")
 PathFinder.find_spec = lambda name, *rest: None if name in hidden else find(name, *rest)
 """
 
@@ -63,12 +64,32 @@ def test_every_public_name_loads():
     assert all(callable(getattr(skyhaul, name)) for name in skyhaul.__all__)
 
 
-def test_without_torch_evaluation_works_and_agents_name_their_extra(tmp_path):
+def test_without_torch_the_shipped_agents_play_and_the_rest_names_its_extra(tmp_path):
     command = ["-c", f"{HIDE_TORCH}from skyhaul.cli.app import main; main()"]
     flags = ["--env", "AssociationRate-v0"]
-    assert "mdm2s" in python(*command, "evaluate", *flags, "--episodes", "1", cwd=tmp_path)
-    for arguments in (["evaluate", *flags, "--policies", "pretrained"], ["train", *flags]):
+    output = python(*command, "evaluate", *flags, "--episodes", "1", cwd=tmp_path)
+    assert ("pretrained" in output, "failed" in output) == (True, False)
+    run = ROOT / "agents" / "pretrained" / "AssociationRate-v0"
+    for arguments in (["evaluate", *flags, "--policies", run], ["train", *flags]):
         assert '".[train]"' in python(*command, *arguments, cwd=tmp_path, status=2)
+
+
+def test_without_onnx_runtime_evaluation_works_and_the_shipped_agents_name_their_extra(cli, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setitem(sys.modules, "onnxruntime", None)
+    flags = ["evaluate", "--env", "AssociationRate-v0", "--episodes", 1]
+    status, output = cli(*flags)
+    assert (status, "mdm2s" in output, "pretrained" in output) == (0, True, False)
+    status, output = cli(*flags, "--policies", "pretrained")
+    assert (status, '".[agents]"' in output) == (2, True)
+
+
+def test_onnx_runtime_is_told_not_to_report_its_use(tmp_path):
+    program = (
+        "import os; os.environ.pop('ORT_DISABLE_TELEMETRY', None); import skyhaul.agents; "
+        "print(os.environ['ORT_DISABLE_TELEMETRY'])"
+    )
+    assert python("-c", program, cwd=tmp_path).strip() == "1"
 
 
 def test_a_type_checker_catches_misspelt_names(tmp_path):

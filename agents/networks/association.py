@@ -32,7 +32,7 @@ class LinkScorer(nn.Module):
         link_features = centred(parts["links"][row, cell, platform])
         links = self.embed(torch.cat([link_features, context[group]], dim=1)).relu()
         for own_layer, summarise in zip(self.own, self.platform, strict=True):
-            overall = mean_by(links, row, batch).repeat_interleave(num_platforms, dim=0)
+            overall = mean_by(links, row, batch)[:, None].expand(-1, num_platforms, -1).flatten(0, 1)
             by_platform = mean_by(links, group, num_groups)
             messages = summarise(torch.cat([by_platform, overall], dim=1))
             links = links + (own_layer(links) + messages.index_select(0, group)).relu()

@@ -1,5 +1,6 @@
 """A masked categorical distribution that is quick when nearly all actions are masked out."""
 
+import math
 from typing import Self
 
 import numpy as np
@@ -10,6 +11,16 @@ from torch import Tensor, nn
 from .layers import NEVER
 
 Masks = np.ndarray | Tensor | None
+
+
+def choose(logits: Tensor, noise: Tensor) -> Tensor:
+    """A place along the last axis: a sample if the noise is standard normal, and the likeliest where it is 0."""
+    cumulative = logits.softmax(dim=-1).cumsum(dim=-1)
+    uniform = (1 + (noise / math.sqrt(2)).erf()) / 2
+    # Above 0 and at most the total, so that it never lands on an action of probability 0.
+    threshold = cumulative[..., -1:] * uniform.clamp(1e-9, 1)[..., None]
+    sampled = (cumulative < threshold).sum(dim=-1)
+    return sampled.where(noise != 0, logits.argmax(dim=-1))
 
 
 class SparseCategorical(MaskableDistribution):
@@ -41,6 +52,10 @@ class SparseCategorical(MaskableDistribution):
 
     def mode(self) -> Tensor:
         return self.logits.argmax(dim=1)
+
+    def action_from(self, noise: Tensor) -> Tensor:
+        """What `sample` gives, with the caller's standard normal noise [batch][numbers in an action]."""
+        return choose(self.logits, noise[:, 0])
 
     def actions_from_params(self, action_logits: Tensor, deterministic: bool = False) -> Tensor:
         return self.proba_distribution(action_logits).get_actions(deterministic)

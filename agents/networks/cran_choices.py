@@ -12,11 +12,18 @@ SHORTLIST = 4  # how many RRHs each user chooses among, so that the list grows o
 _LEAST_ROOT = 1e-6  # a chosen RRH's root of power is above 0, so that the set can be read back from the action
 
 
+def _bits(count: int) -> Tensor:
+    return 2 ** torch.arange(count)
+
+
+def _members(bit_patterns: Tensor, count: int) -> Tensor:
+    """1 where a pattern has an item's bit, [patterns][items]."""
+    return ((bit_patterns[:, None] & _bits(count)) > 0).float()
+
+
 def subsets(count: int) -> Tensor:
     """Every set of so many items but the empty one, as [items][sets]. Set s has the bits of s + 1."""
-    bit_patterns = torch.arange(1, 2**count)
-    items = torch.arange(count)[:, None]
-    return ((bit_patterns >> items) & 1).float()
+    return _members(torch.arange(1, 2**count), count).T
 
 
 class Powers(NamedTuple):
@@ -45,7 +52,7 @@ class ChoiceDistribution(SparseCategorical):
         self._shortlist = shortlist
         self._num_rrhs = num_rrhs
         self._powers = powers
-        self._bits = 2 ** torch.arange(shortlist.shape[2])
+        self._bits = _bits(shortlist.shape[2])
         self._rows = torch.arange(batch)
 
     def apply_masking(self, masks: Masks) -> None:
@@ -57,9 +64,8 @@ class ChoiceDistribution(SparseCategorical):
         rows = self._rows
         powers = self._powers
         user = choice // self._num_sets
-        chosen_set = choice % self._num_sets
-        bit_pattern = chosen_set[:, None] + 1
-        members = ((bit_pattern & self._bits) > 0).float()
+        chosen_set = choice - user * self._num_sets
+        members = _members(chosen_set + 1, self._shortlist.shape[2])
         if powers is None:
             return torch.cat([user[:, None], self._over_all_rrhs(user, members).long()], dim=1)
 
@@ -69,18 +75,21 @@ class ChoiceDistribution(SparseCategorical):
         log_snr = powers.log_snr[rows, user, chosen_set] + noise * powers.log_deviation.exp()
         scale = (log_snr / 2).exp() / amplitude
         roots = (roots * scale[:, None]).clamp(_LEAST_ROOT, 1e6) * members
-        user_scores = torch.nn.functional.one_hot(user, self._num_users).float()
+        user_scores = (user[:, None] == torch.arange(self._num_users)).float()
         return torch.cat([user_scores, self._over_all_rrhs(user, roots)], dim=1)
 
     def _over_all_rrhs(self, user: Tensor, values: Tensor) -> Tensor:
         """Values for a user's shortlist as [batch][rrhs], with 0 for the other RRHs."""
-        return torch.zeros(len(user), self._num_rrhs).scatter(1, self._shortlist[self._rows, user], values)
+        return torch.zeros(user.shape[0], self._num_rrhs).scatter(1, self._shortlist[self._rows, user], values)
 
     def sample(self) -> Tensor:
         return self._action(super().sample(), torch.randn(len(self._rows)))
 
     def mode(self) -> Tensor:
         return self._action(super().mode(), 0.0)
+
+    def action_from(self, noise: Tensor) -> Tensor:
+        return self._action(super().action_from(noise), noise[:, 1])
 
     def log_prob(self, actions: Tensor) -> Tensor:
         """A teacher's action may lie outside the list. Then only its listed RRHs count, and without any, nothing."""

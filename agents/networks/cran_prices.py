@@ -12,7 +12,7 @@ from ...envs.cran.features import LINK, NETWORK, RRH
 from ..recipe import Hyperparameters
 from ..spaces import Spaces
 from .cran_choices import SHORTLIST, ChoiceDistribution, Powers, subsets
-from .layers import Parts, linears, mlp, near_zero, pick, stack_features
+from .layers import Parts, Settings, linears, mlp, near_zero, pick, stack_features
 
 _FEATURES = 17
 _LN2 = math.log(2)
@@ -47,6 +47,7 @@ class PriceSetter(nn.Module):
         self.num_subchannels = num_subchannels
         if num_subchannels:  # saved with the weights, so that those of one task do not load for the other
             self.register_buffer("sets_powers", torch.ones(()))
+            self.settings = Settings(largest_action=math.sqrt(num_subchannels))
         self.embed = nn.Linear(_FEATURES, width)
         self.norm = nn.ModuleList(nn.LayerNorm(width) for _ in range(depth))
         self.own = linears(depth, 2 * width, width)
@@ -79,7 +80,7 @@ class PriceSetter(nn.Module):
             return _Budgets(torch.zeros_like(power_use), torch.zeros_like(load), features)
         log_power = _log_left_per_subchannel(power_use, time_left)
         log_fronthaul = _log_left_per_subchannel(load, time_left)
-        subchannels_left = self.num_subchannels * time_left
+        subchannels_left = self.settings["largest_action"].square().float() * time_left
         features = [log_power.clamp(-3, 3), log_fronthaul.clamp(-2, 2), 2 * subchannels_left.rsqrt(), time_left.log()]
         return _Budgets(log_power, log_fronthaul, features)
 
@@ -125,7 +126,7 @@ class PriceSetter(nn.Module):
         """Each user with each set of its strongest RRHs, scored by the closed form at the RRHs' prices."""
         log_sharpness, log_deviation = self.spread(hidden.mean(dim=1)).unbind(1)
         _, num_users, num_rrhs = now.shape
-        shortlist = now.topk(min(SHORTLIST, num_rrhs), dim=2).indices
+        shortlist = now.topk(torch.sym_min(SHORTLIST, num_rrhs), dim=2).indices
         sets = subsets(shortlist.shape[2])  # a product with this sums over each set's members
         listed_now = now.gather(2, shortlist)
 

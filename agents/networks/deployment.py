@@ -6,7 +6,7 @@ from torch import Tensor, nn
 from ...envs.deployment.features import NETWORK, SITE
 from ..recipe import Hyperparameters
 from ..spaces import Spaces
-from .layers import Parts, centred, linears, mlp, near_zero, scatter_logits
+from .layers import Parts, centred, linears, mlp, near_zero, pick, scatter_logits
 
 # Left out, since turning or shifting the map must change nothing.
 _PLACES = (SITE.east, SITE.north, SITE.parent_east, SITE.parent_north)
@@ -52,10 +52,10 @@ class SiteScorer(nn.Module):
     @staticmethod
     def _relations(sites: Tensor, links: Tensor) -> list[Tensor]:
         """Who hears whom, each [batch][listener][speaker]; for children the listeners are only the parents."""
-        place = sites[..., SITE.east : SITE.north + 1]
+        east, north = pick(sites[:, :, None], SITE.east, SITE.north)
         radius = sites[..., SITE.radius, None]
         is_ma = sites[..., SITE.is_ma, None]
-        distance = torch.cdist(place, place, compute_mode="donot_use_mm_for_euclid_dist")
+        distance = ((east - east.mT).square() + (north - north.mT).square()).sqrt()
         diameters_apart = distance / (2 * radius + 1e-6)
         overlap = (1 - diameters_apart).relu().square() * (is_ma == is_ma.transpose(1, 2))
         strength = links * (2 - links)  # even a weak link matters

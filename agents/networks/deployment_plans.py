@@ -1,7 +1,5 @@
 """A deployment network that sketches the whole plan before each opening."""
 
-import math
-
 import torch
 from torch import Tensor, nn
 
@@ -28,7 +26,7 @@ def _ranges(sites: Tensor) -> Tensor:
     The grid grows with the sites, and its points beyond the last site are moved out of every range.
     """
     east, north, radius = pick(sites[:, :, None], SITE.east, SITE.north, SITE.radius)
-    side = round(2.2 * math.sqrt(sites.shape[1]))
+    side = torch.sym_int(2.2 * sites.shape[1] ** 0.5 + 0.5)  # rounded, in a way that leaves the size free in a graph
     lines = (torch.arange(side) + 0.5) / side
     east_square = _square_offsets(lines, east)
     north_square = _square_offsets(lines, north)

@@ -11,11 +11,22 @@ from ...envs.drones.observation import RINGS
 from ..recipe import Hyperparameters
 from ..spaces import Spaces
 from .drones import SECTOR_FEATURES, Lookout, area_sides_km, pair
-from .layers import Parts, linears, mlp, near_zero, stack_features
+from .layers import Parts, Settings, linears, mlp, near_zero, stack_features
 
 _RING_FEATURES = 3
 _PAIR_FEATURES = 9
 _SITE_HEIGHT_KM = 0.025
+_SETTINGS = (
+    "los_beta1",
+    "los_beta2",
+    "los_excess_db",
+    "nlos_excess_db",
+    "max_users",
+    "beam_width_deg",
+    "beam_floor_db",
+    "min_height_m",
+    "max_height_m",
+)
 
 
 class SignalPilot(Lookout):
@@ -30,7 +41,7 @@ class SignalPilot(Lookout):
 
     def __init__(self, width: int, depth: int, landmarks: int, config: DronesConfig) -> None:
         super().__init__(width, landmarks, SECTOR_FEATURES + _RING_FEATURES * RINGS)
-        self.config = config
+        self.settings = Settings(**{name: getattr(config, name) for name in _SETTINGS})
         message_width = max(1, width // 2)
         self.register_buffer("ring_km", 0.048 * 2.0 ** torch.arange(RINGS), persistent=False)
         self.embed_pair = nn.Linear(_PAIR_FEATURES, depth * message_width)
@@ -44,18 +55,19 @@ class SignalPilot(Lookout):
 
     def _ring_gains(self, apart_km: Tensor, height_km: Tensor) -> Tensor:
         """The channel's gain to each ring of each sector, [batch][around which drone][from which][SECTORS * RINGS]."""
-        config = self.config
+        settings = self.settings
         east_km, north_km = (self.directions[:, :, None] * self.ring_km).flatten(1)
         ground_km2 = (apart_km[..., :1] - east_km).square() + (apart_km[..., 1:] - north_km).square()
         above_km = height_km[:, None, :, None]
         elevation_deg = (above_km * (ground_km2 + 1e-9).rsqrt()).atan().rad2deg()
-        los_probability = (config.los_beta2 * (elevation_deg - config.los_beta1) - math.log(config.los_beta1)).sigmoid()
-        log_los_gain = (config.nlos_excess_db - config.los_excess_db) * math.log(10) / 10
+        beta1 = settings["los_beta1"]
+        los_probability = (settings["los_beta2"] * (elevation_deg - beta1) - beta1.log()).sigmoid()
+        log_los_gain = (settings["nlos_excess_db"] - settings["los_excess_db"]) * math.log(10) / 10
         return (log_los_gain * los_probability).exp() / (ground_km2 + above_km.square())
 
     def _signal_features(self, parts: Parts, apart_km: Tensor, height_km: Tensor) -> Tensor:
         """For each drone's rings [batch][drones][SECTORS][features], from the offsets of all drones from each."""
-        max_users = self.config.max_users
+        max_users = self.settings["max_users"]
         num_drones = apart_km.shape[1]
         gain = self._ring_gains(apart_km, height_km)
         signal = gain.diagonal(dim1=1, dim2=2).mT
@@ -63,7 +75,7 @@ class SignalPilot(Lookout):
         log_sinr = (signal / (interference.sum(dim=2) + 0.3)).log().unflatten(2, (-1, RINGS))
 
         # Users are counted in full loads of a drone. It wins those that hear it better than any other drone.
-        users = (parts["around"][:, :, CROWD.users].mT * math.log1p(10 * max_users)).expm1() / max_users
+        users = (parts["around"][:, :, CROWD.users].mT * (1 + 10 * max_users).log()).expm1() / max_users
         log_lead = (signal / (interference.amax(dim=2) + 0.3)).log()
         users_won = users * (3 * log_lead).sigmoid().view_as(users)
         won_up_to_ring = users_won.sum(dim=2, keepdim=True).cumsum(dim=3)  # above 1, the drone is full by that ring
@@ -83,7 +95,8 @@ class SignalPilot(Lookout):
         directions = rays_km / length_km[..., None]
         beam_directions = directions.diagonal(dim1=1, dim2=2).mT[:, None]
         angle_deg = (directions * beam_directions).sum(dim=3).clamp(-1, 1).acos().rad2deg()
-        off_axis_db = (12 * (angle_deg / self.config.beam_width_deg).square()).clamp(max=self.config.beam_floor_db)
+        beam_widths = angle_deg / self.settings["beam_width_deg"]
+        off_axis_db = (12 * beam_widths.square()).minimum(self.settings["beam_floor_db"])
         own_length_km = length_km.diagonal(dim1=1, dim2=2)[..., None]
         return (2 * (own_length_km / length_km).log() - off_axis_db / 4.34).clamp(min=-8)  # 4.34 dB is a factor of e
 
@@ -122,8 +135,9 @@ class SignalPilot(Lookout):
         size_km = area_sides_km(parts)
         place_km = pair(parts["drones"], DRONE.east) * size_km
         apart_km = place_km[:, None] - place_km[:, :, None]
-        height_range_m = self.config.max_height_m - self.config.min_height_m
-        height_km = (self.config.min_height_m + parts["drones"][..., DRONE.height] * height_range_m) / 1000
+        min_height_m = self.settings["min_height_m"]
+        height_range_m = self.settings["max_height_m"] - min_height_m
+        height_km = (min_height_m + parts["drones"][..., DRONE.height] * height_range_m) / 1000
 
         sectors = self.embedded(parts, self._signal_features(parts, apart_km, height_km))
         facing = self._facing(apart_km)

@@ -10,6 +10,21 @@ Parts = dict[str, Tensor]
 NEVER = -1e4
 
 
+class Settings(nn.Module):
+    """Numbers of the env that a network reads. They are not saved with the weights, and become inputs of its graph.
+
+    Each has the name of one of the env's settings, or is `largest_action`.
+    """
+
+    def __init__(self, **settings: float) -> None:
+        super().__init__()
+        for name, value in settings.items():
+            self.register_buffer(name, torch.tensor(value, dtype=torch.float64), persistent=False)
+
+    def __getitem__(self, name: str) -> Tensor:
+        return self.get_buffer(name)
+
+
 def mlp(inputs: int, width: int, outputs: int) -> nn.Sequential:
     """Two layers with a ReLU between them."""
     return nn.Sequential(nn.Linear(inputs, width), nn.ReLU(), nn.Linear(width, outputs))
@@ -50,8 +65,8 @@ def sum_by(values: Tensor, group: Tensor, num_groups: int) -> Tensor:
 
 def mean_by(values: Tensor, group: Tensor, num_groups: int) -> Tensor:
     """The mean of the rows in each group; zero for an empty one."""
-    counts = torch.bincount(group, minlength=num_groups).clamp(min=1)
-    return sum_by(values, group, num_groups) / counts[:, None]
+    counts = sum_by(torch.ones_like(values[:, :1]), group, num_groups).clamp(min=1)
+    return sum_by(values, group, num_groups) / counts
 
 
 def scatter_logits(scores: Tensor, row: Tensor, action: Tensor, batch: int, num_actions: int) -> Tensor:

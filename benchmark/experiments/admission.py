@@ -11,7 +11,7 @@ def load(setup: Setup) -> Chart:
     chart = Chart(f"Admission-v0 against the load, over {count} instances")
     panel = Panel("load: a request's mean stay (slots)", "share of the lp bound")
     rules = setup.pick(["first-fit", "bid-price"], ["first-fit", "bid-price", "bid-price-timed"])
-    policies = setup.with_shipped_agent(rules)
+    policies = setup.with_shipped_agent("Admission-v0", rules)
     points = setup.sweep("Admission-v0", policies, {"mean_slots": loads}, count, reference=True)
     for mean_slots, results in zip(loads, points, strict=True):
         for policy, episodes in results.items():

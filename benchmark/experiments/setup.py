@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 from ...core.errors import SkyhaulError
 from ...parallel.workers import Pool
-from ...policies.names import PRETRAINED, can_run_agents
+from ...policies.names import PRETRAINED, can_run_pretrained
 from ..evaluation import run_evaluation
 from ..running.episodes import Episode
 from ..running.options import EvalOptions, labelled
@@ -33,9 +33,9 @@ class Setup:
             return [*policies, self.agent]
         return list(policies)
 
-    def with_shipped_agent(self, policies: Sequence[str]) -> list[str]:
+    def with_shipped_agent(self, preset: str, policies: Sequence[str]) -> list[str]:
         """These policies, and the shipped agent if it can run and no other was named."""
-        if can_run_agents() and not self.agent:
+        if can_run_pretrained(preset) and not self.agent:
             return [*policies, PRETRAINED]
         return list(policies)
 

@@ -16,7 +16,7 @@ from ...core.registry import family_of
 from ...core.sources import Generated, Listed
 from ...envs.env import unwrap
 from ...envs.wrapper_stack import step_limit
-from ...policies.names import PRETRAINED, PolicyLike, can_run_agents, find_policy
+from ...policies.names import PRETRAINED, PolicyLike, can_run_pretrained, find_policy
 from ...policies.options import default_options, split_options
 from ...policies.reference import real_name, reference_names
 from ...policies.spec import PolicySpec
@@ -150,7 +150,7 @@ def _listed_policies(
     asked = options.policies
     if asked is None:
         asked = {name: name for name in family.baselines.policies}
-        if family.pretrained and can_run_agents():
+        if can_run_pretrained(factory.preset):
             asked[PRETRAINED] = PRETRAINED
     of_other_families = set(all_solvers) - set(family.baselines.policies)
     listed = dict(
