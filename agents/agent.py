@@ -133,14 +133,16 @@ class Agent(Player):
         if self.samples > 1:
             return self._replaying(self._best_actions(loaded, guard), guard)
         predict = loaded.predictor(True)
+        is_wrapped = guard.env is not guard.bare
 
         def act(observation: Any) -> Any:
             if predict.memory is not None:
                 guard.require_in_step()
-            if loaded.is_bare and guard.env is not guard.bare:
+            if loaded.is_bare and is_wrapped:
                 observation = self._as_trained(observation, guard)
             action = predict(observation, guard.env.get_wrapper_attr("action_masks"))[()]
-            action = self._within_mask(action, guard.env)
+            if is_wrapped:
+                action = self._within_mask(action, guard.env)
             if self._reads_bare(loaded):
                 guard.expect(action)
             else:

@@ -130,15 +130,10 @@ def action_inputs(space: gym.Space) -> dict[str, np.ndarray]:
     return {}
 
 
-def numbers_in(space: gym.Space) -> int:
-    """How many numbers an action has. The noise has as many."""
-    return math.prod(space.shape or ())
-
-
 def step_inputs(spaces: Spaces, batch: int) -> dict[str, np.ndarray]:
     """Blanks for the inputs that change from step to step."""
     inputs = {OBSERVATION + name: np.zeros((batch, *shape), np.float32) for name, shape in spaces.layout.items()}
-    inputs[NOISE] = np.zeros((batch, numbers_in(spaces.action_space)), np.float32)
+    inputs[NOISE] = np.zeros((batch, math.prod(spaces.action_space.shape or ())), np.float32)
     if not isinstance(spaces.action_space, gym.spaces.Box):
         inputs[MASK] = np.ones((batch, gym.spaces.flatdim(spaces.action_space)), bool)
     return inputs

@@ -1,5 +1,6 @@
 """A graph at play on ONNX Runtime."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache, partial
@@ -22,7 +23,6 @@ from .graph import (
     Description,
     action_inputs,
     bind,
-    numbers_in,
     read_graph,
     setting_inputs,
     shape_of,
@@ -140,47 +140,47 @@ class GraphPredictor:
     def __init__(self, fitting: _Fitting, deterministic: bool) -> None:
         self._fitting = fitting
         self._deterministic = deterministic
-        self._input_names = [graph_input.name for graph_input in fitting.graph.model.graph.input]
-        self._batch = 1
-        self._session = _session(fitting, 1)
+        self._space = fitting.spaces.action_space
+        self._action_shape = self._space.shape or ()
+        self._set_batch(1)
+
+    def _set_batch(self, batch: int) -> None:
+        self._batch = batch
+        self._session = _session(self._fitting, batch)
+        blanks = step_inputs(self._fitting.spaces, batch)
+        self._inputs = {value.name: blanks[value.name] for value in self._session.get_inputs()}
+        names = {part: OBSERVATION + part for part in self._fitting.spaces.layout}
+        self._parts = {part: self._inputs[name] for part, name in names.items() if name in self._inputs}
 
     def __call__(self, observation: Any, masks: Callable[[], np.ndarray]) -> np.ndarray:
-        spaces = self._fitting.spaces
-        parts, batch_shape = self._parts(observation)
-        batch = batch_shape[0] if batch_shape else 1
-        if batch != self._batch:
-            self._session = _session(self._fitting, batch)
-            self._batch = batch
-        inputs = {OBSERVATION + name: parts[name].reshape(batch, *shape) for name, shape in spaces.layout.items()}
-        inputs[NOISE] = self._noise((batch, numbers_in(spaces.action_space)))
-        if MASK in self._input_names:
-            inputs[MASK] = require_legal_action(masks(), spaces.action_space).reshape(batch, -1)
+        batch_shape = self._observe(observation)
+        inputs = self._inputs
+        if MASK in inputs:
+            inputs[MASK] = require_legal_action(masks(), self._space).reshape(self._batch, -1)
+        if NOISE in inputs and not self._deterministic:
+            inputs[NOISE][:] = np.random.standard_normal(inputs[NOISE].shape)  # noqa: NPY002
         try:
-            (actions,) = self._session.run(
-                [ACTION], {name: inputs[name] for name in self._input_names if name in inputs}
-            )
-            actions = actions.reshape(batch_shape + (spaces.action_space.shape or ()))
-            return actions.astype(spaces.action_space.dtype, casting="same_kind", copy=False)
+            (actions,) = self._session.run([ACTION], inputs)
+            actions = actions.reshape(batch_shape + self._action_shape)
+            return actions.astype(self._space.dtype, casting="same_kind", copy=False)
         except Exception as error:  # ONNX Runtime's errors share no other class
             raise _cannot_run(self._fitting, error) from None
 
-    def _parts(self, observation: Any) -> tuple[dict[str, np.ndarray], tuple[int, ...]]:
-        """An observation's parts, and the shape of its batch, which is () for a single one."""
-        layout = self._fitting.spaces.layout
-        if isinstance(observation, Mapping):
-            observation = {name: np.asarray(observation[name], np.float32) for name in layout if name in observation}
-        else:
-            observation = np.asarray(observation, np.float32)
-            if list(layout.values()) == [self._fitting.spaces.observation_space.shape]:  # one part, of any shape
-                observation = dict.fromkeys(layout, observation)
-        parts = split_observation(observation, layout)
-        name, shape = next(iter(layout.items()))
-        return parts, parts[name].shape[: parts[name].ndim - len(shape)]
-
-    def _noise(self, shape: tuple[int, int]) -> np.ndarray:
-        if self._deterministic:
-            return np.zeros(shape, np.float32)
-        return np.random.standard_normal(shape).astype(np.float32)  # noqa: NPY002
+    def _observe(self, observation: Any) -> tuple[int, ...]:
+        """Copy an observation into the inputs. Returns the shape of its batch, which is () for a single one."""
+        spaces = self._fitting.spaces
+        if not isinstance(observation, Mapping):
+            observation = np.asarray(observation)
+            if list(spaces.layout.values()) == [spaces.observation_space.shape]:  # one part, of any shape
+                observation = dict.fromkeys(spaces.layout, observation)
+        parts = split_observation(observation, spaces.layout)
+        first, shape = next(iter(spaces.layout.items()))
+        batch_shape = parts[first].shape[: parts[first].ndim - len(shape)]
+        if math.prod(batch_shape) != self._batch:
+            self._set_batch(math.prod(batch_shape))
+        for part, values in self._parts.items():
+            values[:] = parts[part]
+        return batch_shape
 
 
 def load_graph(graph: Graph, spaces: Spaces) -> Loaded:
