@@ -4,7 +4,6 @@ import gymnasium as gym
 import torch
 from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from stable_baselines3.common.policies import ActorCriticPolicy, BasePolicy
-from stable_baselines3.dqn.policies import DQNPolicy
 from stable_baselines3.sac.policies import SACPolicy
 from stable_baselines3.td3.policies import TD3Policy
 from torch import Tensor, nn
@@ -12,6 +11,7 @@ from torch import Tensor, nn
 from ..core.errors import SkyhaulError
 from .actor_critic import NetworkExtractor
 from .graph import MASK, NOISE, OBSERVATION
+from .masked_dqn import MaskedDQNPolicy
 from .networks.categorical import SparseCategorical, choose
 from .networks.layers import Parts
 from .spaces import Spaces
@@ -30,8 +30,8 @@ class Acting(nn.Module):
     def forward(self, inputs: Inputs) -> Tensor:
         observations = self._observations(inputs)
         space = self._spaces.action_space
-        if isinstance(self.policy, DQNPolicy):
-            return self._legal(self.policy.q_net(observations), inputs).argmax(dim=1)
+        if isinstance(self.policy, MaskedDQNPolicy):
+            return self._action_values(self.policy, observations, inputs[MASK]).argmax(dim=1)
         if not isinstance(space, gym.spaces.Box):
             return self._discrete(self._outputs(observations), inputs)
         actions = self._continuous(observations, inputs).maximum(inputs["action_low"]).minimum(inputs["action_high"])
@@ -40,19 +40,26 @@ class Acting(nn.Module):
     def _observations(self, inputs: Inputs) -> Parts | Tensor:
         """Our networks take the parts, and SB3's own the observation as the env gives it."""
         parts = {name: inputs[OBSERVATION + name] for name in self._spaces.layout}
-        if self._has_network or isinstance(self._spaces.observation_space, gym.spaces.Dict):
+        if self.network() is not None or isinstance(self._spaces.observation_space, gym.spaces.Dict):
             return parts
         return torch.cat([part.reshape(part.shape[0], -1) for part in parts.values()], dim=1)
 
-    @property
-    def _has_network(self) -> bool:
-        return isinstance(self.policy.features_extractor, NetworkExtractor)
+    def network(self) -> nn.Module | None:
+        """The family's network or the user's; None for an MLP."""
+        return next((module.network for module in self.modules() if isinstance(module, NetworkExtractor)), None)
+
+    def _action_values(self, policy: MaskedDQNPolicy, observations: Parts | Tensor, masks: Tensor) -> Tensor:
+        """Numbers in the order of DQN's action values. A network's logits differ from those by a constant."""
+        network = self.network()
+        values = policy.q_net(observations) if network is None else network(observations)[0]
+        return values.where(masks, -torch.inf)
 
     def _outputs(self, observations: Parts | Tensor) -> Tensor | SparseCategorical:
         """An actor-critic's action outputs, in the form that our networks give them."""
         policy = self.policy
-        if isinstance(policy.features_extractor, NetworkExtractor):
-            return policy.features_extractor.network(observations)[0]
+        network = self.network()
+        if network is not None:
+            return network(observations)[0]
         if not isinstance(policy, ActorCriticPolicy | MaskableActorCriticPolicy):
             raise SkyhaulError(f"A {type(policy).__name__} cannot be exported.")
         outputs = policy.action_net(policy.mlp_extractor.forward_actor(policy.features_extractor(observations)))
@@ -60,18 +67,15 @@ class Acting(nn.Module):
             return torch.cat([outputs, policy.log_std.expand_as(outputs)], dim=1)
         return outputs
 
-    def _legal(self, scores: Tensor, inputs: Inputs) -> Tensor:
-        if not isinstance(self.policy, MaskableActorCriticPolicy):
-            return scores
-        return scores.where(inputs[MASK], -torch.inf)
-
     def _discrete(self, outputs: Tensor | SparseCategorical, inputs: Inputs) -> Tensor:
         noise = inputs[NOISE]
         if type(outputs) is SparseCategorical:
             outputs = outputs.logits
         if not isinstance(outputs, Tensor):
             return outputs.action_from(noise)
-        logits = self._legal(outputs, inputs)
+        logits = outputs
+        if isinstance(self.policy, MaskableActorCriticPolicy):
+            logits = logits.where(inputs[MASK], -torch.inf)
         if isinstance(self._spaces.action_space, gym.spaces.Discrete):
             return choose(logits, noise[:, 0])
         # Each part of the action chooses among all the logits, with those of the other parts ruled out.

@@ -42,8 +42,10 @@ def _quietly() -> Iterator[None]:
         logging.disable(disabled_before)
 
 
-def _free_axes(name: str, rank: int, spaces: Spaces) -> dict[int, object]:
+def _free_axes(name: str, rank: int, spaces: Spaces, is_mlp: bool) -> dict[int, object]:
     """Every axis but that of the features may change its length, as far as the network allows."""
+    if is_mlp:  # it serves one size, but torch sees only that the lengths must have one total
+        return {} if name in action_inputs(spaces.action_space) else {0: Dim.AUTO}
     axes: dict[int, object] = dict.fromkeys(range(rank), Dim.AUTO)
     features = spaces.features.get(name.removeprefix(OBSERVATION))
     if features:
@@ -104,10 +106,11 @@ def trace(policy: BasePolicy, spaces: Spaces) -> onnx.ModelProto:
     """The graph of a policy, without its weights."""
     arrays = step_inputs(spaces, _TRACED_BATCH) | action_inputs(spaces.action_space)
     inputs = {name: torch.from_numpy(array) for name, array in arrays.items()}
+    acting = Acting(policy, spaces).eval()
+    axes = {name: _free_axes(name, array.ndim, spaces, acting.network() is None) for name, array in arrays.items()}
     try:
         with _quietly(), torch_settings(), torch.no_grad():
-            axes = {name: _free_axes(name, array.ndim, spaces) for name, array in arrays.items()}
-            traced = torch.export.export(Acting(policy, spaces).eval(), (inputs,), dynamic_shapes=(axes,), strict=False)
+            traced = torch.export.export(acting, (inputs,), dynamic_shapes=(axes,), strict=False)
             _even_out_bounds(traced)
             program = torch.onnx.export(
                 traced,

@@ -38,7 +38,7 @@ def test_an_exported_run_plays_as_the_run_does(cli, tmp_path):
     assert once == objectives("CranTight-v0", run, **small)
     assert sum(objectives("CranTight-v0", f"{file}@samples=16", **small)) > sum(once)
     with pytest.raises(SkyhaulError, match=r"do not fit CranTight-v0: observation\.links must have the shape"):
-        objectives("CranTight-v0", file)
+        objectives("CranTight-v0", file, num_users=2, num_rrhs=3)
     with pytest.raises(SkyhaulError, match="they give MultiDiscrete actions"):
         objectives("CranPower-v0", file, **small)
 

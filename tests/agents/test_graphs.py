@@ -34,6 +34,7 @@ OTHER_SETTINGS = [
     ("Cran-v0", {"num_users": 1, "num_rrhs": 1, "num_subchannels": 3}),
     ("CranPower-v0", {"num_users": 5, "num_rrhs": 3, "num_subchannels": 7}),
     ("CranPower-v0", {"num_users": 1, "num_rrhs": 9, "rrh_power_dbm": -30.0}),
+    ("Scheduling-v0", {"num_users": 1, "num_rrhs": 1}),
     ("DronesPpp-v0", {"num_drones": 1, "num_sites": 1, "num_users": 40}),
     ("DronesHotspots-v0", {"num_drones": 1, "num_sites": 1, "num_users": 40}),
     ("DronesHotspots-v0", {"num_drones": 7, "num_users": 200} | OTHER_RADIO),
