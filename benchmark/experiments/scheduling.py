@@ -19,7 +19,7 @@ def _shares(setup: Setup, setting: str, values: Sequence[float], label: str, uni
         for rule in rules:
             options = tune(rule, setup.pick(1, 12), **shorter, **{setting: value})
             names[rule + "".join(f"@{name}={constant}" for name, constant in options.items())] = rule
-        policies = setup.with_shipped_agent(list(names))
+        policies = setup.with_shipped_agent("Scheduling-v0", list(names))
         [results] = setup.sweep("Scheduling-v0", policies, {setting: [value]}, count, reference=True, **shorter)
         for policy, episodes in results.items():
             chart.add(panel, names.get(policy, policy), value / unit, [episode.share for episode in episodes])

@@ -1,7 +1,6 @@
 """Quality against time: a family's searches under each time limit, with and without an agent's start."""
 
-from ...core.errors import SkyhaulError
-from ...policies.names import PRETRAINED, make_policy
+from ...policies.names import PRETRAINED, can_run_pretrained
 from ..evaluation import run_evaluation
 from ..reporting.charts import Chart
 from ..reporting.sweeps import add_shares_in_time
@@ -9,18 +8,9 @@ from ..time_limits import LIMITS_S, only_late, plans_against_time
 from .setup import Setup
 
 
-def _shipped_agent() -> str | None:
-    """None where the extra that runs it is not installed."""
-    try:
-        make_policy(PRETRAINED)
-    except SkyhaulError:
-        return None
-    return PRETRAINED
-
-
 def against_time(preset: str, setup: Setup) -> Chart:
     """The share of the reference that each policy reaches within each limit."""
-    agent = setup.agent or _shipped_agent()
+    agent = setup.agent or (PRETRAINED if can_run_pretrained(preset) else None)
     limits_s = setup.pick((0.03, 1.0), LIMITS_S)
     count = setup.pick(1, 50)
     results = only_late(run_evaluation(plans_against_time(preset, agent, limits_s, count), setup.pool))
