@@ -11,7 +11,7 @@ from ..core.registry import family_of
 from ..envs.making import wrapped_env
 from .agent import Loaded
 from .algorithms import Build
-from .graph import Description, describe
+from .graph import Description, describe, with_checksum
 from .rollouts import load_policy
 from .run_agent import spaces_for
 from .run_policy import policy_of
@@ -78,5 +78,4 @@ def with_weights(weightless: bytes, run: SavedRun) -> bytes:
     graph = Graph(run.path, weightless, run.weights)
     model = onnx.ModelProto()
     model.CopyFrom(graph.model)
-    describe(model, Description(**dict(graph.description) | {"env": run.recipe.env, "notes": run.notes}))
-    return model.SerializeToString()
+    return with_checksum(model, graph.description.model_copy(update={"notes": run.notes}))

@@ -1,10 +1,10 @@
 """An agent as an ONNX graph: its inputs' names, what it says of itself, and reading one that may be anything."""
 
+import hashlib
 import json
 import math
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Literal
 
 import gymnasium as gym
 import numpy as np
@@ -26,6 +26,7 @@ MASK = "action_mask"
 NOISE = "noise"
 ACTION = "action"
 _METADATA_KEY = "skyhaul"
+_BLANK_CHECKSUM = "-" * 64
 _STANDARD_DOMAINS = ("", "ai.onnx")
 
 
@@ -38,18 +39,32 @@ class Description(Model):
         actions: The class of its action space.
         shaped_by: The wrappers that changed what it saw or did in training.
         notes: What a table must say about it.
+        checksum: The SHA-256 of the file with dashes in this one's place. A file without one is not checked.
     """
 
     family: str
     env: str
-    actions: Literal["Discrete", "MultiDiscrete", "Box"]
+    actions: str
     shaped_by: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    checksum: str | None = None
 
 
 def describe(model: onnx.ModelProto, description: Description) -> None:
     """Write a graph's metadata."""
     onnx.helper.set_model_props(model, {_METADATA_KEY: json.dumps({"format": FORMAT, **description.to_dict()})})
+
+
+def with_checksum(model: onnx.ModelProto, description: Description) -> bytes:
+    """The content of a file in which damage shows, since a changed weight would otherwise just play worse."""
+    describe(model, description.model_copy(update={"checksum": _BLANK_CHECKSUM}))
+    content = model.SerializeToString()
+    return content.replace(_BLANK_CHECKSUM.encode(), hashlib.sha256(content).hexdigest().encode())
+
+
+def _is_intact(content: bytes, checksum: str) -> bool:
+    blanked = content.replace(checksum.encode(errors="replace"), _BLANK_CHECKSUM.encode(), 1)
+    return hashlib.sha256(blanked).hexdigest() == checksum
 
 
 def _messages_in(message: Message) -> Iterator[Message]:
@@ -72,7 +87,8 @@ def _require_self_contained(model: onnx.ModelProto, source: object) -> None:
 
 
 def _is_standard(node: onnx.NodeProto) -> bool:
-    return node.domain in _STANDARD_DOMAINS and onnx.defs.has(node.op_type)
+    is_text = isinstance(node.op_type, str)  # protobuf gives bytes for text that is not UTF-8
+    return is_text and node.domain in _STANDARD_DOMAINS and onnx.defs.has(node.op_type)
 
 
 def read_graph(content: bytes, source: object) -> tuple[onnx.ModelProto, Description]:
@@ -94,6 +110,8 @@ def read_graph(content: bytes, source: object) -> tuple[onnx.ModelProto, Descrip
     except SkyhaulError as error:
         raise SkyhaulError(f"The metadata of {source} is damaged: {error}") from None
     _require_self_contained(model, source)
+    if description.checksum is not None and not _is_intact(content, description.checksum):
+        raise SkyhaulError(f"{source} is damaged, or was changed after its export. Export it again.")
     return model, description
 
 

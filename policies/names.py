@@ -214,11 +214,11 @@ def _from_file(file: Path, identity: str, trust_code: bool, options: Options) ->
     return PolicySpec(identity, {None: _maker(_zip_agent, (file, file.read_bytes()), options)})
 
 
-def _with_start(options: Options, solvers: Iterable[Any], trust_code: bool) -> Options:
+def _with_start(options: Options, solvers: Iterable[Any], trust_code: bool) -> dict[str, Any]:
     """Options in which `start` has been looked up, if one of these solvers begins from a solution."""
     start = options.get(START)
     if start is None or not any(callable(solver) and takes_start(solver) for solver in solvers):
-        return options
+        return dict(options)
     for_search, for_start = split_start_options(options)
     if isinstance(start, Solution):
         return for_search | {START: PolicyStart("the given solution", _from_object(lambda instance: start, for_start))}

@@ -76,6 +76,7 @@ def test_a_stored_file_plays_as_its_run_does_at_any_size():
 
 def changed(folder, change):
     model = onnx.load(STORED)
+    metadata(checksum=None)(model)
     change(model)
     (folder / "agent.onnx").write_bytes(model.SerializeToString())
     return folder / "agent.onnx"
@@ -119,13 +120,24 @@ def in_a_branch(node):
         (lambda model: model.graph.node.pop(), "is damaged, or does not fit"),
         (lambda model: setattr(model.graph.input[0], "name", "image"), "nothing for the input 'image'"),
         (metadata(format=2), "Upgrade Skyhaul"),
-        (metadata(actions="Text"), "metadata of .* is damaged"),
+        (metadata(notes=3), "metadata of .* is damaged"),
         (metadata(shaped_by=["Mine"]), "was trained under Mine"),
     ],
 )
 def test_a_file_that_is_no_plain_agent_is_refused(tmp_path, change, message):
     with pytest.raises(SkyhaulError, match=message):
         play(make(TIGHT), skyhaul.make_policy(changed(tmp_path, change)))
+
+
+def test_one_changed_bit_is_noticed_wherever_it_lies(tmp_path):
+    content = STORED.read_bytes()
+    operator = content.index(b"Gemm")
+    for place in (operator, *range(0, len(content), 997)):
+        damaged = bytearray(content)
+        damaged[place] ^= 0x80
+        (tmp_path / "agent.onnx").write_bytes(damaged)
+        with pytest.raises(SkyhaulError):
+            skyhaul.make_policy(tmp_path / "agent.onnx")
 
 
 @pytest.mark.parametrize("length", [0, 1, 100, 20_000, -10])
