@@ -118,6 +118,11 @@ def _session(fitting: _Fitting, batch: int) -> onnxruntime.InferenceSession:
     bind(model, _constants(fitting.spaces))
     blanks = step_inputs(fitting.spaces, batch)
     for graph_input in model.graph.input:
+        if batch > 1 and shape_of(graph_input)[0] == 1:
+            raise SkyhaulError(
+                f"{fitting.graph.path} takes one observation at a time, so leave samples at 1. For more, have its "
+                "network use x.shape[0] in place of len(x), and export it again."
+            )
         for axis, length in zip(graph_input.type.tensor_type.shape.dim, blanks[graph_input.name].shape, strict=True):
             axis.dim_value = length
     options = onnxruntime.SessionOptions()

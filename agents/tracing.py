@@ -13,6 +13,7 @@ from onnxscript import FLOAT
 from onnxscript import opset20 as op
 from stable_baselines3.common.policies import BasePolicy
 from torch.export import Dim
+from torch.fx.experimental.symbolic_shapes import has_free_symbols
 
 from ..core.errors import SkyhaulError
 from .acting import Acting
@@ -104,19 +105,32 @@ def _tidy(graph: onnx_ir.Graph) -> None:
         value.metadata_props.clear()
 
 
+def _traced(acting: Acting, spaces: Spaces, batch: int) -> tuple[torch.export.ExportedProgram, list[str]]:
+    """What torch makes of a module, and its inputs' names."""
+    arrays = step_inputs(spaces, batch) | action_inputs(spaces.action_space)
+    inputs = {name: torch.from_numpy(array) for name, array in arrays.items()}
+    axes = {name: _free_axes(name, array.ndim, spaces, acting.network() is None) for name, array in arrays.items()}
+    return torch.export.export(acting, (inputs,), dynamic_shapes=(axes,), strict=False), list(inputs)
+
+
+def _has_fixed_batch(traced: torch.export.ExportedProgram) -> bool:
+    """Whether the network made a plain number of the batch's size, as `len` does."""
+    actions = traced.graph.output_node().all_input_nodes[-1]
+    return not has_free_symbols(actions.meta["val"].shape[0])
+
+
 def trace(policy: BasePolicy, spaces: Spaces) -> onnx.ModelProto:
     """The graph of a policy, without its weights."""
-    arrays = step_inputs(spaces, _TRACED_BATCH) | action_inputs(spaces.action_space)
-    inputs = {name: torch.from_numpy(array) for name, array in arrays.items()}
     acting = Acting(policy, spaces).eval()
-    axes = {name: _free_axes(name, array.ndim, spaces, acting.network() is None) for name, array in arrays.items()}
     try:
         with _quietly(), torch_settings(), torch.no_grad():
-            traced = torch.export.export(acting, (inputs,), dynamic_shapes=(axes,), strict=False)
+            traced, input_names = _traced(acting, spaces, _TRACED_BATCH)
+            if _has_fixed_batch(traced):  # then it can serve one size of batch, and 1 is the useful one
+                traced, input_names = _traced(acting, spaces, 1)
             _even_out_bounds(traced)
             program = torch.onnx.export(
                 traced,
-                input_names=list(inputs),
+                input_names=input_names,
                 output_names=[ACTION],
                 opset_version=_OPSET,
                 custom_translation_table={torch.ops.aten.expm1.default: _expm1},

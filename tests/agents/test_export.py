@@ -58,13 +58,17 @@ def test_export_says_what_is_wrong(cli, tmp_path, arguments, message):
     assert (status, message in output, list(tmp_path.iterdir())) == (2, True, []), output
 
 
-def test_export_imports_a_runs_network_only_when_trusted(cli, tmp_path):
-    recipe = json.loads((RUN / "run.json").read_text())
-    recipe["hyperparameters"]["network"] = "mine:build"
-    (tmp_path / "run.json").write_text(json.dumps(recipe))
-    (tmp_path / "best.safetensors").write_bytes((RUN / "best.safetensors").read_bytes())
-    status, output = cli("export", tmp_path, "--out", tmp_path / "agent.onnx")
+def test_an_own_network_that_fixes_the_batch_plays_one_observation_at_a_time(cli, monkeypatch, tmp_path):
+    monkeypatch.syspath_prepend(ROOT / "examples")
+    run = skyhaul.train(TIGHT, tmp_path / "run", network="own_network:build", steps=128, hyper=SMALL)
+    file = tmp_path / "agent.onnx"
+    status, output = cli("export", run, "--out", file)
     assert (status, "--trust-code" in output) == (2, True)
+    status, output = cli("export", run, "--out", file, "--trust-code")
+    assert status == 0, output
+    assert objectives(TIGHT, file, num_cells=11) == objectives(TIGHT, run, num_cells=11, trust_code=True)
+    with pytest.raises(SkyhaulError, match="one observation at a time"):
+        play(make(TIGHT), skyhaul.make_policy(file, samples=3))
 
 
 def test_a_stored_file_plays_as_its_run_does_at_any_size():
