@@ -28,8 +28,8 @@ _TRACED_BATCH = 3  # torch would take an axis of length 1 for one that never cha
 
 def _expm1(x: FLOAT) -> FLOAT:
     """ONNX has no such operator, and exp(x) - 1 would lose the digits of a small x."""
-    half = op.CastLike(op.Constant(value_float=0.5), x)
-    one = op.CastLike(op.Constant(value_float=1.0), x)
+    half = op.CastLike(op.Constant(value_float=0.5), x)  # type: ignore[type-var]
+    one = op.CastLike(op.Constant(value_float=1.0), x)  # type: ignore[type-var]
     return op.Mul(op.Tanh(op.Mul(x, half)), op.Add(op.Exp(x), one))
 
 
