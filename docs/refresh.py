@@ -18,7 +18,7 @@ from skyhaul.cli.app import app
 from skyhaul.envs.association import AssociationInstance
 from skyhaul.envs.cran import CranInstance
 from skyhaul.envs.drones import Network
-from skyhaul.envs.drones.parallel import DronesParallelEnv
+from skyhaul.envs.drones.parallel import DronesParallelEnv, as_policy
 from skyhaul.envs.env import SkyhaulEnv
 from skyhaul.envs.scheduling import amounts
 from skyhaul.envs.vector_env import SkyhaulVectorEnv
@@ -63,6 +63,7 @@ CONTENTS = {
         "CranInstance.from_received_power",
         "Network rate_bps",
         "DronesParallelEnv",
+        "as_policy",
         "ParetoPoint",
         "amounts",
         "tune",
@@ -85,7 +86,7 @@ ELSEWHERE = {
     own.__name__: own
     for own in (
         *(SkyhaulEnv, SkyhaulVectorEnv, Estimate, Paired),
-        *(AssociationInstance, CranInstance, Network, DronesParallelEnv, ParetoPoint, amounts, tune),
+        *(AssociationInstance, CranInstance, Network, DronesParallelEnv, as_policy, ParetoPoint, amounts, tune),
     )
 }
 RETURNED_ONLY = {

@@ -1,3 +1,4 @@
+import gc
 import importlib
 import os
 import sys
@@ -8,6 +9,7 @@ import pytest
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")  # the test workers already fill the cores
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"  # also where a test imports ONNX Runtime before Skyhaul does
+gc.set_threshold(100_000, 20, 20)  # with torch and Numba loaded, each full collection goes through a million objects
 
 
 @pytest.fixture

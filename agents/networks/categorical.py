@@ -35,7 +35,7 @@ class SparseCategorical(MaskableDistribution):
 
     def apply_masking(self, masks: Masks) -> None:
         if masks is not None:
-            is_legal = torch.as_tensor(masks).bool().reshape(self.logits.shape)
+            is_legal = torch.as_tensor(masks, device=self.logits.device).bool().reshape(self.logits.shape)
             self.logits = self.logits.where(is_legal, 2 * NEVER)  # below even what the network rules out
 
     def log_prob(self, actions: Tensor) -> Tensor:
@@ -47,7 +47,7 @@ class SparseCategorical(MaskableDistribution):
     def sample(self) -> Tensor:
         cumulative = self.logits.softmax(dim=1).cumsum(dim=1)
         # Above 0 and at most the total, so that it never lands on an action of probability 0.
-        threshold = cumulative[:, -1:] * (1 - torch.rand(len(cumulative), 1))
+        threshold = cumulative[:, -1:] * (1 - torch.rand(len(cumulative), 1, device=cumulative.device))
         return torch.searchsorted(cumulative, threshold).squeeze(1)
 
     def mode(self) -> Tensor:

@@ -12,13 +12,13 @@ SHORTLIST = 4  # how many RRHs each user chooses among, so that the list grows o
 _LEAST_ROOT = 1e-6  # a chosen RRH's root of power is above 0, so that the set can be read back from the action
 
 
-def _bits(count: int) -> Tensor:
-    return 2 ** torch.arange(count)
+def _bits(count: int, device: torch.device) -> Tensor:
+    return 2 ** torch.arange(count, device=device)
 
 
 def _members(bit_patterns: Tensor, count: int) -> Tensor:
     """1 where a pattern has an item's bit, [patterns][items]."""
-    return ((bit_patterns[:, None] & _bits(count)) > 0).float()
+    return ((bit_patterns[:, None] & _bits(count, bit_patterns.device)) > 0).float()
 
 
 def subsets(count: int) -> Tensor:
@@ -52,8 +52,8 @@ class ChoiceDistribution(SparseCategorical):
         self._shortlist = shortlist
         self._num_rrhs = num_rrhs
         self._powers = powers
-        self._bits = _bits(shortlist.shape[2])
-        self._rows = torch.arange(batch)
+        self._bits = _bits(shortlist.shape[2], logits.device)
+        self._rows = torch.arange(batch, device=logits.device)
 
     def apply_masking(self, masks: Masks) -> None:
         if masks is not None and not masks.all():
@@ -75,15 +75,15 @@ class ChoiceDistribution(SparseCategorical):
         log_snr = powers.log_snr[rows, user, chosen_set] + noise * powers.log_deviation.exp()
         scale = (log_snr / 2).exp() / amplitude
         roots = (roots * scale[:, None]).clamp(_LEAST_ROOT, 1e6) * members
-        user_scores = (user[:, None] == torch.arange(self._num_users)).float()
+        user_scores = (user[:, None] == torch.arange(self._num_users, device=user.device)).float()
         return torch.cat([user_scores, self._over_all_rrhs(user, roots)], dim=1)
 
     def _over_all_rrhs(self, user: Tensor, values: Tensor) -> Tensor:
         """Values for a user's shortlist as [batch][rrhs], with 0 for the other RRHs."""
-        return torch.zeros(user.shape[0], self._num_rrhs).scatter(1, self._shortlist[self._rows, user], values)
+        return values.new_zeros(user.shape[0], self._num_rrhs).scatter(1, self._shortlist[self._rows, user], values)
 
     def sample(self) -> Tensor:
-        return self._action(super().sample(), torch.randn(len(self._rows)))
+        return self._action(super().sample(), torch.randn(len(self._rows), device=self._rows.device))
 
     def mode(self) -> Tensor:
         return self._action(super().mode(), 0.0)

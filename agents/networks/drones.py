@@ -28,7 +28,7 @@ def area_sides_km(parts: Parts) -> Tensor:
 
 
 class Lookout(nn.Module):
-    """The first layer of both drone networks: what each drone sees in each sector.
+    """The first layer of every drone network: what each drone sees in each sector.
 
     With landmarks it also sees where on the map it is, which pays only where the layout never changes.
     """
@@ -122,6 +122,14 @@ class Lookout(nn.Module):
             sectors = sectors + self.embed_place(self._place_features(parts)).view_as(sectors)
         return sectors.relu()
 
+    def _moves(self, pulls: Tensor, more: Tensor) -> Tensor:
+        """The action outputs, from each sector's pull, and from each drone's climb and its two spreads."""
+        climb, flat_spread, climb_spread = more.split(1, dim=2)
+        flat_move = pulls.squeeze(3) @ self.directions.T
+        means = torch.cat([flat_move / 2, climb / 2], dim=2)
+        log_deviations = torch.cat([flat_spread - 1, flat_spread - 1, climb_spread - 2], dim=2).clamp(-5, 0)
+        return torch.cat([means.flatten(1), log_deviations.flatten(1)], dim=1)
+
 
 class SectorPilot(Lookout):
     """All drones and all directions share the weights, so what is learned looking north holds looking east.
@@ -147,12 +155,7 @@ class SectorPilot(Lookout):
             update = own_layer(sectors) + beside_layer(self.neighbours @ sectors) + summary[:, :, None]
             sectors = sectors + update.relu()
         drones = sectors.mean(dim=2)
-        climb, flat_spread, climb_spread = self.drone(drones).split(1, dim=2)
-        flat_move = self.pull(sectors).squeeze(3) @ self.directions.T
-        means = torch.cat([flat_move / 2, climb / 2], dim=2)
-        log_deviations = torch.cat([flat_spread - 1, flat_spread - 1, climb_spread - 2], dim=2).clamp(-5, 0)
-        outputs = torch.cat([means.flatten(1), log_deviations.flatten(1)], dim=1)
-        return outputs, self.value(drones).mean(dim=1)
+        return self._moves(self.pull(sectors), self.drone(drones)), self.value(drones).mean(dim=1)
 
 
 def build(spaces: Spaces, hyper: Hyperparameters) -> nn.Module:

@@ -10,6 +10,7 @@ from ...envs.drones.features import CROWD, DRONE
 from ...envs.drones.observation import RINGS
 from ..recipe import Hyperparameters
 from ..spaces import Spaces
+from . import drones_local
 from .drones import SECTOR_FEATURES, Lookout, area_sides_km, pair
 from .layers import Parts, Settings, linears, mlp, near_zero, stack_features
 
@@ -170,4 +171,4 @@ def build(spaces: Spaces, hyper: Hyperparameters) -> nn.Module:
     return SignalPilot(hyper.width, hyper.depth, hyper.landmarks, spaces.config)
 
 
-NETWORKS = {"signals": build}
+NETWORKS = {"signals": build, "local": drones_local.build}

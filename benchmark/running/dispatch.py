@@ -12,13 +12,13 @@ from typing import Any
 from ...parallel.shipping import Shipment
 from ...parallel.workers import Pool, run_here
 from ...policies.spec import PolicySpec
-from .episodes import Episode, Job, Key
+from .episodes import Episode, Job
 from .plan import Plan
 from .runner import Runner
 
 LOST = "its workers kept dying"
 _STANDS_OUT = 1.5  # times the mean of the other episodes
-_QUICK_S = 0.1  # where there are no others, an episode is timed again if it is this quick
+_QUICK_S = 0.1  # where there are no others, one of ours is timed again if it is this quick
 _Jobs = tuple[Job, ...]  # played in a row, by one worker
 
 
@@ -91,7 +91,16 @@ class Dispatcher:
     def with_warm_times(self, episodes: Sequence[Episode], jobs: Sequence[Job]) -> list[Episode]:
         """Episodes in which a slow first call has been timed again. That comes last, so it changes no answer."""
         listed = {job.key: job for job in jobs if job.is_listed}
-        slow_starts = [listed[key] for key in _slow_starts(episodes) if key in listed]
+        warm_s = defaultdict(list)
+        for episode in episodes:
+            if not episode.is_cold:
+                warm_s[episode.env, episode.at, episode.policy].append(episode.seconds)
+        slow_starts = []
+        for episode in episodes:
+            job = listed.get(episode.full_key)
+            others_s = warm_s[episode.env, episode.at, episode.policy]
+            if job and _is_slow_start(episode, others_s, self.spec_of(job)):
+                slow_starts.append(job)
         plays = 1 if self._pool is run_here else 2  # a worker may be new to the policy
         again = {
             row[-1].full_key: row[-1] for row in self._play_in_rows([(job,) * plays for job in slow_starts], self._pool)
@@ -118,19 +127,13 @@ def _is_repeat(left: Episode, right: Episode) -> bool:
     return same_answer(left, right) and left.picture == right.picture
 
 
-def _slow_starts(episodes: Sequence[Episode]) -> Iterator[Key]:
-    """The first episodes in a process whose time may be mostly that of loading something."""
-    warm_s = defaultdict(list)
-    for episode in episodes:
-        if not episode.is_cold:
-            warm_s[episode.env, episode.at, episode.policy].append(episode.seconds)
-    for episode in episodes:
-        if episode.is_cold and episode.feasible:
-            others_s = warm_s[episode.env, episode.at, episode.policy]
-            if (others_s and episode.seconds > _STANDS_OUT * fmean(others_s)) or (
-                not others_s and episode.seconds < _QUICK_S
-            ):
-                yield episode.full_key
+def _is_slow_start(episode: Episode, others_s: Sequence[float], spec: PolicySpec) -> bool:
+    """Whether an episode was the first in its process, and its time may be mostly that of loading something."""
+    if not (episode.is_cold and episode.feasible):
+        return False
+    if others_s:
+        return episode.seconds > _STANDS_OUT * fmean(others_s)
+    return episode.seconds < _QUICK_S and not spec.is_users_code
 
 
 def _with_time_of(again: Episode | None, episode: Episode) -> Episode:

@@ -3,6 +3,7 @@
 import shutil
 import sys
 import time
+from functools import partial
 
 import gymnasium as gym
 import numpy as np
@@ -21,11 +22,14 @@ def interrupt(done, total):
 
 def begin(policy, out, **options):
     with pytest.raises(KeyboardInterrupt):
-        skyhaul.evaluate(RATE, {"mine": policy}, 4, reference=False, out=out, progress=interrupt, **options)
+        run(policy, out, progress=interrupt, **options)
 
 
-def resume(policy, out, **options):
-    return skyhaul.evaluate(RATE, {"mine": policy}, 4, reference=False, out=out, resume=True, **options)
+def run(policy, out=None, **options):
+    return skyhaul.evaluate(RATE, {"mine": policy}, 4, reference=False, out=out, **options)
+
+
+resume = partial(run, resume=True)
 
 
 def test_an_edited_solver_is_refused_though_its_package_has_a_version(own_module, tmp_path):
@@ -65,7 +69,7 @@ def test_a_change_in_a_complex_tensor_is_noticed(tmp_path):
 
 @pytest.mark.parametrize("build", [lambda: torch.eye(2).to_sparse(), lambda: torch.nn.LazyLinear(2)])
 def test_a_policy_may_hold_anything(tmp_path, build):
-    assert resume(Holding(build()), tmp_path).summary[0].failed == 0
+    assert run(Holding(build()), tmp_path).summary[0].failed == 0
 
 
 class Cell:
@@ -80,9 +84,7 @@ def test_a_solver_may_read_a_grid_of_objects_that_list_their_neighbours(tmp_path
     def solver(instance):
         return skyhaul.solve(instance, "random", len(grid[0, 0].neighbours))
 
-    assert outcomes(resume(solver, tmp_path, jobs=2)) == outcomes(
-        skyhaul.evaluate(RATE, {"mine": solver}, 4, reference=False)
-    )
+    assert outcomes(run(solver, tmp_path, jobs=2)) == outcomes(run(solver))
 
 
 def test_a_policy_that_cannot_repeat_resumes_with_a_warning(tmp_path):
@@ -179,7 +181,7 @@ def test_a_first_call_is_left_out_of_the_time_and_a_hard_instance_is_not(monkeyp
 
 
 def test_more_seeds_cannot_slip_past_the_replay(tmp_path):
-    resume("cmca", tmp_path)
+    run("cmca", tmp_path)
     with pytest.raises(SkyhaulError, match="seed was 0 and is now 4"):
         resume("cmca", tmp_path, seed=4)
 

@@ -8,10 +8,12 @@ import pytest
 import skyhaul
 import torch
 from helpers import RATE, ROOT, SMALL, read_best
-from skyhaul.agents.algorithms import build_model
+from skyhaul.agents.algorithms import build_model, build_policy
 from skyhaul.agents.run_folder import RunFolder
 from skyhaul.agents.spaces import spaces_of
 from skyhaul.agents.vec_env import SkyhaulVecEnv
+from torch._subclasses import FakeTensorMode
+from torch.fx.experimental.symbolic_shapes import ShapeEnv
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*never did better")
 SHIPPED = ROOT / "agents" / "pretrained"
@@ -70,3 +72,31 @@ def test_the_callback_sees_each_validation_and_can_stop_the_run(tmp_path):
     saved = RunFolder(tmp_path).read_record().validations
     assert [(one.steps, one.objective) for one in seen] == [(steps, objective) for steps, _, objective in saved]
     assert [one.steps for one in seen] == [0, 256]
+
+
+NETWORKS = [
+    (RATE, "tailored"),
+    ("Admission-v0", "tailored"),
+    ("CranPowerTight-v0", "tailored"),
+    ("CranPowerTight-v0", "prices"),
+    ("DronesEvent-v0", "tailored"),
+    ("DronesEvent-v0", "signals"),
+    ("DronesEvent-v0", "local"),
+    ("DeploymentSmall-v0", "tailored"),
+    ("DeploymentSmall-v0", "plans"),
+    ("Scheduling-v0", "tailored"),
+]
+
+
+@pytest.mark.parametrize(("name", "network"), NETWORKS)
+def test_a_network_makes_no_tensor_on_the_cpu_when_it_is_elsewhere(monkeypatch, name, network):
+    """Fake tensors hold no numbers, but refuse to mix devices as a GPU's do."""
+    monkeypatch.setattr(torch.distributions.Distribution, "_validate_args", False)  # that would need the numbers
+    env = SkyhaulVecEnv(2, name)
+    hyper = RunFolder(SHIPPED / name).read_recipe().hyperparameters.model_copy(update={"network": network, "depth": 1})
+    policy = build_policy(spaces_of(env.task), hyper).to("meta")
+    observations, _ = policy.obs_to_tensor(env.reset())
+    masks = {"action_masks": env.action_masks()} if hyper.algo == "maskable-ppo" else {}
+    with FakeTensorMode(shape_env=ShapeEnv(), allow_non_fake_inputs=True), torch.no_grad():
+        actions, values, log_likelihoods = policy(observations, **masks)
+    assert {tensor.device.type for tensor in (actions, values, log_likelihoods)} == {"meta"}

@@ -58,7 +58,7 @@ class Scores(nn.Module):
 
     def forward(self, parts):
         links = self.head((self.layers[0](parts["links"]) + self.bias).tanh()).flatten(1)
-        return nn.functional.pad(links, (0, 1), value=-9), self.value.expand(len(links), 1)
+        return nn.functional.pad(links, (0, 1), value=-9), self.value.repeat(len(links), 1)
 
 
 @pytest.mark.parametrize("wrapper", [gym.wrappers.NormalizeReward, Centred])
@@ -128,6 +128,15 @@ def test_a_network_with_unsaved_state_is_refused_before_training(tmp_path, unsav
     with pytest.raises(SkyhaulError, match="register_buffer"):
         train(RATE, tmp_path / "run", seed=1, network=lambda spaces, hyper: Scores(spaces, **unsaved))
     assert not (tmp_path / "run").exists()
+
+
+def test_a_network_may_return_a_view_of_a_parameter(tmp_path):
+    class Viewing(Scores):
+        def forward(self, parts):
+            logits, _ = super().forward(parts)
+            return logits, self.value.expand(len(logits), 1)
+
+    assert RunFolder(train(RATE, tmp_path, network=lambda spaces, hyper: Viewing(spaces))).read_record().steps == 128
 
 
 class Teacher:
