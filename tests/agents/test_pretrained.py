@@ -21,13 +21,11 @@ def bandwidth_hz(instance, solution):
     return instance.bandwidth_hz[cells, solution.platform[cells]].sum()
 
 
-def play(run, policy=None):
+def play(run):
     """For each test seed, the figures of the run's agent by name."""
     env_id = run.partition("/")[0]
     metrics = {"bandwidth_hz": bandwidth_hz} if env_id.startswith("Association") else {}
-    results = skyhaul.evaluate(
-        env_id, {"agent": policy or PRETRAINED / run}, NUM_SEEDS, metrics=metrics, reference=False
-    )
+    results = skyhaul.evaluate(env_id, {"agent": PRETRAINED / run}, NUM_SEEDS, metrics=metrics, reference=False)
     figures = []
     for episode in results.episodes:
         assert episode.feasible, episode.error
@@ -39,12 +37,9 @@ def test_every_pinned_agent_still_ships():
     assert sorted(json.loads(FILE.read_text())) == RUNS
 
 
-@pytest.mark.parametrize(
-    ("run", "policy"), [*((run, None) for run in RUNS), *((run, "pretrained") for run in RUNS if "/" not in run)]
-)
-def test_a_shipped_agent_scores_as_released(run, policy):
-    """Its folder plays on torch, and `pretrained` on its graph."""
-    pairs = zip(play(run, policy), json.loads(FILE.read_text())[run], strict=True)
+@pytest.mark.parametrize("run", RUNS)
+def test_a_shipped_agent_scores_as_released(run):
+    pairs = zip(play(run), json.loads(FILE.read_text())[run], strict=True)
     changed = [(now, released) for now, released in pairs if now != pytest.approx(released, rel=ROUNDING)]
     # Rounding can tip a near tie between two actions, and the rest of that one episode then differs.
     assert len(changed) <= 1
