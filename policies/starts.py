@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import gymnasium as gym
 
 from ..core.errors import SkyhaulError
-from ..core.factory import EnvFactory, closest_preset
+from ..core.factory import EnvFactory, closest_preset, factory_for
 from ..core.loading import score
 from ..core.records import Instance, Solution
 from ..core.validation import checked_seed
 from ..envs.env import unwrap
-from ..envs.making import make_env, wrapped_env
+from ..envs.making import wrapped_env
 from ..envs.player import Facts, Player
 from .options import START, Answer, Start
 from .policy import Policy, play_episode
@@ -56,10 +56,10 @@ class PolicyStart(Start):
         solver = solver_of(policy, instance)
         if solver:
             return self._by_solving(solver, instance, factory)
-        if factory:
-            env = wrapped_env(factory.playing(instance))
-        else:
-            env = make_env(closest_preset(instance), instance=instance)
+        factory = (
+            factory.playing(instance) if factory else factory_for(closest_preset(instance), {"instance": instance})
+        )
+        env = wrapped_env(factory)
         self._require_one_round(env)
         if isinstance(policy, Player):
             policy.prepare(env, factory)

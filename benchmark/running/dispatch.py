@@ -35,12 +35,13 @@ def _lost(jobs: _Jobs) -> list[dict[str, Any]]:
     return [episode.to_dict() for episode in episodes]
 
 
-def same_answer(left: Episode, right: Episode, tolerance: float = 0.0) -> bool:
-    """Whether two plays of one job came to the same, within a relative tolerance."""
+def same_answer(left: Episode, right: Episode, tolerance: float = 0.0, metrics: Iterable[str] | None = None) -> bool:
+    """Whether two plays of one job came to the same objective and metrics (all, unless named), within a tolerance."""
     if (left.feasible, left.objective is None) != (right.feasible, right.objective is None):
         return False
     pairs = [(left.objective or 0, right.objective or 0)]
-    pairs += [(value, right.metrics[name]) for name, value in left.metrics.items() if name in right.metrics]
+    names = left.metrics.keys() & right.metrics.keys() & set(left.metrics if metrics is None else metrics)
+    pairs += [(left.metrics[name], right.metrics[name]) for name in names]
     return all(math.isclose(one, other, rel_tol=tolerance, abs_tol=1e-12 * bool(tolerance)) for one, other in pairs)
 
 

@@ -97,9 +97,6 @@ def _other_answers(jobs: Sequence[Job], finished: Mapping[Key, Episode], dispatc
     replays = _to_replay(jobs, finished)
     mismatches: dict[str, Episode] = {}
     for episode in dispatcher.play(replays.values()):
-        spec = dispatcher.spec_of(replays[episode.full_key])
-        is_named_and_shipped = not spec.is_users_code and ":" not in spec.identity
-        tolerance = _SHIPPED_TOLERANCE if is_named_and_shipped else _TOLERANCE
         stored = finished[episode.full_key]
         if stored.error and not episode.error:  # the cause may have passed, so this is no proof of a change
             warnings.warn(
@@ -107,7 +104,7 @@ def _other_answers(jobs: Sequence[Job], finished: Mapping[Key, Episode], dispatc
                 "If you have mended it since, choose another --out.",
                 stacklevel=5,
             )
-        elif not same_answer(episode, stored, tolerance):
+        elif not _agrees(episode, stored, replays[episode.full_key], dispatcher):
             mismatches.setdefault(episode.policy, episode)
     objections = []
     for label, episode in mismatches.items():
@@ -125,6 +122,13 @@ def _other_answers(jobs: Sequence[Job], finished: Mapping[Key, Episode], dispatc
                 stacklevel=5,
             )
     return objections
+
+
+def _agrees(replayed: Episode, stored: Episode, job: Job, dispatcher: Dispatcher) -> bool:
+    spec = dispatcher.spec_of(job)
+    if spec.is_users_code or ":" in spec.identity:  # an object, whose name does not say all
+        return same_answer(replayed, stored, _TOLERANCE)
+    return same_answer(replayed, stored, _SHIPPED_TOLERANCE, dispatcher.plan_of(job).options.metrics)
 
 
 def _can_repeat(job: Job, replayed: Episode, stored: Episode, dispatcher: Dispatcher) -> bool:

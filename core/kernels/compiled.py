@@ -29,7 +29,7 @@ _OPTIONS: dict[str, object] = {
 }
 # A kernel that returns a named tuple calls this for the tuple's class, and crashes if it raises. So it would on Ctrl-C
 # or at a time limit, which are raised in the next Python code to run. A hit in the cache runs none.
-serialize._numba_unpickle = cache(serialize._numba_unpickle)  # type: ignore[attr-defined]
+serialize._numba_unpickle = cache(serialize._numba_unpickle)
 
 
 class _Callee(CPUDispatcher):

@@ -1,4 +1,4 @@
-"""What one drone could sense, or be told by those nearby. It is cut from the whole observation, as arrays or tensors."""
+"""What one drone could sense, or be told by those nearby. It is cut from the observation, as arrays or tensors."""
 
 from collections.abc import Mapping
 from typing import Any
