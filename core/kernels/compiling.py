@@ -11,6 +11,12 @@ from numba.core import event
 from .cache import cache_folder, remove_siblings
 
 
+def _collect_what_is_due() -> None:
+    """Collect the compiler's garbage now. Otherwise that pause would count as the time of whatever runs next."""
+    if gc.get_count()[0] > gc.get_threshold()[0]:
+        gc.collect(1)
+
+
 class _Timer(event.Listener, threading.local):
     """How long this thread has spent compiling or loading kernels."""
 
@@ -27,11 +33,12 @@ class _Timer(event.Listener, threading.local):
         self.depth += 1
 
     def on_end(self, event: event.Event) -> None:
-        self.depth -= 1
-        if not self.depth:
-            self.total_s += time.perf_counter() - self.since_s
+        if self.depth == 1:
             if self.was_collecting:
+                _collect_what_is_due()
                 gc.enable()
+            self.total_s += time.perf_counter() - self.since_s
+        self.depth -= 1
 
 
 def _is_first_to_compile(family: str) -> bool:
