@@ -48,6 +48,14 @@ def _learnings_lead(column: _Column, learned: Collection[str]) -> Lead | None:
     return lead_over(with_agent, without_agent) if any(objectives(without_agent)) else None
 
 
+def _lead_cell(lead: Lead | None) -> str:
+    if lead is None:
+        return ""
+    if round(lead.percent) == -100:  # the agent never answers in time
+        return lead.verdict
+    return str(lead)
+
+
 def _in_words(env: str, leads: Mapping[str, Lead | None]) -> str:
     limits: dict[str, list[str]] = defaultdict(list)
     for limit, lead in leads.items():
@@ -68,7 +76,7 @@ def _table(results: Results, agent: str) -> str:
     leads = {limit: _learnings_lead(column, learned) for limit, column in columns.items()}
     rows = [[f"Share of the {reference_name(results.episodes)}", *columns]]
     rows += [[f"`{label}`", *(_share(column[label]) for column in columns.values())] for label in labels]
-    rows.append(["Learning's lead", *(str(lead or "") for lead in leads.values())])
+    rows.append(["Learning's lead", *map(_lead_cell, leads.values())])
     rows.append(["Seeds", *(str(plan.num_seeds) for plan in results.plans)])
     return f"{_in_words(env, leads)}\n\n{markdown_grid(rows, 1)}"
 
