@@ -16,9 +16,10 @@ from ..envs.env import SkyhaulEnv
 from ..parallel.workers import Pool
 from ..policies.names import PRETRAINED
 from ..policies.players import RANDOM
+from ..sites.config import SitedConfig
 from .evaluation import run_evaluation
 from .reporting.results import Results
-from .reporting.results_page import Standing
+from .reporting.results_page import EnvResults
 from .running.episodes import Episode
 from .running.options import EvalOptions
 from .running.plan import Plan
@@ -49,13 +50,13 @@ def trials_of(family: Family, city_file: Path | None, reading: Mapping[str, Any]
     config = SkyhaulEnv(first).config
     if config.growing:
         yield Trial(first, "twice the size", config.scaled(2))
-    if city_file and (site_files := getattr(config, "site_files", None)):
-        settings = {next(iter(site_files)): os.path.abspath(city_file), "sampling": "neighbourhood", **reading}
+    if city_file and isinstance(config, SitedConfig) and config.site_files:
+        settings = {next(iter(config.site_files)): os.path.abspath(city_file), "sampling": "neighbourhood", **reading}
         SkyhaulEnv(first, **settings)  # so that a bad file shows now, and not an hour on
         yield Trial(first, CITY, settings)
-    yield from (
-        Trial(env, name, settings) for env, more in (family.transfers or {}).items() for name, settings in more.items()
-    )
+    for env, by_name in (family.transfers or {}).items():
+        for name, transfer_settings in by_name.items():
+            yield Trial(env, name, transfer_settings)
 
 
 def _episodes(plan: Plan, pool: Pool, folder: Path) -> dict[str, list[Episode]]:
@@ -72,21 +73,25 @@ def _folder(trial: Trial, out: Path) -> Path:
     return out / "-".join([trial.env.replace("/", "-"), *trial.name.split()])
 
 
-def classical_standing(trial: Trial, episodes: int, pool: Pool, out: Path) -> Standing:
+def classical_results(trial: Trial, episodes: int, pool: Pool, out: Path) -> EnvResults:
     """A trial without its agent. A transfer leaves out the reference and the slow policies."""
-    (env := SkyhaulEnv(trial.env, **trial.settings)).reset(seed=0)
-    instance, baselines = env.instance, family_of(trial.env).baselines
-    paper, published, strongest = (baselines.solver_for(role, instance) for role in ("paper", "published", "strongest"))
-    best = baselines.prover_for(instance) or strongest
+    env = SkyhaulEnv(trial.env, **trial.settings)
+    env.reset(seed=0)
+    instance = env.instance
+    baselines = family_of(trial.env).baselines
+    paper = baselines.solver_for("paper", instance)
     simple = [name for name in baselines.quick_solvers if name != RANDOM] or [RANDOM]
-    published, best = (None, None) if trial.name else (published, best)
+    published = None
+    best = None
+    if not trial.name:
+        published = baselines.solver_for("published", instance)
+        best = baselines.prover_for(instance) or baselines.solver_for("strongest", instance)
     names = {name: name for name in filter(None, [published, paper, *simple, best])}
-    [plan] = make_plans(
-        trial.env, trial.settings, EvalOptions(policies=names, episodes=episodes, reference=not trial.name)
-    )
+    options = EvalOptions(policies=names, episodes=episodes, reference=not trial.name)
+    [plan] = make_plans(trial.env, trial.settings, options)
     played = _episodes(plan, pool, _folder(trial, out) / "classical")
     best_simple = max(simple, key=lambda name: sum(episode.objective or 0 for episode in played[name]))
-    return Standing(trial.env, trial.name, baselines, env.task.unit, played, published, paper, best_simple, best)
+    return EnvResults(trial.env, trial.name, baselines, env.task.unit, played, published, paper, best_simple, best)
 
 
 def is_tried_against_time(trial: Trial) -> bool:
@@ -106,11 +111,11 @@ def _other_seeds(trial: Trial) -> Sequence[Path]:
     return () if trial.name or not folder else sorted(Path(folder, trial.env.rpartition("/")[2]).glob("seed-*"))
 
 
-def with_agents(standing: Standing, trial: Trial, pool: Pool, out: Path) -> Standing:
+def with_agents(results: EnvResults, trial: Trial, pool: Pool, out: Path) -> EnvResults:
     """The same with the shipped agent, and with any that ship from other training seeds."""
-    episodes = len(standing.classical[standing.simple])
+    episodes = len(results.classical[results.simple])
     agents: dict[str, str | Path] = {PRETRAINED: PRETRAINED, **{run.name: run for run in _other_seeds(trial)}}
     [plan] = make_plans(trial.env, trial.settings, EvalOptions(policies=agents, episodes=episodes, compares=False))
     run = RunFolder(shipped_folder(plan.factory.task(1)))
     played = _episodes(plan, pool, _folder(trial, out) / "agents")
-    return replace(standing, agents=list(played.values()), recipe=run.read_recipe(), command=run.read_command())
+    return replace(results, agents=list(played.values()), recipe=run.read_recipe(), command=run.read_command())

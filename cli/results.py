@@ -36,29 +36,30 @@ def results(
 
     if resume and out is None:
         raise SkyhaulError("--resume needs --out, the folder to complete.")
-    if (reading := parse_pairs(set_, "--set")) and not city:
+    reading = parse_pairs(set_, "--set")
+    if reading and not city:
         raise SkyhaulError("--set only says how to read --city. For other settings, use skyhaul evaluate.")
-    folder, names = out or fresh_folder("results", "page"), [resolve(env_id)[0] for env_id in env or ()]
+    folder = out or fresh_folder("results", "page")
+    names = [resolve(env_id)[0] for env_id in env or ()]
     if not resume:
         require_unused(folder, "Add --resume to complete it, or choose another --out.")
     make_policy(PRETRAINED)  # mistakes show before any waiting
-    families = dict.fromkeys(map(family_of, names)) or [own for own in registered_families() if own.pretrained]
+    families = dict.fromkeys(map(family_of, names)) or [family for family in registered_families() if family.pretrained]
     trials = [
-        own
+        trial
         for family in families
-        for own in standings.trials_of(family, city, reading)
-        if own.env in names or not names
+        for trial in standings.trials_of(family, city, reading)
+        if trial.env in names or not names
     ]
-    if city and not any(own.name == standings.CITY for own in trials):
+    if city and not any(trial.name == standings.CITY for trial in trials):
         raise SkyhaulError("None of these ids is tried in a city. Leave out --city, or add a family's first id.")
-    found = []
+    every = []
     time_sweeps = []
     with Workers(jobs=jobs, ray=ray).started() as pool, counting("evaluations") as report:
         for done, trial in enumerate(trials):
             report(done, len(trials))
-            found.append(
-                standings.with_agents(standings.classical_standing(trial, episodes, pool, folder), trial, pool, folder)
-            )
+            classical = standings.classical_results(trial, episodes, pool, folder)
+            every.append(standings.with_agents(classical, trial, pool, folder))
             if standings.is_tried_against_time(trial):
                 time_sweeps.append(standings.against_time(trial, episodes, pool, folder))
         report(len(trials), len(trials))
@@ -69,7 +70,7 @@ def results(
         *(("--set", pair) for pair in set_ or ()),
     ]
     command = shlex.join(["skyhaul", "results", *(str(word) for flag in flags if flag[1] for word in flag)])
-    write_file(folder / "results.md", results_page(found, command, city.name if city else None, time_sweeps))
+    write_file(folder / "results.md", results_page(every, command, city.name if city else None, time_sweeps))
     if time_sweeps:
         write_chart(time_chart(time_sweeps), folder / "images", CHART_NAME)
     console().print(f"Wrote {folder / 'results.md'}")
