@@ -1,5 +1,6 @@
 """Running work in this process, on the local cores or on Ray."""
 
+import gc
 import multiprocessing
 import os
 import secrets
@@ -63,7 +64,10 @@ def _start_worker(parents_lock: Path) -> None:
 
 
 def _work(file: Path, item: object) -> Any:
-    return unpack(file.name, file.read_bytes)(item)
+    result = unpack(file.name, file.read_bytes)(item)
+    if not gc.get_freeze_count():  # the pool collects garbage every second, and need not search all that was imported
+        gc.freeze()
+    return result
 
 
 def _run_in(

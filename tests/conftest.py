@@ -36,6 +36,14 @@ def cli(capsys):
 
 
 @pytest.fixture
+def without_pictures(monkeypatch):
+    """Leaves out the report's pictures and the learning curve, which take longer than most small runs."""
+    monkeypatch.setattr("skyhaul.benchmark.reporting.report._charts", lambda *_: {})
+    monkeypatch.setattr("skyhaul.benchmark.reporting.report._pictures", lambda *_: [])
+    monkeypatch.setattr("skyhaul.training.trainer.write_picture", lambda *_: None)
+
+
+@pytest.fixture
 def own_id(monkeypatch):
     """Registers an id for the length of one test."""
     import gymnasium as gym

@@ -2,11 +2,13 @@
 
 import runpy
 import shutil
+from contextlib import nullcontext
 from importlib.util import find_spec
 
 import gymnasium as gym
 import pytest
 from helpers import ROOT, TESTS, python
+from skyhaul.parallel import workers
 
 SCRIPTS = {
     "plain_sb3": "Mean sum rate",
@@ -43,6 +45,7 @@ def test_every_script_is_run_here():
 def test_a_script_runs(tmp_path, monkeypatch, capsys, name):
     monkeypatch.chdir(tmp_path)
     shutil.copy(TESTS / "format-1" / "agent.onnx", tmp_path)
+    monkeypatch.setattr(workers, "_local_pool", lambda count: nullcontext(workers.run_here))  # each would load torch
     monkeypatch.setattr("gymnasium.envs.registration.registry", registry := dict(gym.registry))
     monkeypatch.setattr(gym, "registry", registry)
     runpy.run_path(str(ROOT / "examples" / f"{name}.py"), run_name="__main__")

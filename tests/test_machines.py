@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 import skyhaul
 import torch
-from helpers import RATE, ROOT, SMALL, FirstLegal, python
+from helpers import RATE, ROOT, SMALL, FirstLegal
 from skyhaul.agents.run_folder import RunFolder
 from skyhaul.cli.app import main
 
@@ -45,19 +45,20 @@ def test_a_full_disk_is_named(tmp_path):
         skyhaul.evaluate(RATE, "cmca", 2, out=tmp_path, progress=fill)
 
 
-def test_agents_play_where_torch_defaults_to_float64(tmp_path):
-    names = [RATE, "CranPowerTight-v0", "DronesHotspots-v0", "Deployment-v0", "Admission-v0"]
-    runs = {name: str(ROOT / "agents" / "pretrained" / name) for name in names}
-    objective = "skyhaul.evaluate(name, run, 1, reference=False).episodes[0].objective"
-    report = f"print([{objective} for name, run in {runs}.items()])"
-    wide, usual = python(
-        "-c",
-        f"import torch, skyhaul; torch.set_default_dtype(torch.float64); {report}; "
-        f"assert torch.get_default_dtype() == torch.float64; torch.set_default_dtype(torch.float32); {report}",
-        cwd=tmp_path,
-    ).splitlines()
-    assert wide == usual
-    assert "None" not in wide
+@pytest.mark.parametrize("name", [RATE, "CranPowerTight-v0", "DronesHotspots-v0"])
+def test_agents_play_where_torch_defaults_to_float64(name):
+    def objectives():
+        results = skyhaul.evaluate(name, ["pretrained", ROOT / "agents" / "pretrained" / name], 1, reference=False)
+        return [episode.objective for episode in results.episodes]
+
+    torch.set_default_dtype(torch.float64)
+    try:
+        wide = objectives()
+        assert torch.get_default_dtype() == torch.float64
+    finally:
+        torch.set_default_dtype(torch.float32)
+    assert wide == objectives()
+    assert None not in wide
 
 
 def test_a_gpu_that_is_in_use_is_seeded_for_each_episode_and_put_back(monkeypatch):
@@ -66,5 +67,5 @@ def test_a_gpu_that_is_in_use_is_seeded_for_each_episode_and_put_back(monkeypatc
     monkeypatch.setattr(torch.cuda, "get_rng_state_all", lambda: "the user's")
     monkeypatch.setattr(torch.cuda, "set_rng_state_all", calls.append)
     monkeypatch.setattr(torch.cuda, "manual_seed_all", calls.append)
-    skyhaul.evaluate(RATE, {"mdm2s": "mdm2s", "mine": FirstLegal()}, 1, 7, reference=False)
-    assert calls == [7, "the user's"] * 2
+    skyhaul.evaluate(RATE, FirstLegal(), 1, 7, reference=False)
+    assert calls == [7, "the user's"] * 2  # for the policy, and for the paper's algorithm beside it

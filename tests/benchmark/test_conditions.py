@@ -12,6 +12,8 @@ from helpers import ROOT, FirstLegal, make, play
 from skyhaul import SkyhaulError
 from skyhaul.wrappers import MaskInObservation, NamedObservation
 
+pytestmark = pytest.mark.usefixtures("without_pictures")
+
 TIGHT = "AssociationRateTight-v0"
 CRAN = "CranTight-v0"
 BLIND = partial(gym.wrappers.TransformObservation, func=np.zeros_like, observation_space=None)

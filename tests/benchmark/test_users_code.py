@@ -14,6 +14,8 @@ from cases import study
 from helpers import RATE, TESTS, FirstLegal, drawn, make, outcomes, play
 from skyhaul import SkyhaulError
 
+pytestmark = pytest.mark.usefixtures("without_pictures")
+
 
 def interrupt(done, total):
     if done == 3:

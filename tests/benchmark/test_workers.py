@@ -18,6 +18,8 @@ import skyhaul
 from helpers import RATE, FirstLegal, drawn, outcomes
 from skyhaul import SkyhaulError
 
+pytestmark = pytest.mark.usefixtures("without_pictures")
+
 NTH = """
 class Nth:
     place = {place}

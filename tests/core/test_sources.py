@@ -10,6 +10,8 @@ from numpy.testing import assert_array_equal
 from skyhaul import SkyhaulError
 from skyhaul.envs.association import AssociationInstance
 
+pytestmark = pytest.mark.usefixtures("without_pictures")
+
 # For each family, settings whose instances have one size and differ in what its kernels hold constant.
 UNLIKE = {
     RATE: [{"max_links": 2}, {"backhaul_bps": 4e8}, {"max_bandwidth_hz": 5e7}],

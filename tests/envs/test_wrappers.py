@@ -15,6 +15,8 @@ from skyhaul import SkyhaulError
 from skyhaul.envs.drones.parallel import DronesParallelEnv
 from skyhaul.wrappers import MaskInObservation, NamedObservation
 
+pytestmark = pytest.mark.usefixtures("without_pictures")
+
 DISCRETE = [RATE, "CranTight-v0", "DeploymentSmall-v0"]
 
 

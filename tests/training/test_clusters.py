@@ -15,7 +15,7 @@ from skyhaul.agents.run_folder import RunFolder
 from skyhaul.benchmark.running import best_known
 from skyhaul.cli.options import fresh_folder
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*never did better")
+pytestmark = [pytest.mark.usefixtures("without_pictures"), pytest.mark.filterwarnings("ignore:.*never did better")]
 RARELY_SAVED = SMALL | {"checkpoint_steps": 10**9}
 
 

@@ -11,10 +11,14 @@ from safetensors.torch import load_file
 from skyhaul.agents.networks.cran_prices import PriceSetter
 from skyhaul.training.rewards import SharedBaseline
 
+pytestmark = pytest.mark.usefixtures("without_pictures")
+
 QUICK = SMALL | {"imitation_steps": 200, "imitation_epochs": 1}
 
 
-def test_an_agent_takes_after_its_teacher_and_tables_say_so(tmp_path):
+def test_an_agent_takes_after_its_teacher_and_tables_say_so(tmp_path, monkeypatch):
+    monkeypatch.setattr("skyhaul.training.runs.reference_means", lambda config: {})  # it would tune two rules
+
     def refuse_all(instance):
         return {"platform": np.full(instance.num_slots, -1)}
 

@@ -12,7 +12,10 @@ from cases import quiz
 from safetensors.torch import load_file
 from torch import nn
 
-pytestmark = pytest.mark.filterwarnings("ignore:.* ignores the hyperparameter")
+pytestmark = [
+    pytest.mark.usefixtures("without_pictures"),
+    pytest.mark.filterwarnings("ignore:.* ignores the hyperparameter"),
+]
 SEED = 0
 # No answer affects a later question, so the learner need not look ahead.
 QUICK = {

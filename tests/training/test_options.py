@@ -15,7 +15,7 @@ from skyhaul.agents.vec_env import SkyhaulVecEnv
 from torch._subclasses import FakeTensorMode
 from torch.fx.experimental.symbolic_shapes import ShapeEnv
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*never did better")
+pytestmark = [pytest.mark.usefixtures("without_pictures"), pytest.mark.filterwarnings("ignore:.*never did better")]
 SHIPPED = ROOT / "agents" / "pretrained"
 
 

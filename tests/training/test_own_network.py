@@ -10,6 +10,8 @@ from helpers import RATE, SMALL, drawn
 from skyhaul import SkyhaulError
 from torch import nn
 
+pytestmark = pytest.mark.usefixtures("without_pictures")
+
 SOURCE = """
 import torch
 from pathlib import Path

@@ -6,19 +6,21 @@ import signal
 import subprocess
 import sys
 import time
+from unittest.mock import patch
 
 import pytest
 import skyhaul
 import torch
 from helpers import ROOT, SMALL, TESTS, make, play, read_best
 from safetensors.torch import load_file
+from skyhaul.agents.run_folder import RunFolder
 
 ENV = "AssociationRate-v0"
 FLAGS = [word for key, value in SMALL.items() for word in ("--hyper", f"{key}={value}")]
 
 
 @pytest.fixture
-def train(cli, tmp_path):
+def train(cli, tmp_path, without_pictures):
     def train(*flags, env=ENV, out="run", status=0):
         found, output = cli("train", "--env", env, *FLAGS, *flags, "--out", tmp_path / out)
         assert found == status, output
@@ -52,7 +54,7 @@ def test_an_agent_learns_to_beat_the_papers_rule(cli, tmp_path):
         ("CranTight-v0", ["--algo", "maskable-ppo"]),
         ("CranTight-v0", ["--algo", "a2c"]),
         ("CranPowerTight-v0", []),
-        ("CranPowerTight-v0", ["--algo", "ddpg"]),
+        ("CranPowerTight-v0", ["--algo", "ddpg", "--hyper", "learning_starts=0"]),
         ("DronesEvent-v0", ["--set", "num_users=50", "--set", "num_steps=4"]),
         ("DronesPpp-v0", ["--algo", "sac", "--set", "num_users=50"]),
         ("DeploymentSmall-v0", []),
@@ -79,19 +81,37 @@ def test_the_same_seed_and_steps_give_the_same_agent(train):
     assert not same_tensors(first, other)
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL], ids=["ctrl-c", "kill"])
-def test_resume_after_an_interruption(train, tmp_path, stop):
-    run, table = tmp_path / "run", tmp_path / "run" / "validation.csv"
+def kill_a_process(train, run):
+    table = run / "validation.csv"
     command = [sys.executable, ROOT / "train.py", "--env", ENV, *FLAGS, "--minutes", "10", "--out", run]
-    heeding = lambda: signal.signal(signal.SIGINT, signal.default_int_handler)  # noqa: E731  background jobs ignore it
-    with subprocess.Popen(command, stderr=subprocess.DEVNULL, preexec_fn=heeding) as process:
+    with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
         try:
             while process.poll() is None and not (table.exists() and len(table.read_text().split()) > 3):
                 time.sleep(0.05)
             assert "Another process" in train("--resume", status=2)
         finally:
-            process.send_signal(stop)
-    assert process.returncode == (130 if stop == signal.SIGINT else -stop)
+            process.kill()
+    assert process.returncode == -signal.SIGKILL
+
+
+def press_ctrl_c(train, run):
+    def press(record):
+        if record.steps == 384 and len(record.validations) == 2:
+            signal.raise_signal(signal.SIGINT)
+
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # background jobs ignore it
+    try:
+        with patch("skyhaul.cli.train._standing", press):
+            assert "Add --resume" in train("--minutes", 10, status=130)
+    finally:
+        signal.signal(signal.SIGINT, before)
+    assert RunFolder(run).read_record().steps == 384  # between two checkpoints
+
+
+@pytest.mark.parametrize("interrupt", [press_ctrl_c, kill_a_process])
+def test_resume_after_an_interruption(train, tmp_path, interrupt):
+    table = tmp_path / "run" / "validation.csv"
+    interrupt(train, tmp_path / "run")
     saved = table.read_text().split()
     steps = int(saved[-1].split(",")[0])
     train("--resume", "--steps", steps + 512)

@@ -6,6 +6,8 @@ import skyhaul
 from helpers import SMALL, read_best
 from skyhaul.agents.run_folder import RunFolder
 
+pytestmark = pytest.mark.usefixtures("without_pictures")
+
 
 def test_a_time_limit_wrapper_holds_the_reference_policies_too(tmp_path, own_id):
     name = own_id("me/Short-v0", wrappers=[partial(gym.wrappers.TimeLimit, max_episode_steps=2)])

@@ -17,7 +17,7 @@ from torch import nn
 
 QUICK = SMALL | {"imitation_steps": 50, "imitation_epochs": 1, "width": 4}
 train = partial(skyhaul.train, steps=128, hyper=QUICK)
-pytestmark = pytest.mark.filterwarnings("ignore:.*never did better")
+pytestmark = [pytest.mark.usefixtures("without_pictures"), pytest.mark.filterwarnings("ignore:.*never did better")]
 
 
 class Centred(gym.RewardWrapper):
