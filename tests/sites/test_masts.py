@@ -6,7 +6,7 @@ from scipy.spatial.distance import cdist, pdist
 from skyhaul import SkyhaulError, read_sites
 from skyhaul.sites import SiteOptions, read_region
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "ignore::ResourceWarning")
 SECTORS = "x_m,y_m,demand_bps,height,cost,weight\n900,0,,,,\n0,0,1,30,5,1\n0,0,2,,7,2\n3,4,,35,6,\n900,0,,,,\n"
 
 

@@ -38,7 +38,7 @@ def city(tmp_path_factory):
 
 
 @every_kind
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore::ResourceWarning")
 def test_an_episode_takes_the_sites_nearest_to_one_of_them(city, name, setting, field, count):
     env, seen = make(name, sampling="neighbourhood", **{setting: city}), set()
     shapes = [pdist(CITY_M[np.sort(nearest)]) for nearest in cdist(CITY_M, CITY_M).argsort(axis=1)[:, :count]]

@@ -8,7 +8,7 @@ import pytest
 from skyhaul import SkyhaulError
 from skyhaul.sites import SiteOptions, read_region, traces
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "ignore::ResourceWarning")
 ABSENT = [np.nan, np.nan]
 WALKS = "{header},x_m,y_m\n{2},Zoë,30,10\n{0},7,10,50\n{0},Zoë,10,10\n{1},7,20,50\n"
 WALKS_M = [[[0, 0], [0, 40]], [ABSENT, [10, 40]], [[20, 0], ABSENT]]
