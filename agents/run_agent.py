@@ -1,6 +1,5 @@
 """The agent of a run folder, or the one that ships for an id."""
 
-import hashlib
 from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -36,7 +35,7 @@ class RunAgent(Agent):
 
     def _facts(self, task: Task) -> Facts:
         run = self._run or shipped_run(task)
-        return Facts(run.notes, {str(RunFolder(run.path).best_file): hashlib.sha256(run.weights).hexdigest()})
+        return Facts(run.notes, {str(RunFolder(run.path).best_file): run.digest})
 
     def _load(self, env: gym.Env) -> Loaded:
         task = unwrap(env).task

@@ -75,11 +75,15 @@ def _header_end(content: bytes) -> int:
     return _LENGTH_BYTES + min(int.from_bytes(content[:_LENGTH_BYTES], "little"), MAX_FILE_BYTES)
 
 
+def header_of(content: bytes) -> Any:
+    """The JSON at the start of a file of weights, which has each tensor's shape."""
+    return json.loads(content[_LENGTH_BYTES : _header_end(content)])
+
+
 def record_in(content: bytes, path: Path) -> RunRecord:
     """The record at the start of a file of weights."""
     try:
-        header = json.loads(content[_LENGTH_BYTES : _header_end(content)])
-        fields = json.loads(header["__metadata__"][_METADATA_KEY])
+        fields = json.loads(header_of(content)["__metadata__"][_METADATA_KEY])
         check_format(fields, FORMAT, path)
         del fields["format"]
         return RunRecord(**fields)

@@ -1,5 +1,6 @@
 """A run as it stood when it was read. It may go on training meanwhile, and an evaluation must not notice."""
 
+import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -22,6 +23,11 @@ class SavedRun:
     record: RunRecord
     weights: bytes = field(repr=False)
     is_finished: bool
+
+    @property
+    def digest(self) -> str:
+        """Of its weights, by which resuming notices that they have changed."""
+        return hashlib.sha256(self.weights).hexdigest()
 
     @property
     def notes(self) -> tuple[str, ...]:

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from ..core.errors import SkyhaulError
 from ..core.family import Family
+from .run_folder import header_of
 from .saved_run import SavedRun, shipped_run_of
 
 _RUNTIME = ("onnx", "onnxruntime", "safetensors")
@@ -16,8 +17,7 @@ _TORCH = ("sb3_contrib", "safetensors")
 
 @lru_cache(maxsize=32)
 def _shapes_digest(weights: bytes) -> str:
-    header = json.loads(weights[8 : 8 + int.from_bytes(weights[:8], "little")])  # as safetensors lays it out
-    shapes = sorted((key, entry.get("shape")) for key, entry in header.items())
+    shapes = sorted((key, entry.get("shape")) for key, entry in header_of(weights).items())
     return hashlib.sha256(json.dumps(shapes).encode()).hexdigest()[:8]
 
 

@@ -143,7 +143,6 @@ class Task(ABC):
         self._steps_done = batch(dtype=np.int64)
         self.has_loaded = False
         self.resets = batch(dtype=np.int64)
-        self.num_bytes = batch.num_bytes
         mask = batch(int(self._choices.sum()), dtype=bool)
         mask[:] = True
         self.progress = Progress(batch(), batch(dtype=bool), batch(dtype=bool), mask)

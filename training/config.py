@@ -183,7 +183,7 @@ def make_config(
         files_digest=_files_digest(training),
         problem_signature=problem_signature(training) + (problem_signature(validation) if is_held_out else ()),
         init=init_name(init),
-        init_digest=hashlib.sha256(source.weights).hexdigest() if source else None,
+        init_digest=source.digest if source else None,
     )
     config = RunConfig(recipe, training, validation, effects, network, init=source)
     return config if imitate is None else with_teacher(config, imitate, trust_code)

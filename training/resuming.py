@@ -1,6 +1,5 @@
 """The config of a run that has begun. Choices need not be repeated, but the problem must be the same."""
 
-import hashlib
 import os
 from collections.abc import Mapping
 from contextlib import suppress
@@ -111,7 +110,7 @@ def resumed_config(
     if recipe.init:
         with suppress(SkyhaulError):  # likewise, only a run that has no weights yet needs these
             source = find_init(recipe.init, config.training.task(1))
-            if hashlib.sha256(source.weights).hexdigest() == recipe.init_digest:
+            if source.digest == recipe.init_digest:
                 config = replace(config, init=source)
     current = recipe.replace(**{name: dict(config.recipe)[name] for name in _FINGERPRINTS})
     difference = recipe.difference_from(current)
