@@ -43,6 +43,7 @@ class RunRecord:
     references: dict[str, float] = field(default_factory=dict)  # the reference policies' means on the same seeds
     unit: tuple[str, float] | None = None  # in which curves show the objective
     returns: list[float] = field(default_factory=list)  # at each validation, where there are wrappers
+    quantity: str = "objective"  # as curves name it
 
     @property
     def merits(self) -> list[float]:

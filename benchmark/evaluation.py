@@ -52,9 +52,10 @@ def evaluate(
         seed: The first seed. 0-9,999 are for testing and 10,000-19,999 for validation.
         sweep: A setting and its values, as in `{"num_cells": [10, 20, 40]}`. Several settings vary together.
             Sweeping `time_limit_s` gives quality against time.
-        metrics: Further columns: a dict of names to functions of an instance and a solution, or to names of the
-            score's own metrics.
-        keep_solutions: Keep each episode's solution, as its `solution`.
+        metrics: Further columns: a dict of names to functions of an instance and a solution, to names of the
+            score's own metrics, or to "info.KEY" for a key of `info` summed over the episode. A metric with one value
+            a user gives its 5th percentile, and a CDF.
+        keep_solutions: Keep each episode's `solution`; and where the instance moves, its `trajectory`.
         jobs: Local worker processes, or -1 for every core.
         ray: The address of a Ray cluster to run on instead, or "local".
         out: A folder for the results, in which episodes are saved as they finish.

@@ -35,7 +35,17 @@ _EPISODES_HELP = "Instances for each env: 20 unless given, or with --instances F
 _SWEEP_HELP = "Evaluate at each value of a setting, or of time_limit_s. Repeated, the settings vary together."
 _RESUME_HELP = "Run only what --out lacks: the rest of an interrupted evaluation, more policies or more episodes."
 _RAISE_HELP = "End with a policy's error and its traceback, in place of counting that episode as failed."
-_METRIC_HELP = "A further column: one of the score's metrics, or NAME=module:function; repeat for more."
+_METRIC_HELP = (
+    "A further column: one of the score's metrics, NAME=info.KEY or NAME=module:function; repeat for more. One with "
+    "a value for each user, such as user_rate_bps, gives its 5th percentile and a CDF."
+)
+
+
+def _with_name(metric: str) -> str:
+    """NAME=METRIC. Without a name, it is that of the function or the key."""
+    if "=" in metric:
+        return metric
+    return f"{metric.rpartition(':')[2].removeprefix('info.')}={metric}"
 
 
 def evaluate(
@@ -78,9 +88,7 @@ def evaluate(
             shipping = [family.first_preset for family in registered_families() if family.pretrained]
             names = ["paper", *[PRETRAINED] * all(map(can_run_pretrained, shipping)), "reference"]
         compile_ahead(list(registered_families()), jobs)
-    metrics = split_pairs(
-        [own if "=" in own else f"{own.rpartition(':')[2]}={own}" for own in metric or ()], "--metric"
-    )
+    metrics = split_pairs(map(_with_name, metric or ()), "--metric")
     folder = out if out or resume else fresh_folder("results", "evaluation")
     try:
         with counting("episodes") as report:
@@ -104,7 +112,7 @@ def evaluate(
         console(stderr=True).print(f"Interrupted. Repeat the command with --out {folder} --resume to complete it.")
         raise
     for table in results.tables:
-        print_table(table.title, table.header, table.rows, table.notes)
+        print_table(table.title, table.header, table.rows, table.notes, table.best_rows)
     console().print(f"Results are in {folder}; open its report.html.")
     succeeded = {(row.env, row.policy) for row in results.summary if row.objective}
     if lost := [row for row in results.summary if (row.env, row.policy) not in succeeded]:

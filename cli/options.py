@@ -72,13 +72,19 @@ def counting(description: str) -> Iterator[Callable[..., None]]:
             bar.stop()
 
 
-def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]], notes: Iterable[str] = ()) -> None:
+def print_table(
+    title: str,
+    header: Sequence[str],
+    rows: Iterable[Sequence[str]],
+    notes: Iterable[str] = (),
+    bold_rows: Sequence[int] = (),
+) -> None:
     """A table with its notes underneath."""
     table = Table(title=title, title_justify="left", title_style="bold", box=box.SIMPLE_HEAD, pad_edge=False)
     for name in header:
         table.add_column(name, overflow="fold")
-    for row in rows:
-        table.add_row(*row)
+    for place, row in enumerate(rows):
+        table.add_row(*row, style="bold" if place in bold_rows else None)
     console().print(table, *notes, "", sep="\n")
 
 

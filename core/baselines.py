@@ -36,7 +36,7 @@ class Baselines:
         strongest: The solver that gives the reference where nothing is proved. It is `paper` unless given.
         replay: Yields the actions that take an env to a solution, as `replay(env, solution)`; or returns None if no
             actions do. Without it solvers are still evaluated, but cannot step an env.
-        quick_solvers: Simple solvers and rules. Learning curves show them, and the results page the best of them.
+        quick_solvers: Simple solvers and rules. Learning curves and the results page show the best of them.
         timed: The solver that `skyhaul speed --scale` times. It is `paper` unless given.
         online: Where the task hides the future: the solvers that decide without looking at it. Tables mark all others.
         tuning: For a solver, cached work that it does once for all instances like one. Timings leave that out.

@@ -23,6 +23,7 @@ FAINT = "#E6E8EB"
 _LABEL_LENGTH = 28
 _MOST_LABELLED_POINTS = 32
 _MOST_BAR_LABELS = 16
+_THINNEST_MAP = 4  # its longer side over its shorter
 
 
 def colours(indices: Iterable[int]) -> list[str]:
@@ -55,11 +56,11 @@ def as_text(text: str) -> str:
     return text.replace("$", r"\$")
 
 
-def chart_label(label: str) -> str:
+def chart_label(label: str, most_letters: int = _LABEL_LENGTH) -> str:
     """A user's name for something as a chart can hold it: brief, and plain text."""
     label = " ".join(label.split())
-    if len(label) > _LABEL_LENGTH:
-        label = "…" + label[1 - _LABEL_LENGTH :]
+    if len(label) > most_letters:
+        label = "…" + label[1 - most_letters :]
     return as_text(label)
 
 
@@ -69,13 +70,26 @@ def tidy(axes: Axes) -> None:
     axes.tick_params(labelsize=8)
 
 
-def as_map(axes: Axes, legend_columns: int = 4) -> None:
-    """Make the axes a map in metres, with its legend underneath."""
+def as_map(axes: Axes, has_legend: bool = True) -> None:
+    """Make the axes a map in metres, with any legend underneath."""
     axes.set_aspect("equal", adjustable="datalim")
     axes.set_xlabel("east (m)", fontsize=9)
     axes.set_ylabel("north (m)", fontsize=9)
-    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.1), ncols=legend_columns, frameon=False, fontsize=8)
+    if has_legend:
+        axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.1), ncols=4, frameon=False, fontsize=8)
     tidy(axes)
+
+
+def frame_map(axes: Axes, points_m: np.ndarray, margin_m: float = 0.0) -> None:
+    """Cut a map to the rectangle around these points, and widen only one too thin to read."""
+    low_m = points_m.min(axis=0) - margin_m
+    high_m = points_m.max(axis=0) + margin_m
+    longer_m = max(high_m - low_m) or 1.0
+    half_m = np.maximum(high_m - low_m, longer_m / _THINNEST_MAP) / 2 + 0.02 * longer_m
+    west_m, south_m = (low_m + high_m) / 2 - half_m
+    east_m, north_m = (low_m + high_m) / 2 + half_m
+    axes.set_aspect("equal", adjustable="box")
+    axes.set(xlim=(west_m, east_m), ylim=(south_m, north_m))
 
 
 def draw_usage(axes: Axes, labels: list[str], shares: ArrayLike, bar_colours: list[str], title: str) -> None:
@@ -98,8 +112,9 @@ def share_of(used: ArrayLike, limit: ArrayLike) -> np.ndarray:
 def encoded(figure: Figure, file_format: str) -> bytes:
     """A figure as the content of an image file."""
     content = io.BytesIO()
+    undated = {"CreationDate": None} if file_format == "pdf" else None  # so that the same chart is the same file
     with rc_context({"pdf.fonttype": 42}):  # publishers refuse the default Type 3 fonts
-        figure.savefig(content, format=file_format)
+        figure.savefig(content, format=file_format, metadata=undated)
     return content.getvalue()
 
 

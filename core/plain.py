@@ -31,6 +31,7 @@ class PlainEpisode(ABC):
         observation_bounds: The least and the greatest value in an observation.
         features: The names of the features in each part of the observation.
         unit: How tables show the objective.
+        quantity: What the objective measures, as the axis of a chart names it.
         reward_unit: The objective that one unit of reward stands for. Choose it so that returns are about 1 to 10.
         hides_future: Whether the agent must act before it knows the whole instance. Solvers that are not listed in
             `Baselines(online=...)` are then marked in tables, and best-of-k sampling is refused.
@@ -40,6 +41,7 @@ class PlainEpisode(ABC):
     observation_bounds = (-np.inf, np.inf)
     features: Mapping[str, Features] = {}
     unit = Task.unit
+    quantity = Task.quantity
     reward_unit = 1.0
     hides_future = False
 
@@ -90,6 +92,7 @@ class PlainTask(Task):
         self._episodes = [first] * batch.size  # until each row is loaded
         self.__doc__ = episode.__doc__
         self.unit = Unit(*first.unit)
+        self.quantity = first.quantity
         self.features = first.features
         self.hides_future = first.hides_future
         self.observation_bounds = first.observation_bounds

@@ -100,6 +100,7 @@ class Task(ABC):
         has_loaded: Whether any row ever was.
         resets: How often each row has been reset. It is counted only where there are `fixed_parts`.
         unit: How tables show the objective.
+        quantity: What the objective measures, as the axis of a chart names it.
         features: The names of the features in each part of the observation.
         fixed_parts: The parts of the observation that only `start` writes, so that they need not be copied every step.
         observes_dict: Whether an observation is a Dict of the parts, and not the parts end to end in one flat Box.
@@ -112,6 +113,7 @@ class Task(ABC):
     """
 
     unit = Unit("objective", 1.0)
+    quantity = "objective"
     features: Mapping[str, Features] = {}
     fixed_parts: tuple[str, ...] = ()
     observes_dict = False

@@ -1,7 +1,8 @@
 """Playing an episode to its end, by a solver or step by step. Either way it gives the same record: its rounds."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import AbstractContextManager, nullcontext
+from copy import copy
 from itertools import islice, repeat
 from typing import Any, NamedTuple
 
@@ -36,6 +37,26 @@ class Round(NamedTuple):
     gain: float | None = None
 
 
+class InfoLog:
+    """What the steps of an episode said under some keys of `info`.
+
+    Attributes:
+        values: For each key, the value of every step that gave one.
+        last_keys: All keys of the last step, for a message about one that is missing.
+    """
+
+    def __init__(self, keys: Iterable[str]) -> None:
+        self.values: dict[str, list[object]] = {key: [] for key in keys}
+        self.last_keys: Iterable[str] = ()
+
+    def add(self, info: Mapping[str, object]) -> None:
+        """Note one step."""
+        self.last_keys = info.keys()
+        for key, values in self.values.items():
+            if key in info:
+                values.append(copy(info[key]))  # a wrapper may fill the same array again
+
+
 def _played(env: SkyhaulEnv, instance: Instance, objective_before: float, plan: Solution | None = None) -> Round:
     """The round that has just been played."""
     gain = env.task.progress.objective.item() - objective_before if env.task.steps_per_round else None
@@ -66,7 +87,7 @@ def solve_rounds(env: SkyhaulEnv, solve: Solve, untimed: Untimed = nullcontext) 
 
 
 def play_rounds(
-    env: gym.Env, policy: Policy, observation: Any, untimed: Untimed = nullcontext
+    env: gym.Env, policy: Policy, observation: Any, untimed: Untimed = nullcontext, log: InfoLog | None = None
 ) -> tuple[list[Round], set[str]]:
     """The episode that `env` has just begun, played step by step; and how its conditions were not the wrappers'."""
     bare = unwrap(env)
@@ -82,7 +103,9 @@ def play_rounds(
         action = policy.act(observation)
         if env is not bare and is_forbidden_by_wrappers(action, env):
             conditions.add(IGNORED_MASK)
-        observation, _, terminated, truncated, _ = env.step(action)
+        observation, _, terminated, truncated, info = env.step(action)
+        if log:
+            log.add(info)
         if bare.episodes_begun != episode:
             raise SkyhaulError("The policy or a wrapper reset the env, and so left the instance that it was given.")
         has_ended = terminated or truncated

@@ -38,7 +38,9 @@ def cli(capsys):
 @pytest.fixture
 def without_pictures(monkeypatch):
     """Leaves out the report's pictures and the learning curve, which take longer than most small runs."""
-    monkeypatch.setattr("skyhaul.benchmark.reporting.report._charts", lambda *_: {})
+    for name in ("quality_against_time", "spread_of_gaps", "draw_cdf"):
+        monkeypatch.setattr(f"skyhaul.benchmark.reporting.report.{name}", lambda *_: None)
+    monkeypatch.setattr("skyhaul.benchmark.reporting.report._learning_curves", lambda *_: {})
     monkeypatch.setattr("skyhaul.benchmark.reporting.report._pictures", lambda *_: [])
     monkeypatch.setattr("skyhaul.training.trainer.write_picture", lambda *_: None)
 

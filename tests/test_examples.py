@@ -17,6 +17,7 @@ SCRIPTS = {
     "own_solver": "| ours |",
     "own_instances": "seeds 0 to 19",
     "own_reward": "power (W)",
+    "flight_budget": "| not measured |",
     "own_network": "| runs/links |",
     "several_seeds": "IQM of share",
     "masks": "Legal actions in each copy",

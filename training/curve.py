@@ -10,7 +10,6 @@ from ..benchmark.reporting.curves import draw_curves
 from ..benchmark.running.summary import LearningCurves
 from ..core.errors import SkyhaulError
 from ..core.files import csv_text, write_file
-from ..core.pictures import encoded
 
 
 def _write_or_warn(path: Path, content: str | bytes) -> None:
@@ -31,5 +30,6 @@ def write_table(folder: Path, record: RunRecord) -> None:
 
 
 def write_picture(folder: Path, recipe: Recipe, records: Sequence[RunRecord]) -> None:
-    """Write learning_curve.png, of one run or of several."""
-    _write_or_warn(folder / "learning_curve.png", encoded(draw_curves(LearningCurves.of(recipe, records)), "png"))
+    """Write learning_curve.png, .pdf and .csv, of one run or of several."""
+    for name, content in draw_curves(LearningCurves.of(recipe, records)).files("learning_curve").items():
+        _write_or_warn(folder / name, content)

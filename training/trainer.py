@@ -45,6 +45,7 @@ class Trainer:
         self.model = build_model(spaces, LearnerRewards(self.env, config), config.hyper, config.network, config.device)
         self.record = restore(folder, self.model)
         self.record.unit = self.env.task.unit
+        self.record.quantity = self.env.task.quantity
         self._is_told_to_stop = False
         if config.recipe.init and not self.record.validations:
             load_init(config.init, config.recipe.init, self.model.policy)

@@ -1,24 +1,32 @@
 """Curves with their intervals, and their files."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from matplotlib.figure import Figure
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from ...core.files import csv_text, write_file
-from ...core.pictures import FAINT, INK, PALETTE, as_text, chart_label, encoded, tidy
+from ...core.pictures import INK, as_text, chart_label
+from .drawings import Drawing, add_legend, draw_intervals, name_axes, panels
 from .intervals import Estimate, estimate
+from .quantities import Quantity
+from .styles import Styles, styles_for, unmarked
 
-_MOST_MARKERS = 40
+_MOST_MARKERS = 15
+_CSV_HEADER = ("panel", "x_axis", "y_axis", "series", "x", "mean", "low", "high")
 
 
 class Panel(NamedTuple):
-    """One pair of axes."""
+    """One pair of axes.
+
+    Attributes:
+        x_label: What the CSV calls the axis. The picture does too, unless there is an `x_shown`.
+        x_shown: The quantity and unit in which the picture shows x.
+    """
 
     x_label: str
     y_label: str
@@ -27,6 +35,8 @@ class Panel(NamedTuple):
     stairs: bool = False
     ticks: tuple[str, ...] = ()  # where x is not a number: the names of 0, 1, 2, ...
     log_x: bool = False
+    x_shown: Quantity | None = None
+    y_shown: Quantity | None = None
 
 
 @dataclass
@@ -57,64 +67,63 @@ class Chart:
             self.curves.setdefault(panel, {}).setdefault(series, []).append((x, point.mean, point.low, point.high))
 
 
-def draw_chart(chart: Chart) -> Figure:
-    """The chart's picture."""
-    columns = min(chart.columns, len(chart.curves))
-    rows = math.ceil(len(chart.curves) / columns)
-    figure = Figure(figsize=(max(7, 4.2 * columns), 1.1 + 3.2 * rows), dpi=110, layout="constrained")
-    names = list(dict.fromkeys(series for curves in chart.curves.values() for series in curves))
-    handles = {}
-    for place, (panel, curves) in enumerate(chart.curves.items(), 1):
-        axes = figure.add_subplot(rows, columns, place)
-        for series, points in curves.items():
-            x, mean, low, high = np.array(sorted(points, key=lambda point: point[0]), float).T
-            index = names.index(series)
-            is_bound = series in chart.bounds
-            # Hollow markers of different shapes keep curves visible where they coincide.
-            marker = "" if is_bound or len(x) > _MOST_MARKERS else "osD^v<>p"[index % 8]
-            colour = INK if is_bound else PALETTE[index % len(PALETTE)]
-            style = {
-                "linestyle": ("--", ":")[index % 2] if is_bound else "-",
-                "markerfacecolor": "none",
-                "linewidth": 1.3,
-            }
-            # A plan stays available at higher costs, but a bound holds only at lower ones.
-            drawstyle = "default" if not panel.stairs else "steps-pre" if is_bound else "steps-post"
-            [handles[series]] = axes.plot(x, mean, color=colour, marker=marker, drawstyle=drawstyle, **style)
-            axes.fill_between(x, low, high, color=colour, alpha=0 if is_bound else 0.12, linewidth=0)
-        axes.set(
-            xlabel=as_text(panel.x_label), ylabel=as_text(panel.y_label), yscale="log" if panel.log_y else "linear"
-        )
-        if panel.ticks:
-            axes.set_xticks(range(len(panel.ticks)), map(chart_label, panel.ticks))
-        elif panel.log_x:
-            places = sorted({point[0] for points in curves.values() for point in points})
-            axes.set_xscale("log")
-            axes.set_xticks(places, [f"{place:g}" for place in places])
-            axes.set_xticks([], minor=True)
-        elif not (x % 1).any():
-            axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
-        axes.set_title(as_text(panel.title), fontsize=10)
-        axes.grid(color=FAINT)
-        tidy(axes)
-    figure.suptitle(as_text(chart.title))
-    figure.legend(
-        handles.values(), map(chart_label, handles), loc="outside lower center", ncols=2 + 2 * columns, frameon=False
-    )
-    return figure
+def _draw_panel(axes: Axes, panel: Panel, chart: Chart, styles: Styles) -> dict[str, Artist]:
+    """Returns each series' line."""
+    x_shown = panel.x_shown or Quantity(panel.x_label)
+    y_shown = panel.y_shown or Quantity(panel.y_label)
+    handles: dict[str, Artist] = {}
+    places: set[float] = set()
+    for series, points in chart.curves[panel].items():
+        ordered = np.array(sorted(points, key=lambda point: point[0]), float).T
+        x = ordered[0] / x_shown.size
+        mean, low, high = ordered[1:] / y_shown.size
+        places.update(x.tolist())
+        if series in chart.bounds:
+            dashes = ("--", ":")[sorted(chart.bounds).index(series) % 2]
+            keywords: dict[str, Any] = {"color": INK, "linestyle": dashes, "linewidth": 1.3}
+        else:
+            style = styles[unmarked(series)]
+            keywords = style.keywords | {"markevery": 1 + len(x) // _MOST_MARKERS, "markersize": 5}
+            if len(x) > _MOST_MARKERS:
+                axes.fill_between(x, low, high, color=style.colour, alpha=0.12, linewidth=0)
+            else:  # bands that overlap would blur into one
+                draw_intervals(axes, x, low, high, style.colour)
+        if panel.stairs:  # a plan stays available at higher costs, but a bound holds only at lower ones
+            keywords["drawstyle"] = "steps-pre" if series in chart.bounds else "steps-post"
+        [handles[series]] = axes.plot(x, mean, **keywords)
+    name_axes(axes, x_shown.label, y_shown.label, panel.title)
+    if panel.log_y:
+        axes.set_yscale("log")
+    if panel.ticks:
+        axes.set_xticks(range(len(panel.ticks)), map(chart_label, panel.ticks))
+    elif panel.log_x:
+        axes.set_xscale("log")
+        axes.set_xticks(sorted(places), [f"{place:g}" for place in sorted(places)])
+        axes.set_xticks([], minor=True)
+    elif all(place.is_integer() for place in places):
+        axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+    return handles
 
 
-def write_chart(chart: Chart, folder: Path, name: str) -> None:
-    """Write NAME.csv, NAME.png, and NAME.pdf for print."""
+def draw_chart(chart: Chart, styles: Styles | None = None, has_title: bool = True) -> Drawing:
+    """The chart's picture and numbers."""
+    styles = styles or styles_for(series for curves in chart.curves.values() for series in curves)
+    figure, all_axes = panels(len(chart.curves), chart.columns)
+    handles: dict[str, Artist] = {}
+    for axes, panel in zip(all_axes, chart.curves, strict=True):
+        handles |= _draw_panel(axes, panel, chart, styles)
+    if has_title:
+        figure.suptitle(as_text(chart.title), fontsize=10, wrap=True)
+    add_legend(figure, handles)
     rows = [
         (panel.title, panel.x_label, panel.y_label, series, panel.ticks[x] if panel.ticks else x, *figures)
         for panel, curves in chart.curves.items()
         for series, points in curves.items()
         for x, *figures in points
     ]
-    write_file(
-        folder / f"{name}.csv", csv_text(("panel", "x_axis", "y_axis", "series", "x", "mean", "low", "high"), rows)
-    )
-    figure = draw_chart(chart)
-    for kind in ("png", "pdf"):
-        write_file(folder / f"{name}.{kind}", encoded(figure, kind))
+    return Drawing(chart.title, figure, _CSV_HEADER, rows)
+
+
+def write_chart(chart: Chart, folder: Path, name: str) -> None:
+    """Write NAME.csv, NAME.png, and NAME.pdf for print."""
+    draw_chart(chart).write(folder, name)

@@ -1,35 +1,68 @@
-"""Learning curves, of one run or with a band over several."""
+"""Learning curves, of one run or of several."""
 
 import numpy as np
-from matplotlib.figure import Figure
+from matplotlib.artist import Artist
+from matplotlib.ticker import EngFormatter
 
-from ...core.pictures import INK, PALETTE, as_text, chart_label, tidy
 from ..running.summary import LearningCurves
+from .drawings import Drawing, add_legend, name_axes, panels
 from .intervals import estimate
+from .quantities import objective_quantity
+from .styles import Styles, styles_for, unmarked
+
+_MOST_MARKERS = 15
 
 
-def draw_curves(curves: LearningCurves, inches: tuple[float, float] = (7, 4)) -> Figure:
-    """The validation objective of runs that share a recipe, with the reference policies as lines."""
-    figure = Figure(figsize=inches, dpi=110, layout="constrained")
-    axes = figure.subplots()
-    unit = curves.unit
-    runs = [np.transpose(run) / [[1], [unit.size]] for run in curves.runs]  # [steps, objective][validations]
+def rivals_in(curves: LearningCurves) -> list[str]:
+    """The reference policies that are worth a line: the first, which is the paper's, and the best of the others."""
+    names = list(curves.references)
+    return names[:1] + sorted(names[1:], key=curves.references.__getitem__)[-1:]
+
+
+def draw_curves(curves: LearningCurves, label: str | None = None, styles: Styles | None = None) -> Drawing:
+    """The validation objective of runs that share a recipe. The CSV has its interval too, and every reference."""
+    label = label or curves.algo
+    styles = styles or styles_for([label, *curves.references])
+    quantity = objective_quantity(curves.quantity, curves.unit)
+    figure, [axes] = panels(1)
+    runs = [np.transpose(run) for run in curves.runs]  # [steps, objective][validations]
     steps = min((run[0] for run in runs), key=max)  # as far as all have come
-    points = [estimate([np.interp(step, *run) for run in runs]) for step in steps]
-    mean, low, high = np.array([[point.mean, point.low, point.high] for point in points if point], float).T
-    label = curves.algo if len(runs) == 1 else f"{curves.algo}, mean of {len(runs)} runs"
-    axes.plot(steps, mean, color=INK, marker="o", markersize=3, label=label)
-    for place, (colour, (name, value)) in enumerate(zip(PALETTE, curves.references.items(), strict=False)):
-        dashes = (0, (3 + place, 3))  # of different lengths, so that equal values do not hide each other
-        axes.axhline(value / unit.size, color=colour, linestyle=dashes, linewidth=1.2, label=chart_label(name))
+    estimates = [estimate([np.interp(step, *run) for run in runs]) for step in steps]
+    points = [
+        (int(step), point.mean, point.low, point.high) for step, point in zip(steps, estimates, strict=True) if point
+    ]
+    means = np.array([point[:2] for point in points], float).reshape(-1, 2)
+    style = styles[label]
+    handles: dict[str, Artist] = {}
+    [handles[label if len(runs) == 1 else f"{label}, mean"]] = axes.plot(
+        means[:, 0],
+        means[:, 1] / quantity.size,
+        markevery=1 + len(means) // _MOST_MARKERS,
+        markersize=5,
+        zorder=3,
+        **style.keywords,
+    )
+    numbers: list[tuple[object, ...]] = [(label, None, *point) for point in points]
     if len(runs) > 1:
-        for run in runs:
-            axes.plot(*run, color=INK, alpha=0.25, linewidth=0.7)
-        axes.set_ylim(axes.get_ylim())  # the band of two or three runs can dwarf the curves
-        axes.fill_between(steps, low, high, color=INK, alpha=0.12, linewidth=0, label="95% interval")
-    axes.set_title(as_text(f"{curves.env}, {curves.validation_episodes} validation seeds"), fontsize=10)
-    axes.set(xlabel="training steps", ylabel=as_text(f"mean objective ({unit.name})"))
-    axes.locator_params(axis="x", nbins=5)
-    figure.legend(loc="outside lower center", ncols=3, frameon=False, fontsize=8)
-    tidy(axes)
-    return figure
+        for place, run in enumerate(runs):
+            [handles[f"each of {len(runs)} runs"]] = axes.plot(
+                run[0], run[1] / quantity.size, color=style.colour, alpha=0.35, linewidth=0.7
+            )
+            numbers += [(label, place, *validation, None, None) for validation in curves.runs[place]]
+    for place, name in enumerate(rivals_in(curves)):
+        handles[name] = axes.axhline(
+            curves.references[name] / quantity.size,
+            linestyle=("--", ":")[place],
+            markersize=5,
+            clip_on=False,
+            markevery=[1],
+            **styles[unmarked(name)].keywords,
+        )
+    numbers += [(name, None, None, mean, None, None) for name, mean in curves.references.items()]
+    name_axes(axes, "training steps", quantity.label, f"{curves.env}, {curves.validation_episodes} validation seeds")
+    axes.locator_params(axis="x", nbins=5, integer=True)
+    axes.xaxis.set_major_formatter(EngFormatter(sep=""))
+    add_legend(figure, handles)
+    return Drawing(
+        f"Learning curve of {label}", figure, ("policy", "run", "steps", "objective", "low", "high"), numbers
+    )

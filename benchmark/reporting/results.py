@@ -111,7 +111,7 @@ class Results:
         return csv_text([*CSV_COLUMNS, *optional, *metrics], rows)
 
     def write(self, folder: PathLike, overwrite: bool = False) -> None:
-        """Write the episodes, summary.json, tables.md, tables.tex and report.html; and for a sweep, its figure.
+        """Write the episodes, summary.json, tables.md, tables.tex and report.html, and each chart's files.
 
         Args:
             folder: A new or empty folder.
@@ -128,9 +128,7 @@ class Results:
 
     def write_reports(self, folder: Path) -> None:
         """Write all that is made from the episodes."""
-        from .charts import write_chart  # Matplotlib loads only when something is drawn
-        from .report import report_html
-        from .sweeps import sweep_chart
+        from .report import write_report  # Matplotlib loads only when something is drawn
 
         summary = {
             "format": FORMAT,
@@ -143,7 +141,4 @@ class Results:
         write_file(folder / "episodes.csv", self._csv())
         write_file(folder / "tables.md", self.to_markdown())
         write_file(folder / "tables.tex", self.to_latex())
-        chart = sweep_chart(self.plans, self.summary)
-        if chart:
-            write_chart(chart, folder, "sweep")
-        write_file(folder / "report.html", report_html(self.plans, self.episodes, self.summary, self.tables))
+        write_report(folder, self.plans, self.episodes, self.summary, self.tables)

@@ -11,6 +11,7 @@ from ...core.records import TOLERANCE
 from ..running.episodes import Episode
 from ..running.summary import PlanSummary
 from .intervals import Estimate, estimate, interquartile
+from .per_user import low_percentile, pooled
 from .references import CEILINGS, beats
 
 OTHER_CONDITIONS = "‡"  # marks a row that was not played as an agent is
@@ -55,7 +56,7 @@ class Row:
         metrics: The mean of each metric over the feasible episodes.
         note: What the table says about the policy.
         first_error: Why it first failed.
-        columns: The metrics of `metrics=`, with intervals.
+        columns: The metrics of `metrics=`, with intervals. For a per-user metric, the 5th percentile of all users.
         violations: How many episodes broke each constraint.
         new_bests: How many episodes beat a reference that is no optimum or bound.
         runs: How many training runs it pools.
@@ -64,6 +65,8 @@ class Row:
         at: The point of a sweep, as in "num_cells=20".
         seconds_alone: The same as `seconds`, in results of release 0.2.0 where an agent played in batches.
         conditions: How it played under other conditions than an agent, if it did. `note` says so too.
+        measured: On how many episodes each of `columns` has a value. A solver has none for a key of `info`.
+        per_user: The names of the columns that are per-user metrics.
     """
 
     env: str
@@ -90,6 +93,8 @@ class Row:
     at: str | None = None
     seconds_alone: float | None = None
     conditions: tuple[str, ...] = ()
+    measured: dict[str, int] = field(default_factory=dict)
+    per_user: tuple[str, ...] = ()
 
     @property
     def marked_policy(self) -> str:
@@ -178,10 +183,19 @@ def _row(plan: PlanSummary, label: str, episodes: list[Episode], rivals: list[Ep
         return _grid(plan, episodes, lambda episode: value_of(episode) if episode.feasible else None)
 
     def column(name: str) -> Estimate | None:
+        distribution = pooled(plan, episodes, name)
+        if distribution:
+            return low_percentile(distribution, name, solved_grid)
         return estimate(solved_grid(lambda episode: episode.metrics.get(name)))
+
+    def num_measured(name: str) -> int:
+        if name in per_user:
+            return sum(name in episode.per_user for episode in solved)
+        return sum(name in episode.metrics for episode in solved)
 
     policy = plan.policies[label]
     solved = [episode for episode in episodes if episode.feasible]
+    per_user = tuple(dict.fromkeys(name for episode in solved for name in episode.per_user))
     num_failed = sum(bool(episode.error) for episode in episodes)
     metric_counts = Counter(name for episode in solved for name in episode.metrics)
     metric_names = [name for name, count in metric_counts.items() if count == len(solved)]
@@ -218,6 +232,8 @@ def _row(plan: PlanSummary, label: str, episodes: list[Episode], rivals: list[Ep
         at=plan.at,
         seconds_alone=_mean(episode.seconds_alone for episode in solved),
         conditions=conditions,
+        measured={name: num_measured(name) for name in plan.metrics or ()},
+        per_user=per_user,
     )
 
 

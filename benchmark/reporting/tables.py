@@ -1,29 +1,42 @@
 """The results table: its columns and its notes, as text."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
+from ...core.records import TOLERANCE
 from ...core.task import Task
+from ..running.episodes import PERCENTILE
+from ..running.metrics import INFO
 from ..running.summary import PlanSummary
 from .intervals import FEWEST_DIFFERING, FEWEST_INSTANCES, Estimate
+from .quantities import Quantity, metric_quantity
 from .statistics import OTHER_CONDITIONS, Row
 
 ROUGH = "†"
 ROUGH_NOTE = f"{ROUGH} Too few episodes differ from the rest (under {FEWEST_DIFFERING}) to say how sure this figure is."
+_UNMEASURED = "not measured"
 _MOST_CLAIMS = 5
 _SHARE_DIGITS = ".3f"
 
 
 @dataclass(frozen=True)
 class Table:
-    """One env's results, ready to print."""
+    """One env's results, ready to print.
+
+    Attributes:
+        num_labels: How many columns hold names. The rest hold figures, and the first of those is the objective.
+        best_rows: The places of the rows to mark as the best.
+        caption: One short sentence on what it shows.
+    """
 
     title: str
     header: list[str]
     rows: list[list[str]]
     notes: list[str]
-    num_labels: int = 1  # the first columns hold names, and the rest figures
+    num_labels: int = 1
+    best_rows: tuple[int, ...] = ()
+    caption: str = ""
 
 
 def with_interval(estimate: Estimate | None, unit: float, digits: str, marks_rough: bool = False) -> str:
@@ -39,9 +52,16 @@ def with_interval(estimate: Estimate | None, unit: float, digits: str, marks_rou
     return text + ROUGH if marks_rough and estimate.rough else text
 
 
+def _largest(estimates: Iterable[Estimate | None]) -> float:
+    """The size of the largest figure; or if all are 0, of the highest end of an interval."""
+    known = [estimate for estimate in estimates if estimate]
+    largest = max((abs(estimate.mean) for estimate in known), default=0)
+    return largest or max((estimate.high or 0 for estimate in known), default=0)
+
+
 def digits_for(estimates: Iterable[Estimate | None], unit: float) -> str:
     """The format that shows the largest of these to four figures."""
-    largest = max((abs(estimate.mean) for estimate in estimates if estimate), default=0) / unit
+    largest = _largest(estimates) / unit
     if largest != 0 and not 1e-6 < largest < 1e12:
         return ".4g"
     return f".{max(0, 3 - math.floor(math.log10(largest or 1)))}f"
@@ -63,9 +83,28 @@ def _problems(row: Row) -> str:
     return ", ".join(f"{count} of {row.episodes} {kind}" for kind, count in counts.items() if count)
 
 
-def _coverage(row: Row) -> str:
-    solved = row.episodes - row.failed - row.infeasible
-    return f" on {solved} of {row.episodes}" if 0 < solved < row.episodes else ""
+def _num_solved(row: Row) -> int:
+    return row.episodes - row.failed - row.infeasible
+
+
+def coverage(row: Row, count: int) -> str:
+    """What follows a figure that only so many of a row's episodes stand behind."""
+    return f" on {count} of {row.episodes}" if 0 < count < row.episodes else ""
+
+
+def column_quantity(plan: PlanSummary, rows: Sequence[Row], name: str) -> Quantity:
+    """What a user's column shows, in the unit that suits all these rows."""
+    quantity = metric_quantity(plan, name, [_largest(row.columns[name] for row in rows)])
+    if any(name in row.per_user for row in rows):
+        return quantity._replace(name=f"{quantity.name}, {PERCENTILE}th percentile")
+    return quantity
+
+
+def _column_cell(row: Row, rows: list[Row], name: str, size: float, marks_rough: bool) -> str:
+    if _num_solved(row) and not row.measured[name]:
+        return _UNMEASURED
+    digits = digits_for((other.columns[name] for other in rows), size)
+    return with_interval(row.columns[name], size, digits, marks_rough) + coverage(row, row.measured[name])
 
 
 def _cells(row: Row, rows: list[Row], plan: PlanSummary, reference: str, marks_rough: bool) -> dict[str, str]:
@@ -78,12 +117,13 @@ def _cells(row: Row, rows: list[Row], plan: PlanSummary, reference: str, marks_r
     ]
     share_is_certain = row.proved_optimal == row.episodes or row.policy == row.reference
     objective_heading = unit.name if unit == Task.unit else f"objective ({unit.name})"
+    objective = with_interval(row.objective, unit.size, digits, marks_rough)
     paired = row.paired
     gain = paired.difference if paired else None
     cells = {
         "setting": row.at or "",
         "policy": row.marked_policy,
-        objective_heading: with_interval(row.objective, unit.size, digits, marks_rough) + _coverage(row),
+        objective_heading: objective + coverage(row, _num_solved(row)),
         f"share of {reference}": with_interval(row.share, 1, _SHARE_DIGITS, marks_rough and not share_is_certain),
         "IQM of share": with_interval(row.share_iqm, 1, _SHARE_DIGITS, marks_rough),
         "IQM of objective": "" if row.share_iqm else with_interval(row.iqm, unit.size, digits, marks_rough),
@@ -95,11 +135,54 @@ def _cells(row: Row, rows: list[Row], plan: PlanSummary, reference: str, marks_r
         "evaluations": "" if row.evaluations is None else f"{row.evaluations:,.0f}",
         "problems": _problems(row),
     }
-    for name, metric in row.columns.items():
-        heading = f"{name} (metric)" if name in cells | last_cells else name
-        metric_digits = digits_for((other.columns[name] for other in rows), 1)
-        cells[heading] = with_interval(metric, 1, metric_digits, marks_rough) + _coverage(row)
+    for name in row.columns:
+        quantity = column_quantity(plan, rows, name)
+        heading = quantity.label
+        while heading in cells | last_cells:
+            heading += " (metric)"
+        cells[heading] = _column_cell(row, rows, name, quantity.size, marks_rough)
     return cells | last_cells
+
+
+def _merit(row: Row) -> float:
+    """The mean objective with failures as 0, unless that would flatter."""
+    if row.objective is None or (row.objective.mean < 0 and _num_solved(row) < row.episodes):
+        return -math.inf
+    return row.objective.mean * _num_solved(row) / row.episodes
+
+
+def _best_rows(rows: list[Row]) -> list[Row]:
+    """The best at each point of a sweep. A row with other conditions competes only where all have them."""
+    best = []
+    for at in dict.fromkeys(row.at for row in rows):
+        here = [row for row in rows if row.at == at]
+        rivals = [row for row in here if not row.conditions] or here
+        highest = max(map(_merit, rivals))
+        if len(rivals) > 1 and math.isfinite(highest):
+            best += [row for row in rivals if math.isclose(_merit(row), highest, rel_tol=TOLERANCE)]
+    return best
+
+
+def _best_note(best: list[Row], rows: list[Row]) -> str:
+    note = "In bold, the highest mean objective"
+    if any(row.conditions for row in rows) and not any(row.conditions for row in best):
+        note += f" of the rows without {OTHER_CONDITIONS}"
+    if any(row.failed or row.infeasible for row in rows):
+        note += ", with failures as 0"
+    if best[0].at:
+        return f"{note}, at each setting."
+    return f"{note}: {', '.join(row.policy for row in best)}."
+
+
+def _column_notes(plan: PlanSummary, rows: list[Row]) -> Iterator[str]:
+    if any(row.per_user for row in rows):
+        yield "A percentile is that of all users of all feasible episodes together."
+    for name, source in plan.metric_sources.items():
+        if source.startswith(INFO):
+            note = f"{column_quantity(plan, rows, name).name}: {source}, summed over each episode."
+            if any(row.measured[name] < _num_solved(row) for row in rows):
+                note += f" It is {_UNMEASURED} where a policy does not step through the env and its wrappers."
+            yield note
 
 
 def _row_notes(row: Row, rows: list[Row], seeks_proof: bool) -> Iterator[str]:
@@ -136,6 +219,7 @@ def _table_notes(plans: list[PlanSummary], rows: list[Row], has_rough_cell: bool
         yield f"Too few episodes to trust the intervals: with under {FEWEST_INSTANCES} they are often too narrow."
     elif has_rough_cell:
         yield ROUGH_NOTE
+    yield from _column_notes(plans[0], rows)
     unlisted = [label for label in plans[0].unlisted if plans[0].conditions_of(label)]
     if unlisted or any(row.conditions for row in rows):
         yield f"{OTHER_CONDITIONS} This policy did not play under the same conditions as an agent. Its note says how."
@@ -151,6 +235,12 @@ def _one_line(text: str) -> str:
     return " ".join(text.split())
 
 
+def _caption(plans: list[PlanSummary]) -> str:
+    counts = {plan.num_seeds for plan in plans}
+    over = f" over {counts.pop()} episodes" if len(counts) == 1 and counts != {1} else ""
+    return f"{plans[0].env}: means{over}, with 95% intervals."
+
+
 def make_table(plans: list[PlanSummary], rows: list[Row], reference: str, false_claims: list[str]) -> Table:
     """The table of one env, with all points of a sweep. Columns with nothing to say are left out."""
     marks_rough = min(plan.num_samples for plan in plans) >= FEWEST_INSTANCES  # otherwise a note covers them all
@@ -161,5 +251,15 @@ def make_table(plans: list[PlanSummary], rows: list[Row], reference: str, false_
     if len(false_claims) > _MOST_CLAIMS:
         notes.append(f"{len(false_claims) - _MOST_CLAIMS} more false claims were dropped.")
     notes += _table_notes(plans, rows, has_rough_cell=any(ROUGH in cell for line in lines for cell in line))
-    num_labels = header.index("policy") + 1
-    return Table(plans[0].env, header, lines, list(dict.fromkeys(map(_one_line, notes))), num_labels)
+    best = _best_rows(rows)
+    if best:
+        notes.append(_best_note(best, rows))
+    return Table(
+        title=plans[0].env,
+        header=header,
+        rows=lines,
+        notes=list(dict.fromkeys(map(_one_line, notes))),
+        num_labels=header.index("policy") + 1,
+        best_rows=tuple(place for place, row in enumerate(rows) if row in best),
+        caption=_caption(plans),
+    )

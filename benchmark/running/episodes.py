@@ -8,6 +8,7 @@ from ...core.records import Solution
 
 CSV_COLUMNS = ("env", "policy", "seed", "objective", "reference", "share", "feasible", "seconds")
 OPTIONAL_CSV_COLUMNS = ("at", "run", "instance", "violations")
+PERCENTILE = 5  # of a per-user metric, which tables show
 
 
 class Key(NamedTuple):
@@ -54,7 +55,8 @@ class Episode:
         proved_optimal: Whether the solver proved that nothing is better.
         bound: The solver's upper bound on the objective, if it gave one.
         evaluations: How many candidates the solver scored, if it counts them.
-        metrics: The score's figures that are single numbers, and those of `metrics=`.
+        metrics: The score's figures that are single numbers, and those of `metrics=`. For a per-user metric, the
+            5th percentile of this episode's users.
         picture: What the report draws, on the first seed.
         reference: The value that `share` is taken of.
         reference_kind: "optimum", "bound", "best known", a solver's name, or "best in this run".
@@ -70,6 +72,8 @@ class Episode:
         conditions: How this episode's conditions were not those of playing through the wrappers as they are.
         is_cold: Whether it was the policy's first in its process, and was not timed again afterwards.
         traceback: Where the policy failed, in full.
+        per_user: The values of each per-user metric. Over 2,000 are thinned to that many evenly spaced quantiles.
+        per_user_counts: How many values each had before any thinning.
     """
 
     env: str
@@ -97,6 +101,8 @@ class Episode:
     conditions: list[str] = field(default_factory=list)
     is_cold: bool = False
     traceback: str | None = None
+    per_user: dict[str, list[float]] = field(default_factory=dict)
+    per_user_counts: dict[str, int] = field(default_factory=dict)
 
     @property
     def key(self) -> tuple[str, str, int]:

@@ -52,6 +52,9 @@ def differences(earlier: PlanSummary, later: PlanSummary) -> Iterator[str]:
         yield _changed("time_limit_s", earlier.time_limit_s, later.time_limit_s)
     if earlier.metrics is not None and later.metrics is not None and set(earlier.metrics) != set(later.metrics):
         yield _changed("the list of metrics", list(earlier.metrics), list(later.metrics))
+    for name, source in earlier.metric_sources.items():
+        if later.metric_sources.get(name, source) != source:
+            yield _changed(f"the metric {name}", source, later.metric_sources[name])
     for label in earlier.policies.keys() & later.policies.keys():
         one, other = earlier.policies[label], later.policies[label]
         yield from changed_values({label: one.identity}, {label: other.identity})

@@ -40,6 +40,7 @@ class Plan:
     instances: Mapping[int, Instance]
     first_instance: Instance
     unit: Unit
+    quantity: str
     listed: Mapping[str, PolicySpec]
     unlisted: Mapping[str, PolicySpec]
     paper: str | None
@@ -105,6 +106,7 @@ class Plan:
             num_listed=len(source) if isinstance(source, Listed) else 0,
             time_limit_s=self.options.time_limit_s,
             metrics=tuple(self.options.metrics),
+            metric_sources={name: text for name, text in self.options.metrics.items() if isinstance(text, str)},
             keep_solutions=self.options.keep_solutions,
             policies={label: self._policy_summary(spec) for label, spec in self.listed.items()},
             unlisted=tuple(self.unlisted),
@@ -112,6 +114,7 @@ class Plan:
             paper=self.paper,
             references=spans_of(self.references.items()),
             unit=self.unit,
+            quantity=self.quantity,
             pictured_instance=self.first_instance.to_dict() if self.factory.family.has("picture") else None,
         )
 

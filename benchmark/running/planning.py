@@ -91,6 +91,7 @@ def make_plan(
         instances=instances,
         first_instance=first_instance,
         unit=unwrap(env).task.unit,
+        quantity=unwrap(env).task.quantity,
         listed=listed,
         unlisted={label: spec.on(env, factory) for label, spec in unlisted.items()},
         paper=paper,

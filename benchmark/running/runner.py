@@ -2,7 +2,7 @@
 
 import traceback
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
@@ -20,12 +20,12 @@ from ...envs.player import Player
 from ...policies.players import RulePolicy
 from ...policies.policy import Policy
 from ...policies.reference import resolved, solver_of
-from ...policies.rounds import Round, play_rounds, solve_rounds
+from ...policies.rounds import InfoLog, Round, play_rounds, solve_rounds
 from ...policies.solvers import Solver
 from ...policies.solving import bound
 from ...policies.spec import PolicySpec
 from .episodes import Episode, Job
-from .metrics import is_number, measure
+from .metrics import info_keys, is_number, with_metrics
 from .options import EvalOptions
 from .stopwatch import Overrun, Stopwatch
 
@@ -38,6 +38,7 @@ class _Played(NamedTuple):
     rounds: list[Round]
     seconds: float
     conditions: set[str]
+    log: InfoLog | None = None  # if it stepped through the wrappers, and a metric reads `info`
 
 
 @dataclass
@@ -104,7 +105,7 @@ class Runner:
                 return replace(
                     episode, seconds=stopwatch.seconds, error=described(error), traceback=traceback.format_exc()
                 )
-            return self._with_extras(episode, job, played.rounds, env) if job.is_listed else episode
+            return self._with_extras(episode, job, played, env) if job.is_listed else episode
 
     def _play(self, job: Job, instance: Instance | None, stopwatch: Stopwatch) -> _Played:
         """Loading weights and tuning are not part of the time."""
@@ -124,7 +125,7 @@ class Runner:
             if not isinstance(resolved(policy, env.instance), RulePolicy):
                 raise
         played = self._step_through(policy, self.begin(job.key.seed, instance, wrapped=False), limit_s, stopwatch)
-        return played._replace(conditions={_WITHOUT_WRAPPERS})
+        return played._replace(conditions={_WITHOUT_WRAPPERS}, log=None)
 
     def _step_through(
         self, policy: Policy, start: tuple[gym.Env, Any], limit_s: float | None, stopwatch: Stopwatch
@@ -132,19 +133,19 @@ class Runner:
         env, observation = start
         if isinstance(policy, Player):
             policy.prepare(env, self.factory)
+        keys = info_keys(self.options.metrics).values()
+        log = InfoLog(keys) if keys else None
         with stopwatch.running(limit_s):
-            rounds, conditions = play_rounds(env, policy, observation, stopwatch.paused)
-            return _Played(rounds, stopwatch.seconds, conditions)
+            rounds, conditions = play_rounds(env, policy, observation, stopwatch.paused, log)
+            return _Played(rounds, stopwatch.seconds, conditions, log)
 
-    def _with_extras(self, episode: Episode, job: Job, rounds: Sequence[Round], env: SkyhaulEnv) -> Episode:
+    def _with_extras(self, episode: Episode, job: Job, played: _Played, env: SkyhaulEnv) -> Episode:
         """An episode with what was asked for beside its score: metrics, solutions and a picture."""
-        solution = rounds[-1].solution
+        solution = played.rounds[-1].solution
         has_trajectory = env.task.steps_per_round is not None
-        if episode.feasible:
-            measured = {name: measure(name, metric, rounds, job.key) for name, metric in self.options.metrics.items()}
-            episode = replace(episode, metrics=episode.metrics | measured)
+        episode = with_metrics(episode, self.options.metrics, played.rounds, played.log)
         if self.options.keep_solutions:
-            trajectory = [played.plan or played.solution for played in rounds] if has_trajectory else None
+            trajectory = [one.plan or one.solution for one in played.rounds] if has_trajectory else None
             episode = replace(episode, solution=solution, trajectory=trajectory)
         if job.is_pictured:
             last_instance = env.instance.to_dict() if has_trajectory else None

@@ -41,6 +41,7 @@ class LearningCurves:
     unit: Unit
     runs: list[list[tuple[int, float]]]
     references: dict[str, float]
+    quantity: str = Task.quantity
 
     @classmethod
     def of(cls, recipe: Recipe, records: Sequence[RunRecord]) -> Self:
@@ -48,7 +49,8 @@ class LearningCurves:
         hyper = recipe.hyperparameters
         unit = Unit(*records[0].unit) if records[0].unit else Unit("as scored", 1.0)
         runs = [[(steps, objective) for steps, _, objective in record.validations] for record in records]
-        return cls(recipe.env, hyper.algo, hyper.validation_episodes, unit, runs, records[0].references)
+        first = records[0]
+        return cls(recipe.env, hyper.algo, hyper.validation_episodes, unit, runs, first.references, first.quantity)
 
 
 @dataclass(frozen=True)
@@ -82,12 +84,14 @@ class PlanSummary:
         instance_digests: Those of the user's instances, by seed and for the whole span of seeds.
         num_listed: How many instances the user's folder or list holds.
         metrics: The names of the user's columns. This and `keep_solutions` are None where a folder does not say.
+        metric_sources: For the columns that are no functions, the score's metric or the `info.KEY` that each reads.
         policies: The listed ones by label.
         unlisted: The labels of the solvers that ran only to be compared with.
         unlisted_conditions: How those played under other conditions than an agent, by label.
         paper: The label of the family's usual rival, if it has one.
         references: Each source of the references, with the first seed that it holds for. With None, the listed
             policies give the reference.
+        quantity: What the objective measures, such as "sum rate".
         pictured_instance: That of the first seed, if the family has a picture.
     """
 
@@ -102,6 +106,7 @@ class PlanSummary:
     num_listed: int = 0
     time_limit_s: float | None = None
     metrics: tuple[str, ...] | None = ()
+    metric_sources: dict[str, str] = field(default_factory=dict)
     keep_solutions: bool | None = False
     policies: dict[str, PolicySummary]
     unlisted: tuple[str, ...] = ()
@@ -109,6 +114,7 @@ class PlanSummary:
     paper: str | None = None
     references: list[tuple[int, ReferenceSource | None]] = field(default_factory=list)
     unit: Unit = Task.unit
+    quantity: str = Task.quantity
     pictured_instance: dict[str, Any] | None = None
 
     @property

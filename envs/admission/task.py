@@ -52,6 +52,7 @@ class AdmissionTask(Task):
         census = step.Census(batch(dtype=bool), batch(), batch(platforms, step.GRADES + 1), batch(platforms))
         seen = step.Observation(batch.features(platforms, len(PLATFORM)), batch.features(len(NETWORK)))
         self.unit = unit_of(self._limits)
+        self.quantity = "mean of the cells served" if self._limits.counts_cells else "mean sum rate"
         super().__init__(config, batch, seen, spaces.Discrete(platforms + 1), self.unit.size)
         self._survey = PartialKernel(step.survey, census)
         self._advance = PartialKernel(

@@ -54,6 +54,7 @@ class AssociationTask(Task):
             network=batch.features(len(NETWORK)),
         )
         self.unit = unit_of(self._limits)
+        self.quantity = "cells served" if self._limits.counts_cells else "sum rate"
         super().__init__(config, batch, observation, spaces.Discrete(cells * platforms + 1), self.unit.size)
         arrays = self._limits, self._links, self._state, observation, self.progress
         self._start, self._step = PartialKernel(step.start, *arrays), PartialKernel(step.step, *arrays)

@@ -32,6 +32,7 @@ class CranTask(Task):
     config: CranConfig
     features = FEATURES
     unit = Unit("Mbit/s", 1e6)
+    quantity = "weighted sum rate"
     observation_bounds = (0.0, HIGHEST_FEATURE)
 
     def __init__(self, config: CranConfig, example: CranInstance | None, num_envs: int) -> None:

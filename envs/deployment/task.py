@@ -39,6 +39,7 @@ class DeploymentTask(Task):
     features = FEATURES
     fixed_parts = ("links",)
     unit = Unit("covered weight", 1.0)
+    quantity = unit.name
 
     def __init__(self, config: DeploymentConfig, example: DeploymentInstance | None, num_envs: int) -> None:
         self._drawing_config = config if example is None else None

@@ -102,6 +102,7 @@ class DronesTask(Task):
         )
         is_rate = given.reward == "rate"
         self.unit = Unit(("kbit/s" if is_rate else "utility") + ", summed" * self.moving, 1e3 if is_rate else 1.0)
+        self.quantity = "equivalent rate" if is_rate else "utility"
         super().__init__(config, batch, seen, spaces.Box(-1, 1, (3 * drones,)), 1e6 if is_rate else 1.0)
         self._advance = PartialKernel(step.advance, self._world, self._state, seen, self.progress, self.seeds)
 

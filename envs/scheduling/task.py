@@ -34,6 +34,7 @@ class SchedulingTask(Task):
     config: SchedulingConfig
     features = FEATURES
     unit = Unit("Mbit/s", 1e6)
+    quantity = "weighted delivered rate"
     observation_bounds = (0.0, HIGHEST_FEATURE)
     hides_future = True
 

@@ -71,11 +71,13 @@ def test_a_failing_policy_is_recorded_and_the_rest_go_on(tmp_path):
     assert [row["objective"] for row in rows_of(tmp_path) if row["feasible"] == "False"] == ["", ""]
 
 
+@pytest.mark.usefixtures("without_pictures")
 def test_worker_count_does_not_change_results():
     alone, shared = (skyhaul.evaluate(ENV, ["random", "dmca"], episodes=6, jobs=jobs) for jobs in (1, 2))
     assert outcomes(alone) == outcomes(shared)
 
 
+@pytest.mark.usefixtures("without_pictures")
 def test_resume_neither_repeats_nor_loses_an_episode(tmp_path):
     def interrupt(done, total):
         if done == 5:
@@ -109,6 +111,7 @@ def test_format_1_results_can_be_completed(tmp_path):
     assert outcomes(results) == outcomes(skyhaul.evaluate(ENV, ["cmca"], episodes=2))
 
 
+@pytest.mark.usefixtures("without_pictures")
 def test_a_label_keeps_to_one_policy(tmp_path):
     with pytest.raises(skyhaul.SkyhaulError, match="belongs to a reference policy"):
         skyhaul.evaluate(ENV, {"mdm2s": "random"})
@@ -133,6 +136,7 @@ def test_names_stay_text_in_every_export(tmp_path):
     assert r"\<script\>x\</script\>\|\$\\frac" in (tmp_path / "tables.md").read_text()
 
 
+@pytest.mark.usefixtures("without_pictures")
 def test_instance_file_picks_its_family(cli, tmp_path):
     skyhaul.save_instance(drawn("AssociationCells-v0"), tmp_path / "mine.json")
     status, output = cli(
@@ -175,6 +179,7 @@ def test_a_mistake_ends_with_one_message_and_writes_nothing(cli, tmp_path, flags
 
 
 @pytest.mark.filterwarnings("ignore:The finished episodes ran with other software")
+@pytest.mark.usefixtures("without_pictures")
 def test_format_1_results_of_policy_objects_can_be_completed_from_another_install(tmp_path):
     shutil.copytree(TESTS / "format-1" / "results-of-objects", tmp_path / "out")
     stored = json.loads((tmp_path / "out" / "episodes.jsonl").read_text().splitlines()[0])
@@ -185,6 +190,7 @@ def test_format_1_results_of_policy_objects_can_be_completed_from_another_instal
     assert results.episodes[0].seconds == stored["seconds"]
 
 
+@pytest.mark.usefixtures("without_pictures")
 def test_an_evaluation_of_all_that_shipped_resumes_when_more_ship(tmp_path):
     earlier = ["cmca", "dmca", "mdm2s", "cmdms", "dm2s", "exact", "random", "pretrained"]
     skyhaul.evaluate(ENV, earlier, 1, out=tmp_path)

@@ -67,6 +67,7 @@ def test_a_mistake_is_named_and_writes_nothing(cli, tmp_path, flags, cause):
     assert (status, cause in output, (tmp_path / "out").exists()) == (2, True, False)
 
 
+@pytest.mark.usefixtures("without_pictures")
 def test_metrics_are_columns_and_solutions_are_kept_through_a_resume(tmp_path):
     options = {"metrics": {"idle": lambda _, solution: np.sum(solution.platform < 0)}, "keep_solutions": True}
     skyhaul.evaluate(RATE, "cmca", 4, out=tmp_path, **options)
@@ -84,7 +85,10 @@ def test_metrics_are_columns_and_solutions_are_kept_through_a_resume(tmp_path):
     ("metric", "cause"),
     [
         (lambda *_: 1 / 0, "ZeroDivisionError"),
-        (lambda *_: [1, 2], "one finite number"),
+        (lambda *_: [[1, 2]], "one finite number, or one for each user"),
+        (lambda *_: [1, np.nan], "one finite number"),
+        (lambda *_: [1, [2]], "one finite number"),
+        (lambda *_: "1", "one finite number"),
         ("cell", "Did you mean 'cells'"),
     ],
 )

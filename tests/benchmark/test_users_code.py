@@ -125,14 +125,13 @@ def test_an_error_names_the_users_own_line_and_can_be_raised(cli, own_module, tm
         cli("evaluate", "--env", RATE, "--policies", "mine:solver", "--raise-errors", "--out", tmp_path / "out")
 
 
-def test_a_label_draws_no_bound(tmp_path):
-    for label in ("branch and bound", "branch and prune"):
-        sweep = {"num_cells": [4, 8]}
-        skyhaul.evaluate(RATE, {label: "cmca"}, 2, sweep=sweep, reference=False, out=tmp_path / label)
-    from PIL import Image
+def test_a_label_draws_no_bound():
+    from skyhaul.benchmark.reporting.charts import draw_chart
+    from skyhaul.benchmark.reporting.sweeps import sweep_chart
 
-    plots = [np.asarray(Image.open(folder / "sweep.png"))[:-60] for folder in tmp_path.iterdir()]  # less the legend
-    assert np.array_equal(*plots)
+    results = skyhaul.evaluate(RATE, {"branch and bound": "cmca"}, 1, sweep={"num_cells": [4, 8]}, reference=False)
+    [line] = draw_chart(sweep_chart(results.plans, results.summary)).figure.legends[0].get_lines()
+    assert (line.get_linestyle(), line.get_marker() != "None") == ("-", True)
 
 
 def test_the_proof_note_follows_the_solver_and_not_its_label():
