@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from .core.loading import save_instance as save_instance
     from .core.loading import save_solution as save_solution
     from .core.loading import score as score
+    from .core.pictures import render as render
     from .core.plain import PlainEpisode as PlainEpisode
     from .core.records import Array as Array
     from .core.records import Instance as Instance
@@ -57,6 +58,7 @@ _NAMES = {
     ".core.config": ["Config"],
     ".core.features": ["Features"],
     ".core.loading": ["load_instance", "load_solution", "save_instance", "save_solution", "score"],
+    ".core.pictures": ["render"],
     ".core.plain": ["PlainEpisode"],
     ".core.records": ["Array", "Instance", "Score", "Solution"],
     ".sites": ["read_sites"],

@@ -16,6 +16,7 @@ from ..version import __version__
 from .evaluate import evaluate
 from .export import export
 from .figures import figures
+from .instances import instances
 from .listing import list_ids
 from .render import render
 from .results import results
@@ -45,7 +46,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 app.command("list")(list_ids)
-for command in (evaluate, train, export, solve, render, figures, results, speed, sites, search):
+for command in (evaluate, train, export, instances, solve, render, figures, results, speed, sites, search):
     app.command()(command)
 
 

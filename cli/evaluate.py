@@ -28,8 +28,8 @@ from .options import (
 
 _POLICIES_HELP = (
     "Comma-separated: reference policies, pretrained, run folders, folders of runs, .onnx files, module:function or "
-    "module:Class, or 'paper' and 'reference' for each family's own. Options follow a name, as in "
-    "exact@time_limit_s=5. All that ship unless given."
+    "module:Class, solutions@folder=DIR, or 'paper' and 'reference' for each family's own. Options follow a name, as "
+    "in exact@time_limit_s=5. All that ship unless given."
 )
 _EPISODES_HELP = "Instances for each env: 20 unless given, or with --instances FOLDER each once."
 _SWEEP_HELP = "Evaluate at each value of a setting, or of time_limit_s. Repeated, the settings vary together."

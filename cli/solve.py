@@ -13,7 +13,7 @@ _ENV_HELP = "The id that an agent plays; the most alike unless given. PACKAGE:ID
 
 
 def solve(
-    instance: Annotated[Path, typer.Argument(help="An instance file.")],
+    instance: Annotated[Path, typer.Argument(help="An instance file: .json, .mat or .npz.")],
     policy: Annotated[str, typer.Option(help=_POLICY_HELP)] = "paper",
     seed: Annotated[int, typer.Option(min=0, help="Seeds the policy's randomness.")] = 0,
     env: Annotated[str | None, typer.Option(help=_ENV_HELP)] = None,

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from .errors import SkyhaulError
+from .loading import RecordLike, load_instance, load_solution, score
 from .records import Instance, Solution
 from .registry import get_family
 
@@ -118,17 +119,42 @@ def encoded(figure: Figure, file_format: str) -> bytes:
     return content.getvalue()
 
 
-def picture(instance: Instance, solution: Solution, heading: str | None = None) -> np.ndarray:
-    """A solution as a uint8 array [height][width][3]."""
+class _NotebookFigure(Figure):
+    """A notebook shows a plain `Figure` only once pyplot has been used."""
+
+    def _repr_png_(self) -> bytes:
+        return encoded(self, "png")
+
+
+def _figure(instance: Instance, solution: Solution, heading: str | None = None) -> Figure:
     draw = get_family(instance.family).picture
     if draw is None:
         raise SkyhaulError(f"The family {instance.family!r} has no picture. Give its Family one, as picture=.")
-    figure = Figure(figsize=(9.6, 5.6), dpi=100, layout="constrained")
-    canvas = FigureCanvasAgg(figure)
+    figure = _NotebookFigure(figsize=(9.6, 5.6), dpi=100, layout="constrained")
+    FigureCanvasAgg(figure)
     if heading is None:
         draw(figure, instance, solution)
     else:
         figure.suptitle(chart_label(heading), fontsize=18, fontweight="bold")
         draw(figure.subfigures(), instance, solution)
+    return figure
+
+
+def render(instance: RecordLike, solution: RecordLike) -> Figure:
+    """A solution as a Matplotlib figure. A notebook shows it, and its `savefig` writes a PDF or an image.
+
+    Args:
+        instance: An instance, or a dict or path of one.
+        solution: A solution to it, or a dict or path of one. It need not be feasible.
+    """
+    problem = load_instance(instance)
+    answer = load_solution(solution, problem.family)
+    score(problem, answer)  # which refuses a solution of another size
+    return _figure(problem, answer)
+
+
+def picture(instance: Instance, solution: Solution, heading: str | None = None) -> np.ndarray:
+    """A solution as a uint8 array [height][width][3]."""
+    canvas = _figure(instance, solution, heading).canvas
     canvas.draw()
     return np.asarray(canvas.buffer_rgba())[..., :3].copy()

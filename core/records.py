@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic_core import core_schema
 
+from .brief import brief, brief_fields
 from .errors import SkyhaulError
 from .validation import LARGEST, Model
 
@@ -24,13 +25,18 @@ class Array:
         *axes: A name or a length for each axis. Axes with the same name must agree across a record's fields.
         low: The least value allowed.
         high: The greatest value allowed.
+        is_index: Whether the entries are indices, which a file from MATLAB may count from 1. Unless given, a
+            solution's whole numbers are, and an instance's are not.
     """
 
-    def __init__(self, dtype: type, *axes: str | int, low: float = -LARGEST, high: float = LARGEST) -> None:
+    def __init__(
+        self, dtype: type, *axes: str | int, low: float = -LARGEST, high: float = LARGEST, is_index: bool | None = None
+    ) -> None:
         self.dtype = dtype
         self.axes = axes
         self.low = low
         self.high = high
+        self.is_index = is_index
         if dtype is int:
             self.high = min(high, 2.0**53)  # NumPy 2.0 can crash when it compares ints with a larger limit
 
@@ -85,7 +91,7 @@ class Array:
 
 
 @cache
-def _array_fields(record_type: type["Record"]) -> dict[str, Array]:
+def array_fields(record_type: type["Record"]) -> dict[str, Array]:
     """The `Array` annotation of each field that has one."""
     arrays = {}
     for name, field_info in record_type.model_fields.items():
@@ -111,7 +117,7 @@ class Record(Model):
         """The length of each named axis, which all arrays must agree on."""
         sizes: dict[str, int] = {}
         first_fields: dict[str, str] = {}  # for each axis, the field that set its length
-        for name, spec in _array_fields(type(self)).items():
+        for name, spec in array_fields(type(self)).items():
             array = getattr(self, name)
             if array is None:
                 continue
@@ -149,6 +155,19 @@ class Record(Model):
         fields = {name: getattr(self, name) for name in self.model_fields_set}
         return type(self)(**(fields | changes))
 
+    def __repr__(self) -> str:
+        """The sizes, and the fields that are not at their defaults, in brief."""
+        sizes = ", ".join(f"{axis}: {size}" for axis, size in self._axis_sizes().items())
+        declared = type(self).model_fields
+        fields = {
+            name: value
+            for name, value in self
+            if isinstance(value, np.ndarray) or np.any(value != declared[name].default)
+        }
+        return brief_fields(f"{type(self).__name__} ({sizes})".removesuffix(" ()"), fields)
+
+    __str__ = __repr__
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Record) and self.to_dict() == other.to_dict()
 
@@ -169,7 +188,7 @@ def axis_sizes(record: Record) -> dict[str, int]:
 
 def fields_along(record: Record, axis: str) -> dict[str, int]:
     """The record's arrays that have an axis of this name, each with that axis's place."""
-    specs = _array_fields(type(record)).items()
+    specs = array_fields(type(record)).items()
     return {
         name: spec.axes.index(axis) for name, spec in specs if axis in spec.axes and getattr(record, name) is not None
     }
@@ -230,6 +249,10 @@ class Score:
     def feasible(self) -> bool:
         """Whether every constraint holds."""
         return not self.violations
+
+    def __repr__(self) -> str:
+        metrics = ", ".join(f"{name!r}: {brief(value)}" for name, value in self.metrics.items())
+        return f"Score(objective={self.objective}, violations={self.violations}, metrics={{{metrics}}})"
 
 
 def broken(**constraints: ArrayLike) -> list[str]:

@@ -3,13 +3,14 @@
 import hashlib
 import json
 import os
+import warnings
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 from .errors import SkyhaulError
 from .imports import is_code_name, load, short_name
-from .loading import load_instance
+from .loading import SUFFIXES, load_instance
 from .records import Instance, Record
 
 Adapt = Callable[[Instance], Instance]
@@ -86,10 +87,7 @@ def list_items(source: Any) -> dict[str, Any] | None:
         folder = Path(os.path.expanduser(source))
         if not folder.exists():
             raise SkyhaulError(f"instances: there is no folder {source}. Give a folder, a list or module:function.")
-        files = folder.iterdir() if folder.is_dir() else [folder]
-        source = sorted((file for file in files if _is_instance_file(file)), key=lambda file: file.name)
-        if not source:
-            raise SkyhaulError(f"instances: {folder} holds no .json file. Write some with skyhaul.save_instance.")
+        source = _instance_files(folder)
     if isinstance(source, Record | Mapping):
         source = [source]
     if not isinstance(source, Iterable):
@@ -103,8 +101,31 @@ def list_items(source: Any) -> dict[str, Any] | None:
     return items
 
 
-def _is_instance_file(file: Path) -> bool:
-    return file.suffix.lower() == ".json" and not file.name.startswith(".") and not file.is_dir()
+def record_files(folder: Path) -> list[Path]:
+    """The files in a folder that may hold an instance or a solution, in order of name."""
+    try:
+        paths = sorted(folder.iterdir(), key=lambda path: path.name) if folder.is_dir() else [folder]
+    except OSError as error:
+        raise SkyhaulError(f"Cannot read {folder}: {error.strerror}.") from None
+    visible = [path for path in paths if not path.name.startswith(".")]
+    return [path for path in visible if path.suffix.lower() in SUFFIXES and not path.is_dir()]
+
+
+def _instance_files(folder: Path) -> list[Path]:
+    """Files of one kind, since the others are likely copies or raw data."""
+    files = record_files(folder)
+    for suffix in SUFFIXES:
+        chosen = [file for file in files if file.suffix.lower() == suffix]
+        left_out = [file for file in files if file.suffix.lower() != suffix]
+        if chosen and left_out:
+            warnings.warn(
+                f"instances: only the {suffix} files of {folder} are played, and not {left_out[0].name} or its like. "
+                "To play all, give a list of paths.",
+                stacklevel=1,
+            )
+        if chosen:
+            return chosen
+    raise SkyhaulError(f"instances: {folder} holds no .json, .mat or .npz file. Write some with skyhaul.save_instance.")
 
 
 def open_source(source: Any, family: str, adapt: Adapt) -> Source:

@@ -36,7 +36,7 @@ CONTENTS = {
         "wrappers.MaskInObservation",
         "wrappers.NamedObservation",
     ],
-    "Policies and solving": ["make_policy", "Policy reset act", "solve", "score", "bound", "pareto_front"],
+    "Policies and solving": ["make_policy", "Policy reset act", "solve", "score", "render", "bound", "pareto_front"],
     "Evaluating and training": [
         "evaluate",
         "Results row to_markdown to_latex write",

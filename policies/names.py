@@ -23,6 +23,7 @@ from .options import START, split_options, takes_start
 from .players import SolverPolicy
 from .policy import Policy
 from .reference import ReferencePolicy, is_reference_name, reference_names, solvers_named
+from .solution_folder import FOLDER, SOLUTIONS, find_solution_folder
 from .solvers import Solver
 from .spec import Make, PolicySpec
 from .starts import PolicyStart, split_start_options
@@ -100,6 +101,13 @@ def _zip_agent(file: tuple[Path, bytes], seed: int | None, options: Options) -> 
     from ..agents.zip_agent import ZipAgent
 
     return ZipAgent(*file, seed, **options)
+
+
+def _refuse_solutions(seed: int | None) -> Policy:
+    raise SkyhaulError(
+        f"Only evaluate takes {SOLUTIONS}@{FOLDER}=, as a row of its own. To look at one of its files, give that to "
+        "skyhaul.score or skyhaul.render."
+    )
 
 
 def _maker(build: Callable[[Any, int | None, Options], Policy], target: object, options: Options) -> Make:
@@ -243,6 +251,8 @@ def find_policy(policy: PolicyLike, trust_code: bool = False, /, **options: Any)
         return PolicySpec(text, {None: _maker(ReferencePolicy, name, options)})
     path = Path(os.path.abspath(os.path.expanduser(name)))
     identity = f"{path}{text.removeprefix(name)}"
+    if name == SOLUTIONS and (FOLDER in options or not path.exists()):
+        return PolicySpec(text, {None: _refuse_solutions}, solution_folder=find_solution_folder(text, options))
     if name and os.path.isdir(path):
         return _from_folder(path, identity, trust_code, options)
     if os.path.isfile(path):
@@ -258,6 +268,8 @@ def find_policy(policy: PolicyLike, trust_code: bool = False, /, **options: Any)
 def find_one_policy(policy: PolicyLike, trust_code: bool = False, /, **options: Any) -> PolicySpec:
     """As `find_policy`, where a folder of runs will not do."""
     spec = find_policy(policy, trust_code, **options)
+    if spec.solution_folder:
+        _refuse_solutions(None)
     if None not in spec.makers:
         first = spec.runs[0].path
         raise SkyhaulError(

@@ -24,7 +24,7 @@ START = "start"
 Answer = Callable[[Instance, float | None], Solution]  # from an instance and a time limit in seconds
 _LAST_OPTION = re.compile(r"(.+)@((?:start\.)*\w+)=([^@/\\]*)", re.DOTALL)
 # The values of these may have folders in them.
-_PATH_OPTION = re.compile(r"(.+)@((?:start\.)*(?:normalize|start))=([^@]*)", re.DOTALL)
+_PATH_OPTION = re.compile(r"(.+)@((?:start\.)*(?:normalize|start|folder))=([^@]*)", re.DOTALL)
 _RANDOMNESS = ("rng", "seed")
 _NO_DEFAULT = inspect.Parameter.empty
 

@@ -12,6 +12,7 @@ from ..envs.player import Facts, Player
 from ..envs.wrapper_stack import wrappers_beyond_step_limit
 from .policy import Policy
 from .reference import ReferencePolicy, real_name, solver_of
+from .solution_folder import SolutionFolder
 from .solvers import Solver
 
 Make = Callable[[int | None], Policy]  # from a seed to a policy
@@ -33,6 +34,7 @@ class PolicySpec:
         solves: Whether it gives whole solutions, and so does not play step by step.
         takes_time_limit: Whether it can be told a time limit.
         time_limit_s: The limit that it keeps to by itself.
+        solution_folder: Where its answers lie, if they were made elsewhere. Nothing then runs.
     """
 
     identity: str
@@ -46,6 +48,7 @@ class PolicySpec:
     solves: bool = False
     takes_time_limit: bool = False
     time_limit_s: float | None = None
+    solution_folder: SolutionFolder | None = None
 
     def make(self, seed: int | None, run: str | None = None) -> Policy:
         """A policy to play."""
@@ -53,6 +56,8 @@ class PolicySpec:
 
     def on(self, env: gym.Env, factory: EnvFactory) -> "PolicySpec":
         """What is known of it on an env that has been reset. It is built once, so that a mistake shows now."""
+        if self.solution_folder:
+            return replace(self, conditions=self._solver_conditions(env, factory), solves=True)
         notes = list(self.notes)
         files: dict[str, str] = {}
         for run in self.makers:
@@ -66,7 +71,7 @@ class PolicySpec:
         solver = solver_of(policy, instance, under_wrappers=bool(wrappers_beyond_step_limit(env)))
         return spec._as_solver(solver, env, factory) if solver else spec
 
-    def _as_solver(self, solver: Solver, env: gym.Env, factory: EnvFactory) -> "PolicySpec":
+    def _solver_conditions(self, env: gym.Env, factory: EnvFactory) -> tuple[str, ...]:
         baselines = factory.family.baselines
         conditions = []
         if unwrap(env).task.instance_shows_future and self.reference_name not in baselines.online:
@@ -76,9 +81,12 @@ class PolicySpec:
             conditions.append(f"a solver is given the true instance, and does not play under {', '.join(escaped)}")
         if factory.max_steps and not baselines.replay:
             conditions.append("not held to the step limit")
+        return tuple(conditions)
+
+    def _as_solver(self, solver: Solver, env: gym.Env, factory: EnvFactory) -> "PolicySpec":
         return replace(
             self,
-            conditions=tuple(conditions),
+            conditions=self._solver_conditions(env, factory),
             is_users_code=self.is_users_code or bool(solver.start and solver.start.is_users_code),
             solves=True,
             takes_time_limit=solver.takes_time_limit,

@@ -113,7 +113,7 @@ def times(setup: Setup) -> Chart:
     panel = Panel("cells", "time (ms)", log_y=True)
     for scale, results in zip(scales.tolist(), points, strict=True):
         for policy, episodes in results.items():
-            chart.add(panel, policy, 30 * scale, [1e3 * episode.seconds for episode in episodes])
+            chart.add(panel, policy, 30 * scale, [1e3 * (episode.seconds or 0) for episode in episodes])
     return chart
 
 

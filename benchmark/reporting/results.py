@@ -20,13 +20,14 @@ from ..running.journal import FORMAT, Journal
 from ..running.merging import in_order
 from ..running.summary import PlanSummary, settings_of
 from .markup import to_latex, to_markdown
+from .notebook import to_html
 from .references import with_references
 from .statistics import Row, reference_name, summarise
 from .tables import Table, make_table
 
 
 class Results:
-    """What `evaluate` returns. Printing it gives its tables.
+    """What `evaluate` returns. Printing it gives its tables, and a notebook shows them.
 
     Attributes:
         episodes: One `Episode` for each env, seed and policy, in that order.
@@ -99,6 +100,12 @@ class Results:
 
     def __str__(self) -> str:
         return self.to_markdown()
+
+    __repr__ = __str__
+
+    def _repr_html_(self) -> str:
+        """What a notebook shows."""
+        return "\n".join(map(to_html, self.tables))
 
     def _csv(self) -> str:
         """The usual columns, and then those that this evaluation has anything for."""

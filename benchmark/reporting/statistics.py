@@ -51,7 +51,7 @@ class Row:
         share: The mean share of the reference over all episodes; those that are not feasible count as 0.
         reference: What the shares are of.
         paired: Its comparison with the rival.
-        seconds: The mean time of the feasible episodes.
+        seconds: The mean time of the feasible episodes; None for solutions that were made elsewhere.
         evaluations: The mean count of candidates scored, if it counts them.
         metrics: The mean of each metric over the feasible episodes.
         note: What the table says about the policy.

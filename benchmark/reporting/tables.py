@@ -78,6 +78,12 @@ def duration(seconds: float) -> str:
     return f"{seconds * 1e6:.3g} µs"
 
 
+def _time(row: Row) -> str:
+    if row.seconds is not None:
+        return duration(row.seconds)
+    return "unknown" if row.objective else ""
+
+
 def _problems(row: Row) -> str:
     counts = {"failed": row.failed, "infeasible": row.infeasible}
     return ", ".join(f"{count} of {row.episodes} {kind}" for kind, count in counts.items() if count)
@@ -131,7 +137,7 @@ def _cells(row: Row, rows: list[Row], plan: PlanSummary, reference: str, marks_r
         "win/tie/loss": f"{paired.wins}/{paired.ties}/{paired.losses}" if paired else "",
     }
     last_cells = {
-        "time": "" if row.seconds is None else duration(row.seconds),
+        "time": _time(row),
         "evaluations": "" if row.evaluations is None else f"{row.evaluations:,.0f}",
         "problems": _problems(row),
     }

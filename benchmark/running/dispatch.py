@@ -31,7 +31,8 @@ def _lost(jobs: _Jobs) -> list[dict[str, Any]]:
     episodes = []
     for job in jobs:
         env, policy, seed, at, run = job.key
-        episodes.append(Episode(env, policy, seed, 0.0, error=LOST, instance=job.instance_name, at=at, run=run))
+        seconds = 0.0 if job.is_timed else None
+        episodes.append(Episode(env, policy, seed, seconds, error=LOST, instance=job.instance_name, at=at, run=run))
     return [episode.to_dict() for episode in episodes]
 
 
@@ -95,7 +96,7 @@ class Dispatcher:
         listed = {job.key: job for job in jobs if job.is_listed}
         warm_s = defaultdict(list)
         for episode in episodes:
-            if not episode.is_cold:
+            if not episode.is_cold and episode.seconds is not None:
                 warm_s[episode.env, episode.at, episode.policy].append(episode.seconds)
         slow_starts = []
         for episode in episodes:
@@ -131,7 +132,7 @@ def _is_repeat(left: Episode, right: Episode) -> bool:
 
 def _is_slow_start(episode: Episode, others_s: Sequence[float], spec: PolicySpec) -> bool:
     """Whether an episode was the first in its process, and its time may be mostly that of loading something."""
-    if not (episode.is_cold and episode.feasible):
+    if episode.seconds is None or not (episode.is_cold and episode.feasible):
         return False
     if others_s:
         return episode.seconds > _STANDS_OUT * fmean(others_s)
@@ -139,6 +140,6 @@ def _is_slow_start(episode: Episode, others_s: Sequence[float], spec: PolicySpec
 
 
 def _with_time_of(again: Episode | None, episode: Episode) -> Episode:
-    if again is None or not again.feasible:
+    if again is None or not again.feasible or again.seconds is None or episode.seconds is None:
         return episode
     return replace(episode, seconds=min(episode.seconds, again.seconds), is_cold=False)

@@ -29,6 +29,8 @@ class Job:
         instance: The fields of the user's instance; None where the env draws one from the seed.
         stored: Solutions to score, in place of a policy's: one for each round.
         bound: Instead, the bound to work out.
+        failure: Instead, why a file has no solution to score.
+        is_timed: Whether its time means anything, as it does not for a solution that was made elsewhere.
     """
 
     key: Key
@@ -38,6 +40,8 @@ class Job:
     bound: str | None = None
     is_listed: bool = True
     is_pictured: bool = False
+    failure: str | None = None
+    is_timed: bool = True
 
 
 @dataclass(frozen=True)
@@ -48,7 +52,7 @@ class Episode:
         env: The id's short name.
         policy: The policy's label.
         seed: The seed of the instance and of the policy's randomness.
-        seconds: The policy's time.
+        seconds: The policy's time; None for a solution that was made elsewhere.
         objective: The paper's objective; None if the policy failed.
         feasible: Whether there is a solution and it breaks no constraint.
         error: Why the policy failed, if it did.
@@ -79,7 +83,7 @@ class Episode:
     env: str
     policy: str
     seed: int
-    seconds: float
+    seconds: float | None
     objective: float | None = None
     feasible: bool = False
     error: str | None = None
@@ -87,7 +91,7 @@ class Episode:
     bound: float | None = None
     evaluations: int | None = None
     metrics: dict[str, float] = field(default_factory=dict)
-    picture: dict[str, Any] | None = None
+    picture: dict[str, Any] | None = field(default=None, repr=False)
     reference: float | None = None
     reference_kind: str | None = None
     share: float | None = None
@@ -96,7 +100,7 @@ class Episode:
     at: str | None = None
     run: str | None = None
     solution: Solution | None = None
-    trajectory: list[Solution] | None = None
+    trajectory: list[Solution] | None = field(default=None, repr=False)
     seconds_alone: float | None = None
     conditions: list[str] = field(default_factory=list)
     is_cold: bool = False

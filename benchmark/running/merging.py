@@ -9,7 +9,7 @@ from typing import Any
 from ...core.errors import SkyhaulError
 from ...core.keywords import agree
 from .episodes import Episode
-from .summary import PlanSummary, spans_of
+from .summary import PlanSummary, PolicySummary, spans_of
 
 
 def _changed(name: str, earlier: object, later: object) -> str:
@@ -59,6 +59,8 @@ def differences(earlier: PlanSummary, later: PlanSummary) -> Iterator[str]:
         one, other = earlier.policies[label], later.policies[label]
         yield from changed_values({label: one.identity}, {label: other.identity})
         yield from _changed_files(one.files, other.files)
+        for seed in one.changed_seeds(other):
+            yield f"the solution file of {label} for seed {seed} has changed"
         if one.runs and one.runs != other.runs:
             yield _changed(f"the list of runs of {label}", list(one.runs), list(other.runs))
     for listing, other_plan in ((earlier, later), (later, earlier)):
@@ -67,9 +69,19 @@ def differences(earlier: PlanSummary, later: PlanSummary) -> Iterator[str]:
                 yield f"{label} is the family's solver in one, and {listing.policies[label].identity} in the other"
 
 
+def _merged_policy(earlier: PolicySummary, later: PolicySummary) -> PolicySummary:
+    """The later, with what is known of any solution files that only the earlier has read."""
+    if earlier.solution_digests.keys() <= later.solution_digests.keys():
+        return later
+    notes = tuple(dict.fromkeys([*earlier.notes, *later.notes]))
+    return replace(later, notes=notes, solution_digests=earlier.solution_digests | later.solution_digests)
+
+
 def _merged(earlier: PlanSummary, later: PlanSummary) -> PlanSummary:
     seeds = range(min(earlier.first_seed, later.first_seed), max(earlier.seeds.stop, later.seeds.stop))
     policies = earlier.policies | later.policies
+    for label in earlier.policies.keys() & later.policies.keys():
+        policies[label] = _merged_policy(earlier.policies[label], later.policies[label])
     sources = []
     for seed in seeds:
         candidates = [plan.reference_of(seed) for plan in (later, earlier) if seed in plan.seeds]

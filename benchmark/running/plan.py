@@ -16,6 +16,7 @@ from . import best_known
 from .episodes import Job, Key
 from .options import EvalOptions
 from .runner import Runner
+from .solution_files import SolutionFiles
 from .summary import LearningCurves, PlanSummary, PolicySummary, ReferenceSource, spans_of
 from .sweep import Point
 
@@ -31,6 +32,7 @@ class Plan:
         paper: The label of the family's usual rival, if it has one.
         references: Where each seed's reference comes from. None leaves it to the listed policies.
         stored: The best known solutions, by seed.
+        solution_files: By label, those of the listed policies that are folders of solutions.
     """
 
     factory: EnvFactory
@@ -46,6 +48,7 @@ class Plan:
     paper: str | None
     references: Mapping[int, ReferenceSource | None]
     stored: best_known.Stored
+    solution_files: Mapping[str, SolutionFiles]
 
     def runner(self) -> Runner:
         """What plays this plan's jobs, in any process."""
@@ -59,8 +62,16 @@ class Plan:
             for label, spec in self.listed.items():
                 for place, run in enumerate(spec.makers):
                     key = job.key._replace(policy=label, run=run)
-                    yield replace(job, key=key, is_pictured=is_pictured and place == 0)
+                    yield self._with_file(replace(job, key=key, is_pictured=is_pictured and place == 0))
             yield from self._unlisted_jobs(replace(job, is_listed=False))
+
+    def _with_file(self, job: Job) -> Job:
+        """A job that brings its solution along, if that was made elsewhere."""
+        if job.key.policy not in self.solution_files:
+            return job
+        file = self.solution_files[job.key.policy].by_seed[job.key.seed]
+        stored = [file.solution.to_dict()] if file.solution else None
+        return replace(job, stored=stored, failure=file.failure, is_timed=False)
 
     def _job(self, seed: int) -> Job:
         """What all jobs of a seed share."""
@@ -108,7 +119,7 @@ class Plan:
             metrics=tuple(self.options.metrics),
             metric_sources={name: text for name, text in self.options.metrics.items() if isinstance(text, str)},
             keep_solutions=self.options.keep_solutions,
-            policies={label: self._policy_summary(spec) for label, spec in self.listed.items()},
+            policies={label: self._policy_summary(label, spec) for label, spec in self.listed.items()},
             unlisted=tuple(self.unlisted),
             unlisted_conditions={label: spec.conditions for label, spec in self.unlisted.items() if spec.conditions},
             paper=self.paper,
@@ -124,15 +135,17 @@ class Plan:
         digests = {str(seed): content_digest([instance])[:16] for seed, instance in self.instances.items()}
         return digests | {f"{self.seeds[0]} to {self.seeds[-1]}": content_digest(self.instances.values())}
 
-    def _policy_summary(self, spec: PolicySpec) -> PolicySummary:
+    def _policy_summary(self, label: str, spec: PolicySpec) -> PolicySummary:
         prover = self.factory.family.baselines.solver_for("reference", self.first_instance)
         curves = LearningCurves.of(spec.runs[0].recipe, [run.record for run in spec.runs]) if spec.runs else None
+        solutions = self.solution_files.get(label)
         return PolicySummary(
             identity=spec.identity,
             files=dict(spec.files),
-            notes=spec.notes,
+            notes=solutions.notes if solutions else spec.notes,
             conditions=spec.conditions,
             runs=tuple(filter(None, spec.makers)),
             seeks_proof=prover is not None and spec.reference_name == prover,
             curves=curves,
+            solution_digests=solutions.digests if solutions else {},
         )

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
@@ -21,10 +22,12 @@ from ...policies.options import default_options, split_options
 from ...policies.reference import real_name, reference_names
 from ...policies.spec import PolicySpec
 from . import best_known
+from .instance_files import folder_name, require_one_round
 from .options import EvalOptions, several
 from .plan import Plan
 from .runner import SOLVER_TIME_SHARE, Runner
-from .summary import ReferenceSource, title_of
+from .solution_files import SolutionFiles, read_solution_files
+from .summary import PlanSummary, ReferenceSource, title_of
 from .sweep import TIME_LIMIT, Point, Sweep, points_of
 
 USUAL_EPISODES = 20
@@ -51,7 +54,22 @@ def make_plans(
             plans.append(make_plan(factory, options, point, all_solvers))
             if len({plan.unit for plan in plans if plan.factory.name == name}) > 1:
                 raise SkyhaulError(f"{point.name} changes the objective's unit, so the sweep cannot be one table.")
+    _require_own_folders(plans)
     return plans
+
+
+def _require_own_folders(plans: Sequence[Plan]) -> None:
+    """Refuse solution files that would be scored on the instances of two ids, or of two points of a sweep."""
+    first_readers: dict[Path, PlanSummary] = {}
+    for plan in plans:
+        for files in plan.solution_files.values():
+            other = first_readers.setdefault(files.folder, plan.summary)
+            if not other.shares_instances_with(plan.summary):
+                raise SkyhaulError(
+                    f"{other.title} and {plan.summary.title} have different instances, but would both read "
+                    f"{files.folder}. Give each id, and in that each point of a sweep, a folder of its name, such as "
+                    f"{files.folder / folder_name(plan.point.name or plan.factory.name)}."
+                )
 
 
 def make_plan(
@@ -62,7 +80,7 @@ def make_plan(
         if options.time_limit_s:
             raise SkyhaulError(f"{TIME_LIMIT} is both set and swept. Keep one.")
         options = replace(options, time_limit_s=point.time_limit_s)
-    seeds = range(options.seed, options.seed + (options.episodes or _usual_episodes(factory)))
+    seeds = seeds_of(factory, options)
     instances = _users_instances(factory, seeds)
     runner = Runner.of(factory, {}, options)
     env, _ = runner.begin(seeds[0], instances.get(seeds[0]))
@@ -97,7 +115,31 @@ def make_plan(
         paper=paper,
         references=references,
         stored=stored,
+        solution_files=_solution_files(listed, factory, point, seeds, instances, runner),
     )
+
+
+def _solution_files(
+    listed: Mapping[str, PolicySpec],
+    factory: EnvFactory,
+    point: Point,
+    seeds: range,
+    instances: Mapping[int, Instance],
+    runner: Runner,
+) -> dict[str, SolutionFiles]:
+    def instance_of(seed: int) -> Instance:
+        return runner.begin_bare(seed, instances.get(seed)).instance
+
+    return {
+        label: read_solution_files(spec.solution_folder, factory, point.name, seeds, instance_of)
+        for label, spec in listed.items()
+        if spec.solution_folder
+    }
+
+
+def seeds_of(factory: EnvFactory, options: EvalOptions) -> range:
+    """Those of an evaluation's instances."""
+    return range(options.seed, options.seed + (options.episodes or _usual_episodes(factory)))
 
 
 def _usual_episodes(factory: EnvFactory) -> int:
@@ -177,6 +219,10 @@ def _look_up(
     rivals = [factory.family.baselines.solver_for(role, instance) for role in ("paper", "strongest")]
     if label in rivals and not _is_plainly(spec, label):
         raise SkyhaulError(f"The label {label!r} belongs to a reference policy. Give yours another, through a dict.")
+    if spec.solution_folder:
+        require_one_round(unwrap(env).task)
+    if options.time_limit_s and spec.solution_folder:
+        spec = replace(spec, conditions=(*spec.conditions, "not held to the time limit"))
     if options.time_limit_s and spec.takes_time_limit:
         hurried = f"it stops with its best so far after {SOLVER_TIME_SHARE:.0%} of the time limit"
         spec = replace(spec, notes=(*spec.notes, hurried))

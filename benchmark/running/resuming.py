@@ -3,6 +3,7 @@
 import warnings
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 from ...core.errors import SkyhaulError
 from ...core.ids import WRAPPERS
@@ -24,17 +25,26 @@ def resume(
     journal: Journal, plans: Sequence[PlanSummary], jobs: Sequence[Job], dispatcher: Dispatcher
 ) -> tuple[list[PlanSummary], list[Episode]]:
     """Add plans to the folder's own. Returns them all, and the episodes that need not be played again."""
-    stored = journal.read_plans()
+    stored, outdated = _with_new_solutions(journal.read_plans(), plans)
     merged, objections = merge(stored, plans)
     stored_by_title = {plan.title: plan for plan in stored}
     for plan in plans:
         if plan.title in stored_by_title:
             objections += _beyond_checking(stored_by_title[plan.title], plan)
     _refuse_if(objections, journal)
-    finished = _still_valid(journal.read_episodes(), stored, plans)
+    current = [episode for episode in journal.read_episodes() if episode.full_key not in outdated]
+    finished = _still_valid(current, stored, plans)
     way_out = f"Name every policy of {journal.folder}, with all its episodes, or choose another --out."
     require_complete(merged, finished.keys() | {job.key for job in jobs}, way_out)
-    _refuse_if(_other_answers([job for job in jobs if not (job.bound or job.stored)], finished, dispatcher), journal)
+    of_policies = [job for job in jobs if job.is_listed or not (job.bound or job.stored)]
+    _refuse_if(_other_answers(of_policies, finished, dispatcher), journal)
+    if outdated:
+        first = min(outdated, key=lambda key: key.seed)
+        warnings.warn(
+            f"Solution files have changed, first that of {first.policy} for seed {first.seed}. "
+            f"They are scored again: {len(outdated)} in all.",
+            stacklevel=4,
+        )
     software = journal.read_versions()
     changes = list(changed_values(software, versions()))
     if changes:
@@ -42,6 +52,25 @@ def resume(
     journal.write_episodes(finished.values())  # first, so that a stop cannot leave dropped ones under the new plans
     journal.write_plans(merged, software)
     return merged, list(finished.values())
+
+
+def _with_new_solutions(
+    stored: Sequence[PlanSummary], plans: Sequence[PlanSummary]
+) -> tuple[list[PlanSummary], set[Key]]:
+    """The folder's plans with the solution files as they are now, and the episodes that this outdates."""
+    policies_now = {plan.title: plan.policies for plan in plans}
+    updated = []
+    outdated = set()
+    for plan in stored:
+        policies = dict(plan.policies)
+        for label, now in policies_now.get(plan.title, {}).items():
+            for seed in policies.get(label, now).changed_seeds(now):
+                outdated.add(Key(plan.env, label, int(seed), plan.at))
+            if label in policies:
+                digests = policies[label].solution_digests | now.solution_digests
+                policies[label] = replace(policies[label], solution_digests=digests)
+        updated.append(replace(plan, policies=policies))
+    return updated, outdated
 
 
 def _beyond_checking(stored: PlanSummary, plan: PlanSummary) -> Iterator[str]:
@@ -88,7 +117,7 @@ def _to_replay(jobs: Sequence[Job], finished: Mapping[Key, Episode]) -> dict[Key
         most = _MOST_REPLAYS if job.is_listed else 1
         if episode and episode.error != LOST and len(so_far_s) < most and sum(so_far_s) < _REPLAY_BUDGET_S:
             chosen[job.key] = job
-            so_far_s.append(episode.seconds)
+            so_far_s.append(episode.seconds or 0)
     return chosen
 
 
@@ -134,7 +163,7 @@ def _agrees(replayed: Episode, stored: Episode, job: Job, dispatcher: Dispatcher
 def _can_repeat(job: Job, replayed: Episode, stored: Episode, dispatcher: Dispatcher) -> bool:
     plan = dispatcher.plan_of(job)
     limits_s = filter(None, [plan.options.time_limit_s, dispatcher.spec_of(job).time_limit_s])
-    if any(max(replayed.seconds, stored.seconds) > _NEAR_LIMIT * limit_s for limit_s in limits_s):
+    if any(max(replayed.seconds or 0, stored.seconds or 0) > _NEAR_LIMIT * limit_s for limit_s in limits_s):
         return False
     return all(same_answer(episode, replayed) for episode in dispatcher.play_in_a_row([job, job]))
 

@@ -83,8 +83,18 @@ class Runner:
         env.action_space.seed(seed)
         return env, observation
 
+    def begin_bare(self, seed: int, instance: Instance | None) -> SkyhaulEnv:
+        """The env as a solver meets it."""
+        with seeded_globals(seed):
+            self.begin(seed, instance, wrapped=False)
+        return self.bare_env(instance)
+
     def __call__(self, job: Job) -> Episode:
         """Run a job. What the policy raises is recorded, unless the options ask for it to be raised."""
+        episode = self._run(job)
+        return episode if job.is_timed else replace(episode, seconds=None, is_cold=False)
+
+    def _run(self, job: Job) -> Episode:
         key = job.key
         episode = Episode(key.env, key.policy, key.seed, 0.0, instance=job.instance_name, at=key.at, run=key.run)
         episode = replace(episode, is_cold=key.policy not in self._warm_labels)
@@ -110,6 +120,8 @@ class Runner:
     def _play(self, job: Job, instance: Instance | None, stopwatch: Stopwatch) -> _Played:
         """Loading weights and tuning are not part of the time."""
         env = self.bare_env(instance)
+        if job.failure:
+            raise SkyhaulError(job.failure)
         if job.stored:
             solutions = map(load_solution, job.stored)
             return _Played(solve_rounds(env, lambda _: next(solutions)), stopwatch.seconds, set())

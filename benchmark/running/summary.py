@@ -60,6 +60,7 @@ class PolicySummary:
     Attributes:
         runs: The names of the runs that it pools; none if it is not a folder of runs.
         seeks_proof: Whether it is the family's solver that proves optimality.
+        solution_digests: By seed, those of its solutions, if they were made elsewhere.
     """
 
     identity: str
@@ -69,6 +70,12 @@ class PolicySummary:
     runs: tuple[str, ...] = ()
     seeks_proof: bool = False
     curves: LearningCurves | None = None
+    solution_digests: dict[str, str] = field(default_factory=dict)
+
+    def changed_seeds(self, other: "PolicySummary") -> list[str]:
+        """The seeds for which both have a solution file, but not the same."""
+        digests = self.solution_digests.items()
+        return [seed for seed, digest in digests if other.solution_digests.get(seed, digest) != digest]
 
 
 @dataclass(frozen=True, kw_only=True)

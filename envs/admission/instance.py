@@ -37,7 +37,7 @@ class AdmissionInstance(UnitChecked):
     max_links: Annotated[np.ndarray, Array(int, "platforms", low=0)]
     objective: Literal["cells", "rate"] | None = None  # None: that of the env playing it, and otherwise the rate
     cell_efficiency: Annotated[np.ndarray | None, Array(float, "cells", "platforms", low=0)] = None
-    cell: Annotated[np.ndarray | None, Array(int, "requests", low=0)] = None
+    cell: Annotated[np.ndarray | None, Array(int, "requests", low=0, is_index=True)] = None
     cells_m: Annotated[np.ndarray | None, Array(float, "cells", 2)] = None
     platforms_m: Annotated[np.ndarray | None, Array(float, "platforms", 3)] = None
     drawn_from: dict[str, Any] | None = None

@@ -43,7 +43,7 @@ class CranInstance(UnitChecked):
     power_w: Annotated[np.ndarray, Array(float, "rrhs", low=0)]
     weight: Annotated[np.ndarray, Array(float, "users", low=0)]
     bandwidth_hz: Frequency
-    nearest_rrh: Annotated[np.ndarray | None, Array(int, "users", low=0)] = None
+    nearest_rrh: Annotated[np.ndarray | None, Array(int, "users", low=0, is_index=True)] = None
     rrhs_m: Annotated[np.ndarray | None, Array(float, "rrhs", 2)] = None
     users_m: Annotated[np.ndarray | None, Array(float, "users", 2)] = None
 

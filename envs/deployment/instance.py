@@ -117,7 +117,8 @@ class DeploymentSolution(Solution):
 
     parent: Annotated[np.ndarray, Array(int, "sites", low=CLOSED)]
     estimate: float | None = None
-    archive: Annotated[np.ndarray | None, Array(int, "plans", "sites", low=CLOSED)] = None
+    # No score reads the archive, so `parent` alone tells how a file counts.
+    archive: Annotated[np.ndarray | None, Array(int, "plans", "sites", low=CLOSED, is_index=False)] = None
 
 
 def check_size(num_sites: int, num_subareas: int, num_machines: int) -> None:
