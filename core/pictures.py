@@ -21,6 +21,7 @@ PALETTE = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#6
 INK = "#222222"
 MUTED = "#8A8F98"
 FAINT = "#E6E8EB"
+_PUBLISHERS_FONTS = {"pdf.fonttype": 42}  # they refuse the default, Type 3
 _LABEL_LENGTH = 28
 _MOST_LABELLED_POINTS = 32
 _MOST_BAR_LABELS = 16
@@ -114,15 +115,20 @@ def encoded(figure: Figure, file_format: str) -> bytes:
     """A figure as the content of an image file."""
     content = io.BytesIO()
     undated = {"CreationDate": None} if file_format == "pdf" else None  # so that the same chart is the same file
-    with rc_context({"pdf.fonttype": 42}):  # publishers refuse the default Type 3 fonts
+    with rc_context(_PUBLISHERS_FONTS):
         figure.savefig(content, format=file_format, metadata=undated)
     return content.getvalue()
 
 
-class _NotebookFigure(Figure):
-    """A notebook shows a plain `Figure` only once pyplot has been used."""
+class _SolutionFigure(Figure):
+    """A figure that is ready for a paper and for a notebook."""
+
+    def savefig(self, *arguments: object, **keywords: object) -> None:
+        with rc_context(_PUBLISHERS_FONTS):
+            super().savefig(*arguments, **keywords)
 
     def _repr_png_(self) -> bytes:
+        """A notebook shows a plain `Figure` only once pyplot has been used."""
         return encoded(self, "png")
 
 
@@ -130,7 +136,7 @@ def _figure(instance: Instance, solution: Solution, heading: str | None = None) 
     draw = get_family(instance.family).picture
     if draw is None:
         raise SkyhaulError(f"The family {instance.family!r} has no picture. Give its Family one, as picture=.")
-    figure = _NotebookFigure(figsize=(9.6, 5.6), dpi=100, layout="constrained")
+    figure = _SolutionFigure(figsize=(9.6, 5.6), dpi=100, layout="constrained")
     FigureCanvasAgg(figure)
     if heading is None:
         draw(figure, instance, solution)

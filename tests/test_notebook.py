@@ -16,7 +16,7 @@ def last_value(source, names):
     return eval(compile(ast.Expression(last.value), "cell", "eval"), names)
 
 
-def test_the_example_notebook_runs():
+def test_the_example_notebook_runs(tmp_path):
     cells = json.loads((ROOT / "examples" / "first_look.ipynb").read_text())["cells"]
     names = {}
     shown = [last_value("".join(cell["source"]), names) for cell in cells if cell["cell_type"] == "code"]
@@ -26,8 +26,11 @@ def test_the_example_notebook_runs():
     assert "violations=[]" in repr(score)
     assert isinstance(figure, Figure)
     assert figure._repr_png_().startswith(b"\x89PNG")
+    figure.savefig(tmp_path / "solution.pdf")
+    assert b"/CIDFontType2" in (tmp_path / "solution.pdf").read_bytes()  # and not Type 3
     assert results._repr_html_().count("<tr>") == 4
     assert f"{share:.3f} [" in results._repr_html_()
+    assert f"<b>{results.tables[0].rows[2][1]}</b>" in results._repr_html_()  # exact's objective is the best
     assert repr(results) == str(results)
     assert len(repr(results.episodes[0])) < 1000
 

@@ -1,7 +1,8 @@
-"""A table as Markdown and as LaTeX, in which users' names stay text."""
+"""A table as Markdown, LaTeX and HTML, in which users' names stay text."""
 
 import re
 from collections.abc import Callable, Sequence
+from html import escape
 
 from .statistics import OTHER_CONDITIONS
 from .tables import ROUGH, Table
@@ -21,6 +22,7 @@ _LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
     "µ": r"\textmu{}",
     "α": r"$\alpha$",
 }
+_NO_MATHS = "tex2jax_ignore mathjax_ignore"  # or a notebook sets a label with two dollar signs as a formula
 _AT_MOST_LINE_WIDTH = r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}"
 
 
@@ -75,3 +77,30 @@ def to_latex(table: Table) -> str:
         r"\end{table}",
     ]
     return "\n".join([*lines, ""])
+
+
+def to_html(table: Table) -> str:
+    """A table under its title, with its notes. A notebook's own style gives it its look."""
+    sides = ["left"] * table.num_labels + ["right"] * (len(table.header) - table.num_labels)
+
+    def row(cells: list[str], tag: str) -> str:
+        pairs = zip(cells, sides, strict=True)
+        tagged = "".join(f'<{tag} style="text-align: {side}">{cell}</{tag}>' for cell, side in pairs)
+        return f"<tr>{tagged}</tr>"
+
+    header, *rows = _marked_up(table, escape, ("<b>", "</b>"))
+    lines = [
+        f'<div class="{_NO_MATHS}">',
+        f"<p><b>{escape(table.title)}</b></p>",
+        '<table style="white-space: nowrap">',
+        f"<thead>{row(header, 'th')}</thead>",
+        "<tbody>",
+        *(row(cells, "td") for cells in rows),
+        "</tbody>",
+        "</table>",
+        '<ul style="font-size: smaller">',
+        *(f"<li>{escape(note)}</li>" for note in table.notes),
+        "</ul>",
+        "</div>",
+    ]
+    return "\n".join(lines)

@@ -19,8 +19,7 @@ from ..running.episodes import CSV_COLUMNS, OPTIONAL_CSV_COLUMNS, Episode
 from ..running.journal import FORMAT, Journal
 from ..running.merging import in_order
 from ..running.summary import PlanSummary, settings_of
-from .markup import to_latex, to_markdown
-from .notebook import to_html
+from .markup import to_html, to_latex, to_markdown
 from .references import with_references
 from .statistics import Row, reference_name, summarise
 from .tables import Table, make_table

@@ -105,7 +105,7 @@ class Episode:
     conditions: list[str] = field(default_factory=list)
     is_cold: bool = False
     traceback: str | None = None
-    per_user: dict[str, list[float]] = field(default_factory=dict)
+    per_user: dict[str, list[float]] = field(default_factory=dict, repr=False)
     per_user_counts: dict[str, int] = field(default_factory=dict)
 
     @property
