@@ -90,7 +90,7 @@ def frame_map(axes: Axes, points_m: np.ndarray, margin_m: float = 0.0) -> None:
     half_m = np.maximum(high_m - low_m, longer_m / _THINNEST_MAP) / 2 + 0.02 * longer_m
     west_m, south_m = (low_m + high_m) / 2 - half_m
     east_m, north_m = (low_m + high_m) / 2 + half_m
-    axes.set_aspect("equal", adjustable="box")
+    axes.set_aspect("equal", adjustable="box", anchor="W")  # so that a long title has room
     axes.set(xlim=(west_m, east_m), ylim=(south_m, north_m))
 
 

@@ -21,8 +21,8 @@ _PANEL_INCHES = (4.2, 3.0)
 _LEAST_WIDTH_INCHES = 5.0  # at which the text can still be read in one column of a paper
 _LEGEND_ROW_INCHES = 0.2
 _LEGEND_LETTERS = 56
-_LETTER_INCHES = 0.07
-_HANDLE_INCHES = 0.6
+_LETTER_INCHES = 0.065
+_HANDLE_INCHES = 0.5
 
 
 @dataclass(frozen=True)

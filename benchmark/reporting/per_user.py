@@ -32,6 +32,11 @@ class Distribution(NamedTuple):
         return np.asarray(np.interp(np.asarray(shares), self.shares, self.values))
 
 
+def _num_users(episode: Episode, name: str) -> int:
+    """How many values an episode's stand for."""
+    return episode.per_user_counts.get(name) or len(episode.per_user.get(name, ()))
+
+
 def pooled(plan: PlanSummary, episodes: Sequence[Episode], name: str) -> Distribution | None:
     """Every user of one policy's episodes counts once, also where several seeds name the same listed instance."""
 
@@ -43,7 +48,7 @@ def pooled(plan: PlanSummary, episodes: Sequence[Episode], name: str) -> Distrib
         return None
     repeats = Counter(map(sample_of, measured))
     lengths = [len(episode.per_user[name]) for episode in measured]
-    counts = [episode.per_user_counts[name] / repeats[sample_of(episode)] for episode in measured]
+    counts = [_num_users(episode, name) / repeats[sample_of(episode)] for episode in measured]
     values = np.concatenate([episode.per_user[name] for episode in measured])
     order = values.argsort()
     weights = np.repeat(np.divide(counts, lengths), lengths)[order]
@@ -64,10 +69,10 @@ def low_percentile(distribution: Distribution, name: str, grid: Grid) -> Estimat
         values = episode.per_user.get(name)
         if not values:
             return None
-        return episode.per_user_counts[name] * float(np.mean(np.less_equal(values, percentile)))
+        return _num_users(episode, name) * float(np.mean(np.less_equal(values, percentile)))
 
     low_users = grid(users_up_to)
-    users = grid(lambda episode: episode.per_user_counts.get(name) or None)
+    users = grid(lambda episode: _num_users(episode, name) or None)
     share = np.nansum(low_users) / np.nansum(users)
     error = estimate((low_users - share * users) / np.nanmean(users))
     if error is None or error.low is None or error.high is None:

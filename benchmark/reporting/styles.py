@@ -24,29 +24,29 @@ class Style(NamedTuple):
 
 Styles = Mapping[str, Style]  # by label
 
-# The policies that ship. No two of one family share a line.
-_SHIPPED = {
-    Style(PALETTE[0], "o"): "mdm2s greedy padd first-fit equal",
-    Style(PALETTE[1], "s"): "dm2s single-rrh padd-strict tabu bid-price max-weight",
-    Style(PALETTE[2], "D"): "rate-first lookahead anneal bid-price-timed pace",
-    Style(PALETTE[3], "^"): "cmca equal-power ra tabu-lagrangian proportional-fair",
-    Style(PALETTE[4], "v"): "dmca conventional monte-carlo tabu-chains earliest-deadline",
-    Style(PALETTE[5], "*"): "pretrained",
-    Style(PALETTE[6], "<"): "cmdms priced fixed single-hop",
-    Style(PALETTE[7], ">"): "least-bandwidth paced ground fibre-only",
-    Style("#8C564B", "d"): "strongest-link",
-    Style(INK, "+"): "exact optimal",
-    Style(MUTED, "x"): "random",
+# The markers of the policies that ship, by colour. No two of one family share either, and no two at all share both.
+_MARKERS = {
+    PALETTE[0]: {"mdm2s": "o", "greedy": "s", "padd": "D", "first-fit": "^", "equal": "v"},
+    PALETTE[1]: {"dm2s": "s", "single-rrh": "D", "padd-strict": "^", "tabu": "o", "bid-price": "v", "max-weight": "<"},
+    PALETTE[2]: {"rate-first": "D", "lookahead": "^", "anneal": "v", "bid-price-timed": "o", "pace": "s"},
+    PALETTE[3]: {"cmca": "^", "equal-power": "v", "ra": "s", "tabu-lagrangian": "D", "proportional-fair": "o"},
+    PALETTE[4]: {"dmca": "v", "conventional": "o", "monte-carlo": "<", "tabu-chains": "^", "earliest-deadline": "D"},
+    PALETTE[5]: {"pretrained": "*"},
+    PALETTE[6]: {"cmdms": "<", "priced": ">", "fixed": "o", "single-hop": "d"},
+    PALETTE[7]: {"least-bandwidth": ">", "paced": "d", "ground": "p", "fibre-only": "<"},
+    "#8C564B": {"strongest-link": "<"},
+    INK: {"exact": "+", "optimal": "p"},
+    MUTED: {"random": "x"},
 }
-_BY_NAME = {name: style for style, names in _SHIPPED.items() for name in names.split()}
+_SHIPPED = {name: Style(colour, marker) for colour, markers in _MARKERS.items() for name, marker in markers.items()}
 # Solid, so that a user's own policies stand out in grey too.
 _FOR_OTHERS = [
     Style("#C1123F", "P", is_solid=True),
     Style("#8E24AA", "X", is_solid=True),
     Style("#00A5B5", "s", is_solid=True),
-    Style("#1B2A80", "o", is_solid=True),
+    Style("#3B3BD9", "o", is_solid=True),
     Style("#4C8C00", "^", is_solid=True),
-    Style("#7A5200", "v", is_solid=True),
+    Style("#FF6F61", "v", is_solid=True),
     Style("#F032A6", "d", is_solid=True),
 ]
 
@@ -58,16 +58,14 @@ def unmarked(label: str) -> str:
 
 def styles_for(labels: Iterable[str]) -> dict[str, Style]:
     """A different style for each label. Where two would have the same, the later takes the next that is free."""
-    names = list(dict.fromkeys(map(unmarked, labels)))
+    mixed = [one._replace(marker=other.marker) for other in _FOR_OTHERS for one in _FOR_OTHERS]
     styles: dict[str, Style] = {}
-    for name in names:
-        if name in _BY_NAME and _BY_NAME[name] not in styles.values():
-            styles[name] = _BY_NAME[name]
-    usual = [*_FOR_OTHERS, *_SHIPPED]
-    mixed = [other._replace(colour=one.colour) for other in usual for one in usual]
-    for name in names:
+    for label in labels:
+        name = unmarked(label)
         if name not in styles:
             first = zlib.crc32(name.encode(errors="replace")) % len(_FOR_OTHERS)
-            choices = [*_FOR_OTHERS[first:], *usual, *mixed]
-            styles[name] = next((style for style in choices if style not in styles.values()), choices[0])
+            choices = [*_FOR_OTHERS[first:], *_FOR_OTHERS, *mixed]
+            free = next((style for style in choices if style not in styles.values()), choices[0])
+            styles[name] = _SHIPPED.get(name, free)
+        styles[label] = styles[name]
     return styles

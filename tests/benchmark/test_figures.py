@@ -99,7 +99,9 @@ def test_a_policy_keeps_its_style_whoever_else_is_there():
         styles = styles_for(labels)
         assert styles == {label: styles_for([f"{label} ‡"])[label] for label in labels}
         assert len({style.colour for style in styles.values()}) == len(labels)
-    assert len(set(styles_for(map(str, range(60))).values())) == 60
+        assert len({style[1:] for style in styles.values()}) == len(labels)
+    shipped = {name for family in registered_families() for name in family.baselines.policies}
+    assert len(set(styles_for([*shipped, *map(str, range(40))]).values())) == len(shipped) + 40
 
 
 def test_all_charts_of_a_report_agree_and_bear_a_row_without_a_time():
