@@ -11,6 +11,7 @@ from ..running.episodes import PERCENTILE, Episode
 from ..running.summary import PlanSummary
 from .intervals import Estimate, estimate
 
+FEWEST_FOR_PERCENTILE = 60  # instances; fewer often miss the rare bad ones that make the tail
 Grid = Callable[
     [Callable[[Episode], float | None]], np.ndarray
 ]  # lays out a figure of each episode as [runs][instances]
@@ -80,4 +81,5 @@ def low_percentile(distribution: Distribution, name: str, grid: Grid) -> Estimat
     # The more users may truly lie below, the lower the true percentile.
     shares = [level - (error.high - error.mean), level + (error.mean - error.low)]
     low, high = distribution.quantiles(shares).tolist()
-    return Estimate(percentile, low, high, rough=error.rough or shares[0] < 0)
+    has_few = np.isfinite(users).any(axis=0).sum() < FEWEST_FOR_PERCENTILE
+    return Estimate(percentile, low, high, rough=bool(error.rough or has_few or shares[0] < 0))

@@ -10,6 +10,7 @@ from ..running.episodes import PERCENTILE
 from ..running.metrics import INFO
 from ..running.summary import PlanSummary
 from .intervals import FEWEST_DIFFERING, FEWEST_INSTANCES, Estimate
+from .per_user import FEWEST_FOR_PERCENTILE
 from .quantities import Quantity, metric_quantity
 from .statistics import OTHER_CONDITIONS, Row
 
@@ -182,7 +183,10 @@ def _best_note(best: list[Row], rows: list[Row]) -> str:
 
 def _column_notes(plan: PlanSummary, rows: list[Row]) -> Iterator[str]:
     if any(row.per_user for row in rows):
-        yield "A percentile is that of all users of all feasible episodes together."
+        note = "A percentile is that of all users of all feasible episodes together."
+        if plan.num_samples < FEWEST_FOR_PERCENTILE:
+            note += f" Its interval needs at least {FEWEST_FOR_PERCENTILE} instances."
+        yield note
     for name, source in plan.metric_sources.items():
         if source.startswith(INFO):
             note = f"{column_quantity(plan, rows, name).name}: {source}, summed over each episode."

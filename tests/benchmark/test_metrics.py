@@ -125,3 +125,4 @@ def test_the_percentiles_interval_allows_for_users_who_share_an_instance():
     truth = -1.6449 * np.sqrt(2)
     columns = [percentile_of(rng.normal(size=(60, 1)) + rng.normal(size=(60, 20))) for _ in range(100)]
     assert 90 <= sum(column.low < truth < column.high for column in columns) <= 99
+    assert [percentile_of(rng.normal(size=(count, 200))).rough for count in (59, 60)] == [True, False]
