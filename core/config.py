@@ -42,7 +42,7 @@ class Config(Model):
         """The settings that make the problem so many times as large."""
         if not self.growing:
             raise SkyhaulError(f"{type(self).__name__} does not say how to grow. List its counts in `growing`.")
-        if self.files():
+        if self.has_files:
             raise SkyhaulError("A scenario from site files has no other size. Leave out the files, or the scale.")
         settings: dict[str, float] = {}
         for name in self.growing:
@@ -54,6 +54,11 @@ class Config(Model):
         for name in self.stretching:
             settings[name] = getattr(self, name) * factor**0.5
         return settings
+
+    @property
+    def has_files(self) -> bool:
+        """Whether any setting gives a file, or data in place of one."""
+        return any(is_file_setting(name) and value is not None for name, value in self)
 
     def files(self) -> list[str]:
         """The files that these settings name, so that resuming can notice a change in them."""

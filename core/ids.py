@@ -12,6 +12,7 @@ from gymnasium.envs.registration import EnvSpec
 
 from .errors import SkyhaulError, unknown
 from .family import NAMESPACE
+from .frames import frame_text, is_frame
 from .imports import code_name, full_name, is_code_name, is_importable, load, load_module
 
 WRAPPERS = "wrapped_in"  # the keyword that holds an id's wrappers; gym.make_vec takes "wrappers" for itself
@@ -34,6 +35,8 @@ def as_json(value: object, strict: bool = True) -> Any:
         if strict and not is_importable(value):
             raise SkyhaulError(f"{code_name(value)} cannot be saved by name. Define it at the top level of a module.")
         return full_name(value)
+    if is_frame(value):
+        return frame_text(value)
     if hasattr(value, "to_dict"):
         return value.to_dict()
     if hasattr(value, "tolist"):

@@ -8,6 +8,7 @@ from typing import Any
 
 from .errors import SkyhaulError
 from .files import is_file_setting
+from .frames import frame_text, is_frame
 from .ids import WRAPPERS, as_json, check_settings, resolve
 from .imports import UNSHOWN
 from .loading import load_instance
@@ -37,6 +38,8 @@ def _portable(key: str, value: Any, family: str) -> Any:
         return load_instance(value, family).to_dict()
     if key == "defaults" and isinstance(value, Mapping):
         return {name: _portable(name, default, family) for name, default in value.items()}
+    if is_file_setting(key) and is_frame(value):
+        return frame_text(value)
     if is_file_setting(key) and isinstance(value, str):
         return os.path.abspath(os.path.expanduser(value))
     return value

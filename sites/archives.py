@@ -15,7 +15,7 @@ _STREAMS = {b"\x1f\x8b": "gzip", b"\xfd7zXZ\0": "lzma"}
 _STREAMS |= {b"BZh%d1AY&SY" % level: "bz2" for level in range(1, 10)}
 STREAM_STARTS = tuple(_STREAMS)
 _MOST_ARCHIVES = 100
-_MOST_MEMBERS = 10_000
+MOST_MEMBERS = 10_000
 
 
 @contextmanager
@@ -40,8 +40,12 @@ class Unpacker:
         self._bytes_left -= size_bytes
         if self._bytes_left < 0:
             raise SkyhaulError(
-                f"{self._path} unpacks to over {MAX_FILE_BYTES // 2**20} MiB, the limit. Use an extract of it."
+                f"{self._path} holds or unpacks to over {MAX_FILE_BYTES // 2**20} MiB, the limit. Use an extract of it."
             )
+
+    def allow_archives(self, count: int) -> None:
+        """Allow so many more, for the files of a trace, which may each be packed."""
+        self._archives_left += count
 
     def _enter(self) -> None:
         self._archives_left -= 1
@@ -66,8 +70,8 @@ class Unpacker:
         self._enter()
         with damage_reported(self._path, "zip, xlsx or KMZ file", "Download or save it again."):
             archive = zipfile.ZipFile(io.BytesIO(data))
-        if len(archive.infolist()) > _MOST_MEMBERS:
-            raise SkyhaulError(f"{self._path} holds over {_MOST_MEMBERS:,} files. Unpack the one that you need.")
+        if len(archive.infolist()) > MOST_MEMBERS:
+            raise SkyhaulError(f"{self._path} holds over {MOST_MEMBERS:,} files. Unpack the one that you need.")
         return archive
 
     def member(self, archive: zipfile.ZipFile, name: str) -> bytes:

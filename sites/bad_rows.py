@@ -69,7 +69,7 @@ def _out_of_range(table: Table, index: int, coordinates: Coordinates, axis: int)
     elif table.is_geometry:
         way_out = "Longitude and latitude seem to be swapped. Export the file with longitude first"
     elif table.columns.x == table.columns.y:
-        way_out = "The two seem to be in the other order: set coordinate_order, or for POINT (...) correct the file"
+        way_out = "The two seem to be in the other order: set coordinate_order to 'lat,lon' or 'lon,lat'"
     else:
         way_out = f"The two seem to be swapped: set x_column={table.columns.y + 1} and y_column={table.columns.x + 1}"
     raise SkyhaulError(f"{problem}{unit}, as are most rows. {way_out}.")
@@ -88,6 +88,8 @@ def explain(table: Table, index: int, coordinates: Coordinates) -> str:
             return f"{table.place(index, column)}: {cause}. Correct it"
         if abs(point[axis]) > _limits(coordinates)[axis] and not _shifted(table)[index]:
             return _out_of_range(table, index, coordinates, axis)
+    if _shifted(table)[index] and not table.has_header:
+        return f"{table.row(index)} has {len(cells)} cells, where others have {len(table.header)}. Correct it"
     if _shifted(table)[index]:
         return (
             f"{table.row(index)} has {len(cells)} cells under {len(table.header)} headers. "

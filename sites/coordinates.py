@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..core.errors import SkyhaulError
-from .geometries import cell_point, halves
+from .areas import Area, cell_area
+from .geometries import cell_point, halves, holds_position
 from .headers import UNSTATED_ORDER
 from .numbers import evident_mark, tidy, to_array, to_degrees, to_number
 from .options import SiteOptions
@@ -41,6 +42,7 @@ class Coordinates:
     points: np.ndarray
     are_angles: bool
     crs: "CRS | None"  # None for WGS 84 degrees, and for plain metres
+    areas: list[Area | None] | None = None  # if the points are the centres of polygons
 
     @property
     def is_on_earth(self) -> bool:
@@ -59,16 +61,40 @@ def mostly_degrees(points: np.ndarray) -> bool:
     return 2 * int((np.abs(telling) <= DEGREE_LIMITS).all(axis=1).sum()) > len(telling)
 
 
+def _only_system(stated: set[str | None], table: Table) -> str | None:
+    if len(stated) > 1:
+        name = table.name(table.columns.x)
+        raise SkyhaulError(f"{table.path}: the column {name} mixes projections. Export it in one.")
+    return stated.pop()
+
+
+def _areas(table: Table) -> list[Area | None] | None:
+    """Each row's polygons, if the file holds some and no points."""
+    if table.columns.x != table.columns.y:
+        return None
+    cells = table.cells(table.columns.x)
+    if any(map(holds_position, cells)):
+        return None
+    areas = [cell_area(cell) for cell in cells]
+    return areas if any(areas) else None
+
+
+def _centres(areas: list[Area | None], table: Table) -> tuple[list[Any], list[Any], str | None]:
+    xs = [area and area.centre[0] for area in areas]
+    ys = [area and area.centre[1] for area in areas]
+    return xs, ys, _only_system({area.srid for area in areas if area}, table)
+
+
 def _split_pairs(table: Table, options: SiteOptions) -> tuple[list[Any], list[Any], str | None]:
     """The x and y cells of a column that holds both, and the projection that it states."""
     column = table.columns.x
     cells = table.cells(column)
     points = [cell_point(cell) for cell in cells]
     if any(points):
-        stated = {point[2] for point in points if point}
-        if len(stated) > 1:
-            raise SkyhaulError(f"{table.path}: the column {table.name(column)} mixes projections. Export it in one.")
-        return [point and point[0] for point in points], [point and point[1] for point in points], stated.pop()
+        stated = _only_system({point[2] for point in points if point}, table)
+        first = [point and point[0] for point in points]
+        second = [point and point[1] for point in points]
+        return (second, first, stated) if options.coordinate_order == "lat,lon" else (first, second, stated)
     first, second = (list(half) for half in zip(*map(halves, cells), strict=True))
     order = options.coordinate_order or table.columns.order
     # Latitude comes first (ISO 6709), but not in JSON's lists or in a projection.
@@ -207,7 +233,13 @@ def _without_unit(cell: Any) -> Any:
 def read_coordinates(table: Table, options: SiteOptions) -> Coordinates:
     """The coordinates of every row."""
     x, y = table.columns.x, table.columns.y
-    xs, ys, stated = _split_pairs(table, options) if x == y else (table.cells(x), table.cells(y), None)
+    areas = _areas(table)
+    if areas:
+        xs, ys, stated = _centres(areas, table)
+    elif x == y:
+        xs, ys, stated = _split_pairs(table, options)
+    else:
+        xs, ys, stated = table.cells(x), table.cells(y), None
     every = len(xs) // _ROWS_TO_JUDGE + 1
     are_angles, crs = _system(
         table, xs[::every], ys[::every], _stated_crs(stated or table.crs, table, options), options
@@ -217,9 +249,9 @@ def read_coordinates(table: Table, options: SiteOptions) -> Coordinates:
         degrees = _angles(xs, ys)
         if any(table.columns.parts):
             degrees = np.column_stack([_completed(degrees[:, axis], table, axis) for axis in (0, 1)])
-        return Coordinates(degrees, True, crs)
+        return Coordinates(degrees, True, crs, areas)
     # In features and in WKT, a point is always the decimal mark.
-    is_geometry = table.is_geometry or (x == y and any(map(cell_point, table.cells(x))))
+    is_geometry = table.is_geometry or areas or (x == y and any(map(cell_point, table.cells(x))))
     mark = "." if is_geometry else table.decimal_mark({x: xs, y: ys} if x != y else {x: xs}, options)
     points = [to_array(cells, lambda cell: to_number(_without_unit(cell), mark), mark) for cells in (xs, ys)]
-    return Coordinates(np.column_stack(points), False, crs)
+    return Coordinates(np.column_stack(points), False, crs, areas)

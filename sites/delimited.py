@@ -69,7 +69,9 @@ def _merit(text: str, separator: str, options: SiteOptions) -> _Merit:
     return _Merit(True, len(names) > 1, has_positions, header.above_numbers, named, len(names))
 
 
-def _separator(text: str, options: SiteOptions) -> tuple[_Merit, str]:
+def _separator(text: str, options: SiteOptions, likely: str = "") -> tuple[_Merit, str]:
+    if likely and (merit := _merit(text, likely, options)).has_positions and merit.has_columns:
+        return merit, likely  # trying them all would take most of the time of a folder of small files
     # Commas come last among equals, because they also turn up inside cells.
     best, separator = max(((_merit(text, mark, options), mark) for mark in "\t;|,"), key=lambda tried: tried[0])
     if not (best.has_columns and best.above_numbers):
@@ -99,12 +101,12 @@ def _in_code_page(data: bytes, text: str, options: SiteOptions) -> str:
     return text
 
 
-def read_delimited(data: bytes, path: str, options: SiteOptions) -> Table:
+def read_delimited(data: bytes, path: str, options: SiteOptions, likely_separator: str = "") -> Table:
     """The table in a text file."""
     text = decode(data, path)
     require_few(max(text.count("\n"), text.count("\r")), path)
     text = _in_code_page(data, text, options)
-    _, separator = _separator(text, options)
+    _, separator = _separator(text, options, likely_separator)
     require_few(0, path, cells=text.count(separator) if separator != " " else 0)
     rows: list[Row] = []
     try:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from .areas import Area
 from .geometries import Position
 from .headers import Columns, chosen
 from .options import SiteOptions
@@ -17,7 +18,8 @@ def property_names(properties: Iterable[Mapping[str, Any]], options: SiteOptions
     """The columns for records that each have their own names. Past a limit, only those that we read are kept."""
     names = list(dict.fromkeys(name for found in properties for name in found))
     rest = names[_MOST_PROPERTIES:]
-    wanted = [name for name in rest if names_a_quantity(name) or chosen([name], str(options.height_column))]
+    choices = [str(getattr(options, f"{role}_column")) for role in ("height", "weight", "time", "user")]
+    wanted = [name for name in rest if names_a_quantity(name) or any(chosen([name], choice) for choice in choices)]
     return names[:_MOST_PROPERTIES] + wanted[:_MOST_PROPERTIES]
 
 
@@ -31,4 +33,6 @@ def feature_table(features: Sequence[Feature], path: str, options: SiteOptions, 
         for number, (points, properties) in enumerate(features, 1)
         for point in points
     ]
+    if any(isinstance(cells[0], Area) for _, cells in rows) and all(cells[1] is None for _, cells in rows):
+        return Table(path, ["geometry", "", *names], Columns(0, 0, "degrees"), rows, row_noun=noun, crs=crs)
     return Table(path, ["longitude", "latitude", *names], Columns(0, 1, "degrees"), rows, row_noun=noun, crs=crs)

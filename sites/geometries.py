@@ -3,9 +3,10 @@
 import json
 import re
 import struct
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
+from .areas import Area, geojson_area, make_area
 from .numbers import is_coordinate, tidy
 
 Position = Sequence[Any]  # x and y as the file has them
@@ -16,7 +17,7 @@ _WKT_POINT = re.compile(
 )
 _HEX_POINT = re.compile(r"(0101[0-9a-f]{6}|00[0-9a-f]{6}01)([0-9a-f]{8}){4,9}", re.IGNORECASE)
 _BETWEEN_HALVES = [re.compile(form) for form in (r"\s*[;/]\s*", r",\s+", r"\s*,\s*", r"(?<=[NSEW])\s+", r"\s+")]
-_SHAPES = {2: "LineString", 3: "Polygon", 5: "MultiLineString", 6: "MultiPolygon", 7: "GeometryCollection"}
+_SHAPES = {2: "LineString", 5: "MultiLineString", 7: "GeometryCollection"}
 _HAS_SRID = 0x20000000
 _LONGEST = 300
 
@@ -26,6 +27,11 @@ def not_a_point(shape: Any) -> list[Position]:
     return [[None if shape is None else f"a {shape}, where a Point is needed", None]]
 
 
+def as_position(area: Area | None) -> list[Position]:
+    """The one position that stands for an area. In a file that also has points, it is a bad one."""
+    return [[area or "a Polygon that encloses nothing", None]]
+
+
 def geojson_points(geometry: Any) -> list[Position]:
     """The positions of a geometry in GeoJSON or in ArcGIS's JSON."""
     if not isinstance(geometry, dict):
@@ -33,6 +39,8 @@ def geojson_points(geometry: Any) -> list[Position]:
     if "x" in geometry:
         return [[geometry["x"], geometry.get("y")]]
     shape, found = geometry.get("type"), geometry.get("coordinates")
+    if shape in ("Polygon", "MultiPolygon"):
+        return as_position(geojson_area(geometry))
     points = [found] if shape == "Point" else found if shape == "MultiPoint" else geometry.get("points")
     if not isinstance(points, list) or not points:
         return not_a_point(None if shape == "MultiPoint" or not geometry else shape or "line or area")
@@ -47,6 +55,24 @@ def _wkb_start(data: bytes) -> tuple[str, int, int | None, int]:
     return (order, shape, following, 9) if code & _HAS_SRID else (order, shape, None, 5)
 
 
+def _wkb_polygons(data: bytes, order: str, start: int, is_multi: bool) -> Iterator[list[list[Position]]]:
+    """The rings of each polygon. They must have two dimensions."""
+
+    def count() -> int:
+        nonlocal start
+        start += 4
+        return struct.unpack_from(f"{order}I", data, start - 4)[0]
+
+    for _ in range(count() if is_multi else 1):
+        start += 5 * is_multi  # each part repeats the byte order and the shape
+        rings: list[list[Position]] = []
+        for _ in range(count()):
+            size = 16 * count()
+            rings.append(list(struct.iter_unpack(f"{order}dd", data[start : start + size])))
+            start += size
+        yield rings
+
+
 def wkb_points(data: bytes | None) -> list[Position]:
     """The positions of a geometry in well-known binary. A MultiPoint must have two dimensions."""
     if not data:
@@ -56,6 +82,8 @@ def wkb_points(data: bytes | None) -> list[Position]:
         return [struct.unpack_from(f"{order}dd", data, start)]
     if shape == 4:
         return list(struct.iter_unpack(f"{order}5xdd", data[start + 4 :])) or not_a_point(None)
+    if shape in (3, 6):
+        return as_position(make_area(_wkb_polygons(data, order, start, is_multi=shape == 6)))
     return not_a_point(_SHAPES.get(shape, "curve"))
 
 

@@ -18,7 +18,7 @@ _PARTS = frozenset({"deg", "min", "sec", "side"})
 # What may stand beside x or y in a coordinate's header. Anything else, as in speed_x, makes it some other quantity.
 _BESIDE_AXIS = re.compile(
     "|".join([*known.FILLER, *known.METRES, *known.FEET, *known.DEGREES])
-    + r"|min|km|map|geo|grid|sp|stateplane|state|plane|rd|bng|gk|tm|ch|[a-z]?\d+[a-z]?"
+    + r"|min|km|vehicle|map|geo|grid|sp|stateplane|state|plane|rd|bng|gk|tm|ch|[a-z]?\d+[a-z]?"
     r"|(epsg|utm|lambert|lamb|etrs|nad|lv|twd|osgb|mga|svy)\d*"
 )
 

@@ -3,17 +3,16 @@
 import re
 import warnings
 from typing import Any
-from xml.sax import SAXException
 from xml.sax.handler import ContentHandler
 
 from ..core.errors import SkyhaulError
+from .areas import make_area
 from .features import Feature, feature_table
-from .geometries import Position, not_a_point
+from .geometries import Position, as_position, not_a_point
 from .options import SiteOptions
 from .tables import NoSitesError, Table, require_few
+from .xml_files import parse_xml
 
-# The text is decoded already, so the declared encoding must go. A DOCTYPE without content does no harm.
-_PREAMBLE = re.compile(r"\s*<\?xml[^>]*>|<!DOCTYPE\s+\w+\s*>")
 _SHAPES = ("LineString", "Polygon", "LinearRing", "Model", "Track")
 _DEEPEST = 200
 
@@ -29,13 +28,17 @@ class _Placemarks(ContentHandler):
         self._open: list[tuple[str, str | None]] = []  # each element's tag and its name attribute
         self._text: list[str] = []
         self._points: list[Position] = []
+        self._polygons: list[list[list[list[str]]]] = []
         self._properties: dict[str, str] = {}
         self._shape: str | None = None
 
     def startElement(self, name: str, attrs: Any) -> None:
         tag = name.rpartition(":")[2]
         if not self._open and tag not in ("kml", "Document", "Folder", "Placemark"):
-            raise NoSitesError(f"{self._path} is XML or a web page (<{tag[:30]}>), not KML. Export it as CSV or KML.")
+            raise NoSitesError(
+                f"{self._path} is XML or a web page (<{tag[:30]}>), not KML, GPX or SUMO's --fcd-output. "
+                "Export it as one of those, or as CSV."
+            )
         if len(self._open) > _DEEPEST:
             raise SkyhaulError(f"{self._path} nests its elements over {_DEEPEST} deep. Export it again.")
         self._open.append((tag, attrs.get("name")))
@@ -43,8 +46,11 @@ class _Placemarks(ContentHandler):
         self.has_links |= tag == "NetworkLink"
         if tag == "Placemark":
             self._points, self._properties, self._shape = [], {}, None
+            self._polygons = []
         elif tag in _SHAPES:
             self._shape = self._shape or tag
+            if tag == "Polygon":
+                self._polygons.append([])
 
     def characters(self, content: str) -> None:
         self._text.append(content)
@@ -57,6 +63,8 @@ class _Placemarks(ContentHandler):
             values = re.sub(r"\s+", " ", text[:200]).replace(", ", ",").replace(" ,", ",").split(",")
             # Decimal commas give more values, and then there is no telling which belong together.
             self._points.append(values[:2] if len(values) in (2, 3) else [text + "?" if text else None, None])
+        elif (parent, tag) == ("LinearRing", "coordinates") and self._polygons:
+            self._polygons[-1].append([corner.split(",") for corner in text.split()])
         elif field := {
             ("Placemark", "name"): "name",
             ("TimeStamp", "when"): "time",
@@ -65,6 +73,8 @@ class _Placemarks(ContentHandler):
         }.get((parent, tag)):
             self._properties[field] = text
         elif tag == "Placemark":
+            if self._polygons and not self._points:
+                self._points = as_position(make_area(self._polygons))
             self.features.append((self._points or not_a_point(self._shape), self._properties))
             self._points, self._properties = [], {}
             require_few(len(self.features), self._path)
@@ -72,19 +82,10 @@ class _Placemarks(ContentHandler):
 
 def read_kml(text: str, path: str, options: SiteOptions) -> Table:
     """The table of a KML text's placemarks, from all its folders."""
-    from defusedxml import DefusedXmlException, sax
-
     found = _Placemarks(path)
     if re.match(r"\s*<(!doctype\s+)?html", text, re.IGNORECASE):
         raise NoSitesError(f"{path} is a web page, not a site file. Download the data itself, as CSV or GeoJSON.")
-    try:
-        sax.parseString((_PREAMBLE.sub("", text[:1000]) + text[1000:]).encode(), found, forbid_dtd=True)
-    except DefusedXmlException:
-        raise SkyhaulError(f"{path} has a DOCTYPE, whose XML entities can grow without limit. Delete it.") from None
-    except SAXException as error:
-        raise SkyhaulError(
-            f"{path} is not valid XML ({str(error).removeprefix('<unknown>:')}). Save it again."
-        ) from None
+    parse_xml(text, path, found)
     if found.has_links:
         links = f"{path} links to other files, which are not followed. Save their placemarks in the file itself."
         if not found.features:

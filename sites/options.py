@@ -1,11 +1,16 @@
 """The settings that crop site files and settle what they leave ambiguous."""
 
-from typing import Any, Literal
+import re
+from typing import Annotated, Any, Literal
 
-from pydantic import field_validator
+from pydantic import Field, field_validator
 
+from ..core.errors import SkyhaulError
 from ..core.validation import Distance, Model
+from .dates import has_clock, has_date
 from .projections import parse_crs
+
+TRACE_SETTINGS = ("trace_step_s", "trace_gap_s", "time_column", "user_column", "time_format", "time_unit_s")
 
 
 class SiteOptions(Model):
@@ -19,9 +24,36 @@ class SiteOptions(Model):
     height_column: str | int | None = None
     coordinate_order: Literal["lat,lon", "lon,lat"] | None = None  # where one column holds both
     decimal_mark: Literal[".", ","] | None = None
-    sheet: str | int | None = None  # also a layer of a GeoPackage, or a file in a zip
+    sheet: str | int | None = None  # also a layer of a GeoPackage, a file in a zip, or a pattern for a trace's files
     skip_bad_rows: bool = False
     merge_within_m: Distance | None = None
+    weight_column: str | int | None = None  # makes a file of users or machines a grid to draw them from
+
+    trace_step_s: Annotated[float, Field(ge=1e-3, le=1e6)] | None = None  # None: each time of a trace is a step
+    trace_gap_s: Annotated[float, Field(ge=0, le=1e12)] | None = None  # a user who is silent for longer is absent
+    time_column: str | int | tuple[str | int, str | int] | None = None  # two are the date and the time of day
+    user_column: str | int | None = None
+    time_format: str | None = None  # as for strptime, such as "%d/%m/%Y"
+    time_unit_s: Annotated[float, Field(ge=1e-12, le=1e9)] | None = None  # of times that are numbers
+
+    def _check(self) -> None:
+        super()._check()
+        if self.trace_gap_s is not None and self.trace_step_s is None:
+            raise SkyhaulError("trace_gap_s has no effect without trace_step_s. Set that to the seconds of a step.")
+
+    @field_validator("time_column", mode="before")
+    @classmethod
+    def _split_positions(cls, column: Any) -> Any:
+        if isinstance(column, str) and re.fullmatch(r"\d+, ?\d+", column):
+            return [int(position) for position in column.split(",")]
+        return column
+
+    @field_validator("time_format")
+    @classmethod
+    def _know_format(cls, time_format: str | None) -> str | None:
+        if time_format is not None and not (has_date(time_format) or has_clock(time_format)):
+            raise ValueError("write it as for Python's strptime, such as '%d/%m/%Y'. For numbers, set time_unit_s")
+        return time_format
 
     @field_validator("bbox", mode="before")
     @classmethod

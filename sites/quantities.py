@@ -1,4 +1,4 @@
-"""The optional columns: demand, height, cost and weight."""
+"""The optional columns: demand, height, cost, weight and population."""
 
 import re
 import warnings
@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from ..core.errors import SkyhaulError
+from ..core.validation import FARTHEST_M, LARGEST
+from .bad_rows import refuse_or_warn
 from .headers import chosen
 from .numbers import tidy, to_array, to_number
 from .options import SiteOptions
@@ -37,6 +39,16 @@ _HEADERS: dict[str, dict[str, float]] = {
     "altitude": _lengths("altitude"),
     "cost": {"cost": 1.0, "sitecost": 1.0},
     "weight": {"weight": 1.0, "userweight": 1.0},
+    # What users are drawn by. It is used only if `weight_column` names it; these headers just give a warning.
+    "population": dict.fromkeys(("population", "pop", "people", "residents", "inhabitants"), 1.0),
+}
+_RANGES = {
+    "demand": (0, 1e15),
+    "height": (1e-3, FARTHEST_M),
+    "altitude": (1e-3, 1e6),
+    "cost": (0, LARGEST),
+    "weight": (0, 1e9),
+    "population": (0, LARGEST),
 }
 _HEIGHTS = ("height", "altitude")
 
@@ -67,11 +79,22 @@ def find_quantity(table: Table, quantity: str, options: SiteOptions) -> tuple[in
     if quantity in _HEIGHTS:
         picked = [(place, _length_unit_m(table.header[place])) for place in chosen(table.header, options.height_column)]
         found = picked or _headed(table, "height") or found
+    populations = chosen(table.header, options.weight_column)
+    if quantity == "population":
+        found = [(place, 1.0) for place in populations]
+    elif quantity == "weight":  # people are not also a priority
+        found = [(place, factor) for place, factor in found if place not in populations]
     if len(found) > 1:
         names = " and ".join(table.name(place) for place, _ in found)
         way_out = "Set height_column to one, by its position" if quantity in _HEIGHTS else "Rename all but one"
         raise SkyhaulError(f"{table.path}: the columns {names} both give {quantity}. {way_out}.")
     return found[0] if found else None
+
+
+def unused_weights(table: Table, uses_weight: bool) -> list[int]:
+    """The columns that look as if users should be drawn by them."""
+    found = _headed(table, "population") + ([] if uses_weight else _headed(table, "weight"))
+    return [place for place, _ in found]
 
 
 def _split_length(cell: Any, factor: float) -> tuple[Any, float]:
@@ -81,7 +104,44 @@ def _split_length(cell: Any, factor: float) -> tuple[Any, float]:
     return (written[1], unit_m) if written and unit_m else (cell, factor)
 
 
-def read_quantity(table: Table, quantity: str, options: SiteOptions, low: float, high: float) -> np.ndarray:
+def _read_column(
+    table: Table, quantity: str, column: int, factor: float, options: SiteOptions
+) -> tuple[np.ndarray, np.ndarray, str]:
+    """A column's values, which rows are good, and what is wrong with the first that is not."""
+    cells = table.cells(column)
+    factors: Any = factor
+    if quantity in _HEIGHTS:
+        cells, factors = map(list, zip(*(_split_length(cell, factor) for cell in cells), strict=True))
+    mark = table.decimal_mark({column: cells}, options)
+    with np.errstate(over="ignore"):
+        values = to_array(cells, lambda cell: to_number(cell, mark), mark) * factors
+    low, high = _RANGES[quantity]
+    good = (values >= low) & (values <= high)
+    has_default = quantity != "population"
+    if has_default:
+        good[~good] = [not table.text(index, column) for index in np.flatnonzero(~good).tolist()]
+    if good.all():
+        return values, good, ""
+    index = int(good.argmin())
+    problem = (
+        f"{table.place(index, column)}: {table.text(index, column)!r} is not a {quantity.replace('altitude', 'height')}"
+        f" from {low / factor:g} to {high / factor:g}. Correct it"
+    )
+    return values, good, problem + ", leave it blank for the default" * has_default
+
+
+def usable_rows(table: Table, quantity: str, options: SiteOptions) -> np.ndarray:
+    """The rows that are not bad by an optional column. Bad ones are refused, unless the settings leave them out."""
+    found = find_quantity(table, quantity, options)
+    if found is None:
+        return np.ones(len(table.rows), bool)
+    _, good, problem = _read_column(table, quantity, *found, options)
+    if problem:
+        refuse_or_warn(good, problem, options)
+    return good
+
+
+def read_quantity(table: Table, quantity: str, options: SiteOptions) -> np.ndarray:
     """An optional column in its base unit, with NaN where it is blank or absent."""
     found = find_quantity(table, quantity, options)
     if found is None:
@@ -93,19 +153,9 @@ def read_quantity(table: Table, quantity: str, options: SiteOptions, low: float,
             )
         return np.full(len(table.rows), np.nan)
     column, factor = found
-    cells = table.cells(column)
-    factors: Any = factor
-    if quantity in _HEIGHTS:
-        cells, factors = map(list, zip(*(_split_length(cell, factor) for cell in cells), strict=True))
-    mark = table.decimal_mark({column: cells}, options)
-    with np.errstate(over="ignore"):
-        values = to_array(cells, lambda cell: to_number(cell, mark), mark) * factors
-    for index in np.flatnonzero(~((values >= low) & (values <= high))).tolist():
-        if text := table.text(index, column):
-            raise SkyhaulError(
-                f"{table.place(index, column)}: {text!r} is not a {quantity.replace('altitude', 'height')} from "
-                f"{low / factor:g} to {high / factor:g}. Correct it, or leave it blank for the default."
-            )
+    values, good, problem = _read_column(table, quantity, column, factor, options)
+    if problem:
+        refuse_or_warn(good, problem, options.model_copy(update={"skip_bad_rows": False}))
     if _key(table.header[column]) == "demand" and 0 < np.nanmax(values, initial=0) < _SMALLEST_BARE_DEMAND_BPS:
         raise SkyhaulError(
             f"{table.place(0, column)}: the unit is not clear. Head the column demand_bps, demand_kbps or demand_mbps."

@@ -1,20 +1,21 @@
 """One file, read: its good rows within `bbox`, in WGS 84 degrees or in plain metres."""
 
-import os
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from itertools import compress
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..core.errors import SkyhaulError
-from ..core.files import PathLike
+from .areas import Area
 from .bad_rows import explain, placeholders, readable_rows, refuse_or_warn
 from .coordinates import DEGREE_LIMITS, Coordinates, mostly_degrees, read_coordinates, states_metres
 from .formats import read_table
 from .options import SiteOptions
 from .projections import crs_label, is_meant_for, parse_crs, transform
-from .tables import Table
+from .sources import as_source
+from .tables import Row, Table
 from .vocabulary import terms
 
 if TYPE_CHECKING:
@@ -34,11 +35,14 @@ class Reading:
     crs: "CRS | None"  # that the points were converted from
     bad_rows: int
     cropped_rows: int
+    areas: list[Area] = field(default_factory=list)  # each row's, if the points are the centres of polygons
+    outside: list[Row] = field(default_factory=list)  # a trace's rows that lie outside `bbox`
 
     def keeping(self, good: np.ndarray) -> "Reading":
         """The reading without further bad rows."""
         bad_rows = self.bad_rows + int(np.sum(~good))
-        return replace(self, table=self.table.keeping(good), points=self.points[good], bad_rows=bad_rows)
+        areas = list(compress(self.areas, good))
+        return replace(self, table=self.table.keeping(good), points=self.points[good], bad_rows=bad_rows, areas=areas)
 
 
 def span(points: np.ndarray) -> str:
@@ -105,11 +109,9 @@ def _doubt(reading: Reading, written: Coordinates, options: SiteOptions) -> str 
     return None
 
 
-def read_file(path: PathLike, options: SiteOptions) -> Reading:
-    """A file's good rows within `bbox`."""
-    if not isinstance(path, str | os.PathLike):
-        raise SkyhaulError(f"A site file is given by its path, not a {type(path).__name__}.")
-    table = read_table(os.fspath(path), options)
+def read_file(source: object, options: SiteOptions, is_trace: bool = False) -> Reading:
+    """The good rows within `bbox` of a file or a DataFrame."""
+    table = read_table(as_source(source), options, is_trace)
     if not table.rows:
         raise SkyhaulError(f"{table.path} holds no sites.")
     written = read_coordinates(table, options)
@@ -132,7 +134,9 @@ def read_file(path: PathLike, options: SiteOptions) -> Reading:
         raise SkyhaulError(f"bbox leaves only placeholders of {table.path}, whose sites span {span(points[good])}.")
     units = "degrees" if written.is_on_earth else "metres"
     counts = int(np.sum(~good)), int(np.sum(good & ~inside))
-    reading = Reading(table.keeping(kept), points[kept], units, written.crs, *counts)
+    areas = [area for area in compress(written.areas or (), kept) if area]
+    outside = list(compress(table.rows, good & ~inside & ~unknown)) if options.trace_step_s and is_trace else []
+    reading = Reading(table.keeping(kept), points[kept], units, written.crs, *counts, areas, outside)
     if doubt := _doubt(reading, written, options):
         warnings.warn(f"{table.path}: {doubt}", stacklevel=2)
     return reading

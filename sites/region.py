@@ -8,17 +8,20 @@ from typing import Any
 import numpy as np
 
 from ..core.errors import SkyhaulError
-from ..core.files import PathLike
+from .crowds import Crowd, Outlines
 from .headers import chosen
 from .masts import combine, count_positions, merge
 from .options import SiteOptions
-from .projections import flatten
-from .quantities import read_quantity
+from .projections import flatten, transform
+from .quantities import find_quantity, read_quantity, unused_weights, usable_rows
 from .readings import Reading, read_file
-from .traces import read_trace, warn_if_trace
+from .steps import to_steps
+from .tables import NoSitesError
+from .traces import Trace, read_trace, warn_if_trace
 
 # Within this distance of its centre, the azimuthal equidistant projection keeps all distances to 0.5%.
 MAX_RADIUS_M = 1_000_000.0
+CROWD_FILES = ("users_file", "machines_file")
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,7 @@ class Sites:
     reading: Reading
     options: SiteOptions
     mast_of_row: np.ndarray | None = None  # where rows are merged
+    outlines: Outlines | None = None  # in metres, where users are drawn from polygons
 
     def __len__(self) -> int:
         return len(self.points_m)
@@ -38,9 +42,14 @@ class Sites:
         """The file they came from."""
         return self.reading.table.path
 
-    def quantity(self, name: str, low: float, high: float) -> np.ndarray:
-        """Each site's demand, height, altitude, cost or weight, with NaN where the file gives none."""
-        values = read_quantity(self.reading.table, name, self.options, low, high)
+    def shifted(self, by_m: np.ndarray) -> "Sites":
+        """The same sites, moved."""
+        outlines = self.outlines and replace(self.outlines, corners=self.outlines.corners + by_m)
+        return replace(self, points_m=self.points_m + by_m, outlines=outlines)
+
+    def quantity(self, name: str) -> np.ndarray:
+        """Each site's demand, height, altitude, cost, weight or population, with NaN where the file gives none."""
+        values = read_quantity(self.reading.table, name, self.options)
         return values if self.mast_of_row is None else combine(name, values, self.mast_of_row)
 
 
@@ -52,11 +61,13 @@ class Region:
     size_m: np.ndarray
     trace_m: np.ndarray | None = None  # [times][users][2], with NaN where a user is absent
     corner_m: Any = 0.0  # what was taken off the files' own metres
+    step_times_s: np.ndarray | None = None  # of `trace_m`, if it comes from a table
 
     def shifted(self, by_m: np.ndarray) -> "Region":
         """The same rectangle, with everything in it moved."""
-        moved = {name: replace(sites, points_m=sites.points_m + by_m) for name, sites in self.sites.items()}
-        return Region(moved, self.size_m, None if self.trace_m is None else self.trace_m + by_m, self.corner_m - by_m)
+        moved = {name: sites.shifted(by_m) for name, sites in self.sites.items()}
+        trace_m = None if self.trace_m is None else self.trace_m + by_m
+        return replace(self, sites=moved, trace_m=trace_m, corner_m=self.corner_m - by_m)
 
     def grown(self, least_side_m: float) -> "Region":
         """The same sites, centred in a rectangle whose sides are at least this long."""
@@ -73,21 +84,32 @@ class Region:
             raise SkyhaulError("users_trace and the sites are too far apart. Give it in the metres of read_sites.")
         return Region(self.sites, high_m - low_m, trace_m - corner_m).shifted(-low_m)
 
-    def pool(self, setting: str, **quantities: tuple[float, float, float]) -> np.ndarray:
-        """A file's sites as rows of x, y and each quantity (given as default, least, most). No file gives no rows."""
+    def pool(self, setting: str, **defaults: float) -> np.ndarray:
+        """A file's sites as rows of x, y and each quantity that is given a default. No file gives no rows."""
         if setting not in self.sites:
-            return np.empty((0, 2 + len(quantities)))
+            return np.empty((0, 2 + len(defaults)))
         sites = self.sites[setting]
-        columns = [
-            np.nan_to_num(sites.quantity(name, low, high), nan=default)
-            for name, (default, low, high) in quantities.items()
-        ]
+        columns = [np.nan_to_num(sites.quantity(name), nan=default) for name, default in defaults.items()]
         return np.ascontiguousarray(np.column_stack([sites.points_m, *columns]))
+
+    def crowd(self, setting: str, pool: np.ndarray, count: int) -> Crowd | None:
+        """What draws so many users from a file's pool, if `weight_column` asks for that."""
+        sites = self.sites.get(setting)
+        if sites is None or sites.options.weight_column is None:
+            return None
+        weights = sites.quantity("population")
+        if not weights.any():
+            raise SkyhaulError(
+                f"{sites.path}: every weight is 0, so nobody can be placed. Check weight_column and bbox."
+            )
+        return Crowd(pool, weights, sites.outlines, count)
 
 
 def _project(readings: list[Reading], degrees: np.ndarray) -> np.ndarray:
+    """Degrees as metres. They begin with the readings' points."""
     points_m = flatten(degrees)
     if not np.hypot(*points_m.T).max() <= MAX_RADIUS_M:
+        degrees = degrees[: sum(len(reading.points) for reading in readings)]
         index = int(np.hypot(*flatten(degrees, around_median=True).T).argmax())
         for reading in readings:
             if index < len(reading.points):
@@ -102,10 +124,21 @@ def _project(readings: list[Reading], degrees: np.ndarray) -> np.ndarray:
     return points_m - points_m.min(axis=0)
 
 
-def _read_files(paths: Iterable[PathLike], options: SiteOptions) -> list[Reading]:
+def _read_beside_numbered(source: object, options: SiteOptions) -> Reading:
+    """A file beside one whose columns the settings give by position, as it has no header. Its own header counts."""
+    try:
+        return read_file(source, options.model_copy(update={"x_column": None, "y_column": None}))
+    except NoSitesError:
+        return read_file(source, options)
+
+
+def read_files(sources: Iterable[object], options: SiteOptions, trace: object = None) -> list[Reading]:
+    """The files of one scenario, with the trace last. The settings must fit them."""
     if (options.x_column is None) != (options.y_column is None):
         raise SkyhaulError("x_column and y_column go together. Set both; to the same name if one column holds both.")
-    readings = [read_file(path, options) for path in paths]
+    traces = [] if trace is None else [read_file(trace, options, is_trace=True)]
+    read = _read_beside_numbered if traces and not traces[0].table.has_header else read_file
+    readings = [read(source, options) for source in sources] + traces
     by_units = {reading.units: reading.table.path for reading in readings}
     if len(by_units) > 1:
         raise SkyhaulError(
@@ -117,17 +150,54 @@ def _read_files(paths: Iterable[PathLike], options: SiteOptions) -> list[Reading
         is_checked = isinstance(choice, str) or (choice is not None and setting == "height_column")
         if is_checked and not any(chosen(reading.table.header, choice) for reading in readings):
             table = readings[0].table
-            names = ", ".join(map(table.name, range(min(len(table.header), 200))))
-            raise SkyhaulError(f"No site file has a column {choice!r}. Check {setting}; {table.path} has {names}.")
+            raise SkyhaulError(
+                f"No site file has a column {choice!r}. Check {setting}; {table.path} has {table.listing()}."
+            )
     if options.crs is not None and all(reading.crs is None for reading in readings):
         warnings.warn("crs has no effect, because every site file is read as longitude and latitude.", stacklevel=2)
     return readings
 
 
-def _on_one_map(readings: list[Reading]) -> list[np.ndarray]:
-    joined = np.concatenate([reading.points for reading in readings])
+def without_bad_values(reading: Reading, quantities: Iterable[str], options: SiteOptions) -> Reading:
+    """A reading without the rows that optional columns make bad, if the settings leave such rows out."""
+    if options.skip_bad_rows:
+        for quantity in quantities:
+            reading = reading.keeping(usable_rows(reading.table, quantity, options))
+    return reading
+
+
+def _on_one_map(readings: list[Reading], corners: Iterable[np.ndarray] = ()) -> list[np.ndarray]:
+    """Each reading's points in metres, and then each array of corners."""
+    parts = [*(reading.points for reading in readings), *corners]
+    joined = np.concatenate(parts)
     joined_m = _project(readings, joined) if readings[0].units == "degrees" else joined
-    return np.split(joined_m, np.cumsum([len(reading.points) for reading in readings])[:-1])
+    return np.split(joined_m, np.cumsum([len(part) for part in parts])[:-1])
+
+
+def _outlines(reading: Reading) -> Outlines:
+    """A file's polygons, in the units of its points."""
+    outlines = Outlines.of(reading.areas)
+    return outlines if reading.crs is None else replace(outlines, corners=transform(outlines.corners, reading.crs))
+
+
+def check_crowd(reading: Reading, options: SiteOptions, uses_weight: bool) -> None:
+    """Refuse a grid without its weights, and warn of a file whose rows are not one user each."""
+    table = reading.table
+    if options.weight_column is not None:
+        if find_quantity(table, "population", options) is None:
+            raise SkyhaulError(
+                f"{table.path} has no column {options.weight_column!r}. Check weight_column; it has {table.listing()}."
+            )
+        return
+    warn_if_trace(table)
+    unused = unused_weights(table, uses_weight)
+    if unused or reading.areas:
+        sign = f"has the column {table.name(unused[0])}" if unused else "holds polygons"
+        warnings.warn(
+            f"{table.path} {sign}, yet each row is read as one user or machine. To place them by population, set "
+            "weight_column to the column that counts it.",
+            stacklevel=2,
+        )
 
 
 def _as_masts(stations: dict[str, Sites], within_m: float | None) -> dict[str, Sites]:
@@ -149,53 +219,84 @@ def _as_masts(stations: dict[str, Sites], within_m: float | None) -> dict[str, S
     return stations
 
 
+def lay_out(
+    readings: Mapping[str, Reading], options: SiteOptions, stations: Collection[str], trace: Trace | None = None
+) -> Region:
+    """Files that have been read, on one map. `read_region` explains the arguments."""
+    is_grid = options.weight_column is not None
+    outlines = {
+        name: _outlines(own) for name, own in readings.items() if is_grid and own.areas and name not in stations
+    }
+    mapped = [*readings.values(), *([trace.reading] if trace else [])]
+    parts_m = _on_one_map(mapped, (own.corners for own in outlines.values()))
+    sites = {name: Sites(parts_m[place], readings[name], options) for place, name in enumerate(readings)}
+    for name, corners_m in zip(outlines, parts_m[len(mapped) :], strict=True):
+        sites[name] = replace(sites[name], outlines=replace(outlines[name], corners=corners_m))
+    sites |= _as_masts({name: sites[name] for name in readings if name in stations}, options.merge_within_m)
+    joined_m = np.concatenate([*(own.points_m for own in sites.values()), *parts_m[len(readings) :]])
+    corner_m = joined_m.min(axis=0)
+    region = Region(sites, np.ptp(joined_m, axis=0)).shifted(-corner_m)
+    if trace is None:
+        return region
+    points_m = parts_m[len(readings)][trace.rows] - corner_m
+    steps = to_steps(trace.fixes, points_m, options.trace_step_s, options.trace_gap_s, trace.reading.table.path)
+    return replace(region, trace_m=steps.positions_m, step_times_s=steps.times_s)
+
+
 def read_region(
-    paths: Mapping[str, PathLike],
+    sources: Mapping[str, object],
     options: SiteOptions,
     *,
     stations: Collection[str] | None = None,
-    trace: PathLike | None = None,
+    quantities: Mapping[str, Collection[str]] | None = None,
+    trace: object = None,
 ) -> Region:
     """Several files under one projection, with the south-west corner of all their sites at the origin.
 
     Args:
-        paths: Each file by the name of its setting.
+        sources: Each file or DataFrame by the name of its setting.
         options: How to read them.
-        stations: The settings that name files of stations, which `merge_within_m` applies to. By default, those
-            whose name does not begin with "users" or "machines".
+        stations: The settings that name files of stations, which `merge_within_m` applies to. By default, all but
+            those of users and machines.
+        quantities: For each setting, the optional columns that will be used, and so can make a row bad.
         trace: A table of time, user and position, for `Region.trace_m`. It shares the map and counts in the area.
     """
-    if not paths and trace is None:
+    if not sources and trace is None:
         return Region({}, np.zeros(2))
     if stations is None:
-        stations = [name for name in paths if not name.startswith(("users", "machines"))]
-    readings = _read_files([*paths.values(), *([] if trace is None else [trace])], options)
-    moving = None if trace is None else read_trace(readings.pop(), options)
-    parts_m = _on_one_map(readings + ([] if moving is None else [moving.reading]))
-    trace_parts_m = parts_m[len(readings) :]
-    sites = {name: Sites(parts_m[place], readings[place], options) for place, name in enumerate(paths)}
-    sites |= _as_masts({name: sites[name] for name in paths if name in stations}, options.merge_within_m)
-    for name in paths:
+        stations = [name for name in sources if name not in CROWD_FILES]
+    files = read_files(sources.values(), options, trace)
+    moving = None if trace is None else read_trace(files.pop(), options)
+    readings = {}
+    for name, reading in zip(sources, files, strict=True):
+        used = list((quantities or {}).get(name, ()))
         if name not in stations:
-            warn_if_trace(sites[name].reading.table)
-    joined_m = np.concatenate([*(own.points_m for own in sites.values()), *trace_parts_m])
-    corner_m = joined_m.min(axis=0)
-    region = Region(sites, np.ptp(joined_m, axis=0)).shifted(-corner_m)
-    return region if moving is None else replace(region, trace_m=moving.positions_m(trace_parts_m[0] - corner_m))
+            check_crowd(reading, options, uses_weight="weight" in used)
+            used.append("population")
+        elif reading.areas:
+            warnings.warn(f"{reading.table.path} holds polygons, so a station stands at each centre.", stacklevel=2)
+        readings[name] = without_bad_values(reading, used, options)
+    return lay_out(readings, options, stations, moving)
 
 
-def read_sites(path: PathLike, **options: Any) -> np.ndarray:
+def named_quantities(options: SiteOptions) -> list[str]:
+    """The optional columns that the settings name."""
+    choices = {"height": options.height_column, "population": options.weight_column}
+    return [quantity for quantity, choice in choices.items() if choice is not None]
+
+
+def read_sites(path: object, **options: Any) -> np.ndarray:
     """A site file as an array [sites][2] of metres east and north.
 
     Plain metres are returned as the file has them. Degrees and map projections become true metres, with the
-    south-west corner at the origin.
+    south-west corner at the origin. A polygon gives its centre.
 
     Args:
-        path: The file. It is taken to list stations, so rows that share a position give a warning.
+        path: The file, or a DataFrame. It is taken to list stations, so rows that share a position give a warning.
         **options: How to read it, such as `bbox`, `crs` and `merge_within_m`. docs/site-files.md explains them all.
     """
     settings = SiteOptions(**options)
-    readings = _read_files([path], settings)
-    sites = Sites(_on_one_map(readings)[0], readings[0], settings)
+    reading = without_bad_values(read_files([path], settings)[0], named_quantities(settings), settings)
+    sites = Sites(_on_one_map([reading])[0], reading, settings)
     points_m = _as_masts({"": sites}, settings.merge_within_m)[""].points_m
-    return points_m - points_m.min(axis=0) if readings[0].units == "degrees" else points_m
+    return points_m - points_m.min(axis=0) if reading.units == "degrees" else points_m

@@ -2,6 +2,8 @@
 
 import re
 import warnings
+from bisect import bisect_left
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import compress, zip_longest
@@ -19,6 +21,7 @@ from .vocabulary import terms
 MAX_ROWS = 2_000_000
 MAX_CELLS = 100_000_000  # blank ones cost next to nothing in a file, but do in memory
 HEADER_SEARCH_ROWS = 50
+EACH_FILE = "file"  # as `user_column`, it makes one user of each file
 _SAMPLE_ROWS = 10
 _MOST_LISTED = 200
 _OPENCELLID_HEADER = "radio,mcc,net,area,cell,unit,lon,lat,range,samples,changeable,created,updated,averageSignal"
@@ -28,6 +31,10 @@ Row = tuple[int, Cells]  # its number as an editor shows it, and its cells
 
 class NoSitesError(SkyhaulError):
     """A file, or a part of one, that shows no sign of holding sites."""
+
+
+class SeveralPartsError(SkyhaulError):
+    """A file with several parts that could each hold the sites."""
 
 
 @dataclass(frozen=True)
@@ -42,6 +49,10 @@ class Table:
     separator: str = ""
     crs: str | None = None  # as the file states it
     unreadable: Mapping[int, str] = field(default_factory=dict)  # columns that must not be used, and why
+    has_header: bool = True  # if not, `header` holds the positions
+    user_column: str | None = None  # as the format of a trace states it
+    # If the rows come from several files: for each, what was added to its rows' numbers, and its path.
+    files: Sequence[tuple[int, str]] = ()
 
     @property
     def is_geometry(self) -> bool:
@@ -58,9 +69,30 @@ class Table:
         """A column's header in quotes, for a message."""
         return repr(tidy(self.header[column])[:60])
 
+    def listing(self) -> str:
+        """The headers, or without any the first row, for a message."""
+        columns = range(min(len(self.header), _MOST_LISTED))
+        if self.has_header:
+            return ", ".join(map(self.name, columns))
+        return "no header, and begins " + ", ".join(f"{column + 1}: {self.text(0, column)!r}" for column in columns)
+
+    def _file(self, index: int) -> tuple[int, str]:
+        if not self.files:
+            return 0, self.path
+        return self.files[bisect_left(self.files, self.rows[index][0], key=lambda file: file[0]) - 1]
+
+    def file_of_rows(self) -> np.ndarray:
+        """The file that each row comes from, counted from 0."""
+        offsets = [offset for offset, _ in self.files[1:]]
+        return np.searchsorted(offsets, np.fromiter((number for number, _ in self.rows), int, len(self.rows)))
+
+    def number(self, index: int) -> int:
+        """A row's number in its file."""
+        return self.rows[index][0] - self._file(index)[0]
+
     def row(self, index: int) -> str:
         """Where a row is, for a message."""
-        return f"{self.path}, {self.row_noun} {self.rows[index][0]}"
+        return f"{self._file(index)[1]}, {self.row_noun} {self.number(index)}"
 
     def place(self, index: int, column: int) -> str:
         """Where a cell is, for a message."""
@@ -185,8 +217,14 @@ def tabulate(rows: list[Row], path: str, options: SiteOptions, separator: str = 
             "x_column (east) and y_column (north) to their names or positions. For a map projection, set crs too."
         )
     columns = found[0]
-    if _is_no_header(header, columns, options):
-        header, start = [str(place + 1) for place in range(len(header))], index
+    has_header = not _is_no_header(header, columns, options)
+    if not has_header:
+        width = len(header)
+        if separator == " ":  # a first line of other numbers, as the ONE simulator writes, must be the bad row
+            widths = Counter(len(cells) for _, cells in rows[index : index + _SAMPLE_ROWS])
+            width = max(widths.most_common(1)[0][0], columns.x + 1, columns.y + 1)
+        header = [str(place + 1) for place in range(width)]
+        start = index
         columns = find_columns(header, [cells for _, cells in rows[start : start + _SAMPLE_ROWS]], options)[0]
     elif rows[start:] and frozenset({"min"}) in map(terms, second := rows[start][1]):  # a header in two rows
         joined = [f"{tidy(above)} {tidy(part)}".strip() for above, part in zip_longest(header, second)]
@@ -196,10 +234,10 @@ def tabulate(rows: list[Row], path: str, options: SiteOptions, separator: str = 
     for number, cells in rows[:index]:
         if len(cells) >= len(header) > 1 and _has_digits(cells, columns) and columns.x != columns.y:
             warnings.warn(f"{path}, row {number} is above the header, so it is not read as a site.", stacklevel=2)
-    return Table(path, header, columns, rows[start:], separator=separator)
+    return Table(path, header, columns, rows[start:], separator=separator, has_header=has_header)
 
 
-def _is_prose(outcome: Table | SkyhaulError) -> bool:
+def is_prose(outcome: Table | SkyhaulError) -> bool:
     """Whether a part only mentions coordinates, as notes on the data do."""
     if isinstance(outcome, SkyhaulError) or outcome.unreadable:
         return False
@@ -220,9 +258,10 @@ def choose_part(parts: Mapping[str, Callable[[], Table]], choice: str | int | No
             outcomes[name] = error
     # A part that fails for another cause may be the one meant, so it is not passed over.
     likely = [name for name, outcome in outcomes.items() if not isinstance(outcome, NoSitesError)]
-    likely = [name for name in likely if not _is_prose(outcomes[name])] or likely
+    likely = [name for name in likely if not is_prose(outcomes[name])] or likely
     if len(likely) > 1:
-        raise SkyhaulError(f"{path}: the {noun}s {', '.join(map(repr, likely))} may all hold sites. Set sheet to one.")
+        names = ", ".join(map(repr, likely[:_MOST_LISTED]))
+        raise SeveralPartsError(f"{path}: the {noun}s {names} may all hold sites. Set sheet to one.")
     if not likely:
         raise NoSitesError(" ".join(map(str, list(outcomes.values())[:5])) or f"{path} holds no {noun} with sites.")
     outcome = outcomes[likely[0]]

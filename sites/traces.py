@@ -1,23 +1,22 @@
 """Tables of time, user and position."""
 
-import math
 import re
 import warnings
-from dataclasses import dataclass
-from datetime import UTC, date, datetime, time, timedelta
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..core.errors import SkyhaulError
 from .bad_rows import refuse_or_warn
-from .numbers import tidy, to_number
+from .headers import chosen
+from .numbers import tidy
 from .options import SiteOptions
 from .readings import Reading
-from .tables import Table
+from .steps import Fixes
+from .tables import EACH_FILE, Table
+from .times import NUMBER, Times, counts_steps, read_times
 from .vocabulary import words
 
-MAX_POSITIONS = 20_000_000  # times × users
 # Headers without their spaces and marks. A later pattern counts only if no earlier one fits.
 _TIME = (
     r"(t|time|timestamp|datetime|unixtime|timestep)(in)?(s|sec|secs|seconds|ms|us|ns|min|minutes|h|hours|utc|iso)?",
@@ -30,22 +29,18 @@ _USER = (
     r"id",
     r"name",
 )
-_FEWEST_ROWS_TO_JUDGE = 20
 
 
 @dataclass(frozen=True)
 class Trace:
-    """A trace's rows, and for each the rank of its time and of its user."""
+    """A trace's rows, and what they say."""
 
     reading: Reading
-    times: np.ndarray
-    users: np.ndarray
-
-    def positions_m(self, points_m: np.ndarray) -> np.ndarray:
-        """The rows' points as [times][users][2], with NaN where a user is absent."""
-        positions_m = np.full((self.times.max() + 1, self.users.max() + 1, 2), np.nan)
-        positions_m[self.times, self.users] = points_m
-        return positions_m
+    fixes: Fixes
+    rows: np.ndarray  # of the reading, one for each fix. A row that repeats another gives none.
+    time_columns: list[int]
+    user_column: int | None  # None: each file is a user
+    are_dates: bool
 
 
 def _columns(table: Table, patterns: tuple[str, ...]) -> list[int]:
@@ -54,114 +49,160 @@ def _columns(table: Table, patterns: tuple[str, ...]) -> list[int]:
     return next(filter(None, fits), [])
 
 
-def _column(table: Table, patterns: tuple[str, ...], noun: str) -> int:
-    found = _columns(table, patterns)
+def _column(table: Table, choice: str | int | None, patterns: tuple[str, ...], noun: str) -> int:
+    """The column that a setting picks, or else the one with a usual header."""
+    found = _columns(table, patterns) if choice is None else chosen(table.header, choice)
+    way_out = f"Set {noun}_column to the name or position of the {noun}"
     if not found:
-        seen = ", ".join(map(table.name, range(min(len(table.header), 50))))
-        raise SkyhaulError(f"{table.path}: a trace needs a column headed {noun!r}, and it has {seen}. Rename one.")
+        lack = f"a trace needs a column headed {noun!r}" if choice is None else f"there is no column {choice!r}"
+        alone = f", or to {EACH_FILE!r} if all rows are of one user" if noun == "user" else ""
+        raise SkyhaulError(f"{table.path}: {lack}; it has {table.listing()}. {way_out}{alone}.")
     if len(found) > 1:
         names = " and ".join(map(table.name, found))
-        raise SkyhaulError(f"{table.path}: the columns {names} could each be the {noun}. Rename all but one.")
+        raise SkyhaulError(f"{table.path}: the columns {names} could each be the {noun}. {way_out}.")
+    if found[0] in (table.columns.x, table.columns.y):
+        raise SkyhaulError(f"{table.path}: the column {table.name(found[0])} holds coordinates. {way_out}, from 1.")
     return found[0]
+
+
+def _time_columns(table: Table, options: SiteOptions) -> list[int]:
+    """The column of the times, after that of their dates if there is one."""
+    if isinstance(options.time_column, tuple):
+        return [_column(table, choice, _TIME, "time") for choice in options.time_column]
+    column = _column(table, options.time_column, _TIME, "time")
+    days = [day for day in _columns(table, _TIME[-1:]) if day != column]
+    return [*days[:1], column]
 
 
 def _names(table: Table, column: int) -> list[str]:
     return [tidy(cell).rstrip("\0") for cell in table.cells(column)]  # fixed-width exports pad with NUL
 
 
+def _user_column(table: Table, time_columns: list[int], options: SiteOptions) -> int | None:
+    """The column that names the users, or None if each file is one."""
+    choice = options.user_column or table.user_column
+    if choice == EACH_FILE and not chosen(table.header, choice):
+        return None
+    if choice is None and table.files:
+        for column in _columns(table, _USER):
+            if len(set(zip(table.file_of_rows().tolist(), _names(table, column), strict=True))) > len(table.files):
+                raise SkyhaulError(
+                    f"{table.path}: the column {table.name(column)} varies within a file. Set user_column to "
+                    f"{table.name(column)} if it names the users, or to {EACH_FILE!r} if each file is one."
+                )
+        return None
+    if choice is None and len(table.header) == len({*time_columns, table.columns.x, table.columns.y}):
+        return None
+    column = _column(table, choice, _USER, "user")
+    if column in time_columns:
+        raise SkyhaulError(f"{table.path}: the column {table.name(column)} cannot be both the time and the user.")
+    return column
+
+
+def _users(table: Table, column: int | None) -> np.ndarray:
+    """Each row's user as a number, or -1 if it names none."""
+    if column is None:
+        return table.file_of_rows()
+    numbers = {"": -1}
+    return np.array([numbers.setdefault(name, len(numbers) - 1) for name in _names(table, column)])
+
+
+def _repeated_users(table: Table) -> int:
+    """How many users a table names, if it has times and names some more than once. Otherwise 0."""
+    times, users = _columns(table, _TIME), _columns(table, _USER)
+    if not times or not users or {times[0], users[0]} & {*table.unreadable}:
+        return 0
+    names = list(filter(None, _names(table, users[0])))
+    return len(set(names)) if len(set(names)) < len(names) else 0
+
+
+def looks_like_trace(table: Table) -> bool:
+    """Whether a table holds the same users at several times."""
+    return table.user_column is not None or _repeated_users(table) > 0
+
+
 def warn_if_trace(table: Table) -> None:
     """Warn of a file of users that holds the same ones at several times."""
-    times, users = _columns(table, _TIME), _columns(table, _USER)
-    if times and users and not {times[0], users[0]} & {*table.unreadable}:
-        names = list(filter(None, _names(table, users[0])))
-        if len(set(names)) < len(names):
-            warnings.warn(
-                f"{table.path} has the column {table.name(times[0])} and names {len(set(names)):,} users in "
-                f"{len(table.rows):,} rows, yet each row is read as another user. For users who move, give it as "
-                "users_trace; otherwise keep the rows of one time.",
-                stacklevel=2,
-            )
+    if looks_like_trace(table):
+        count = _repeated_users(table)
+        users = f"names {count:,} users in" if count else "follows its users through"
+        warnings.warn(
+            f"{table.path} has times and {users} {len(table.rows):,} rows, yet each row is read as another user. For "
+            "users who move, give it as users_trace; otherwise keep the rows of one time.",
+            stacklevel=2,
+        )
 
 
-def _moment(text: str, decimal_mark: str) -> tuple[str, float]:
-    """The kind of a time, and a number that orders it among its kind. What is no time gives NaN."""
-    if not math.isnan(number := to_number(text, decimal_mark)):
-        return "a number", number
-    try:
-        if clock := re.fullmatch(r"(\d{1,3}):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?", text):
-            return "a time of day", 3600 * int(clock[1]) + 60 * int(clock[2]) + float(clock[3] or 0)
-        moment = datetime.fromisoformat(re.sub(r" ?(UTC|GMT)$", "Z", text.upper().replace("/", "-")))
-    except ValueError:
-        return "", math.nan
-    kind = "a date with a time zone" if moment.tzinfo else "a date without a time zone"
-    return kind, moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+def _require_seconds(table: Table, column: int, times: Times, options: SiteOptions) -> None:
+    if times.not_seconds:
+        raise SkyhaulError(f"{table.path}, column {table.name(column)}: {times.not_seconds}.")
+    if times.kind == NUMBER and options.time_unit_s is None and counts_steps(table.header[column]):
+        warnings.warn(
+            f"{table.path}: the numbers under {table.name(column)} are taken as seconds. Set time_unit_s to the "
+            "seconds that one of them lasts.",
+            stacklevel=2,
+        )
 
 
-def _time_text(cell: Any) -> str:
-    if isinstance(cell, timedelta):
-        return str(cell.total_seconds())
-    return cell.isoformat() if isinstance(cell, date | time) else tidy(cell)
+def _incomplete(table: Table, index: int, times: Times, time_columns: list[int], user_column: int | None) -> str:
+    if user_column is not None and not np.isnan(times.seconds[index]):
+        return f"{table.place(index, user_column)}: the user is missing. Name one"
+    text = " ".join(table.text(index, column) for column in time_columns)
+    return (
+        f"{table.place(index, time_columns[-1])}: {text!r} is not a time. Write a number or a date like "
+        "2026-03-01T08:30:00, or make time_format fit it, as in '%d.%m.%Y %Hh%M'"
+    )
 
 
-def _moments(table: Table, column: int, options: SiteOptions) -> tuple[str, np.ndarray]:
-    """The kind of a column's times, and each as a number."""
-    cells = table.cells(column)
-    texts, mark = [_time_text(cell) for cell in cells], table.decimal_mark({column: cells}, options)
-    moments = {text: _moment(text, mark) for text in dict.fromkeys(texts)}
-    examples = {kind: text for text, (kind, _) in reversed(moments.items()) if kind}
-    if len(examples) > 1:
-        mixed = " and ".join(f"{kind} ({text[:40]!r})" for kind, text in examples.items())
-        raise SkyhaulError(f"{table.path}: the column {table.name(column)} mixes {mixed}. Write all times one way.")
-    return next(iter(examples), ""), np.array([moments[text][1] for text in texts])
+def _clash(table: Table, first: int, second: int, user_column: int | None) -> str:
+    who = "its user" if user_column is None else f"the user {table.text(second, user_column)!r}"
+    return (
+        f"{table.row(second)}: {who} appears twice at one time, here and in {table.row_noun} {table.number(first)}, "
+        "at different positions. Check time_column and user_column, keep one of the two"
+    )
 
 
-def _times(table: Table, options: SiteOptions) -> dict[int, np.ndarray]:
-    """The columns that give the time, as numbers. A time of day comes round again, so its date goes before it."""
-    column = _column(table, _TIME, "time")
-    kind, moments = _moments(table, column, options)
-    days = [] if kind.startswith("a date") else _columns(table, _TIME[-1:])[:1]
-    return {day: _moments(table, day, options)[1] for day in days} | {column: moments}
+def _in_order_of_appearance(users: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Users that are sorted, numbered anew from 0 by their first rows."""
+    is_first = np.append(True, np.diff(users) != 0)
+    first_rows = np.minimum.reduceat(rows, np.flatnonzero(is_first))
+    return np.argsort(np.argsort(first_rows))[np.cumsum(is_first) - 1]
 
 
 def read_trace(reading: Reading, options: SiteOptions) -> Trace:
     """The times and users of a file's rows."""
     table = reading.table
-    moments, user_column = _times(table, options), _column(table, _USER, "user")
-    names, clock = _names(table, user_column), np.column_stack(list(moments.values()))
-    good = ~np.isnan(clock).any(axis=1) & np.array([bool(name) for name in names])
+    num_rows = len(table.rows)
+    if options.trace_step_s is not None:  # a user who leaves bbox must not be carried straight to where it returns
+        table = replace(table, rows=table.rows + reading.outside)
+    time_columns = _time_columns(table, options)
+    user_column = _user_column(table, time_columns, options)
+    day_column = time_columns[0] if len(time_columns) > 1 else None
+    times = read_times(table, time_columns[-1], day_column, options)
+    users = _users(table, user_column)
+    is_complete = np.isfinite(times.seconds) & (users >= 0)
+    good = is_complete[:num_rows].copy()
     if not good.all():
-        index = int(good.argmin())
-        column = next((column for column, values in moments.items() if np.isnan(values[index])), None)
-        problem = (
-            f"{table.place(index, user_column)}: the user is missing. Name one"
-            if column is None
-            else f"{table.place(index, column)}: {table.text(index, column)!r} is not a time. Write a number, or a "
-            "date like 2026-03-01 or 2026-03-01T08:30:00"
-        )
-        refuse_or_warn(good, problem, options)
-        reading = reading.keeping(good)
-    ranks: dict[str, int] = {}
-    users = np.array([ranks.setdefault(name, len(ranks)) for name, kept in zip(names, good, strict=True) if kept])
-    distinct, times = np.unique(clock[good, 0] + 1j * clock[good, -1], return_inverse=True)  # by day, then time
-    rounding = "Round the times to common steps, keeping one row for each user and step"
-    if len(distinct) * len(ranks) > MAX_POSITIONS:
-        raise SkyhaulError(
-            f"{table.path} has {len(distinct):,} times and {len(ranks):,} users, and their product is over the limit "
-            f"of {MAX_POSITIONS:,}. {rounding}, or use an extract."
-        )
-    _refuse_repeats(reading.table, times * len(ranks) + users, user_column)
-    if len(ranks) > 1 and len(times) >= _FEWEST_ROWS_TO_JUDGE and len(distinct) > 0.9 * len(times):
-        warnings.warn(
-            f"{table.path}: hardly any two users share a time, so each appears alone. {rounding}.", stacklevel=2
-        )
-    return Trace(reading, times, users)
+        refuse_or_warn(good, _incomplete(table, int(good.argmin()), times, time_columns, user_column), options)
+    if options.trace_step_s is not None:
+        _require_seconds(table, time_columns[-1], times, options)
 
+    rows = np.lexsort((times.seconds, users))
+    rows = rows[is_complete[rows]]
+    is_repeat = np.append(False, (np.diff(users[rows]) == 0) & (np.diff(times.seconds[rows]) == 0))
+    repeats = np.flatnonzero(is_repeat & (rows < num_rows))
+    originals = np.flatnonzero(~is_repeat)[np.cumsum(~is_repeat)[repeats] - 1]
+    differs = (reading.points[rows[repeats]] != reading.points[rows[originals]]).any(axis=1)
+    if differs.any():
+        agrees = np.ones(num_rows, bool)
+        agrees[rows[repeats[differs]]] = False
+        first = differs.argmax()
+        refuse_or_warn(agrees, _clash(table, rows[originals[first]], rows[repeats[first]], user_column), options)
+        good &= agrees
 
-def _refuse_repeats(table: Table, slots: np.ndarray, user_column: int) -> None:
-    order = np.argsort(slots, kind="stable")
-    if (repeated := np.diff(slots[order]) == 0).any():
-        first, second = order[repeated.argmax() :][:2].tolist()
-        raise SkyhaulError(
-            f"{table.row(second)}: the user {table.text(second, user_column)!r} appears twice at one time, here and in "
-            f"{table.row_noun} {table.rows[first][0]}. Keep one of the two."
-        )
+    rows = rows[~is_repeat]
+    is_inside = rows < num_rows
+    goes_on = np.append((np.diff(users[rows]) == 0) & is_inside[1:], False)[is_inside]
+    rows = rows[is_inside]
+    fixes = Fixes(times.seconds[rows], _in_order_of_appearance(users[rows], rows), goes_on)
+    return Trace(reading.keeping(good), fixes, np.cumsum(good)[rows] - 1, time_columns, user_column, times.are_dates)

@@ -17,7 +17,7 @@ def data():
     """The folder of public data sets, which the repository does not ship."""
     folder = os.environ.get("SKYHAUL_DATA")
     if not folder:
-        pytest.skip("set SKYHAUL_DATA to a folder with gap/ and sites/")
+        pytest.skip("set SKYHAUL_DATA to a folder with gap/, sites/, traces/ and other/")
     return Path(folder).resolve()
 
 

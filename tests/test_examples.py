@@ -6,6 +6,7 @@ from contextlib import nullcontext
 from importlib.util import find_spec
 
 import gymnasium as gym
+import numpy as np
 import pytest
 from helpers import ROOT, TESTS, python
 from skyhaul.parallel import workers
@@ -16,6 +17,7 @@ SCRIPTS = {
     "own_preset": "16 copies",
     "own_solver": "| ours |",
     "own_instances": "seeds 0 to 19",
+    "request_log": "stays for 5",
     "own_reward": "power (W)",
     "flight_budget": "| not measured |",
     "own_network": "| runs/links |",
@@ -53,6 +55,21 @@ def test_a_script_runs(tmp_path, monkeypatch, capsys, name):
     output = capsys.readouterr().out
     assert SCRIPTS[name] in output
     assert "failed" not in output
+
+
+def test_a_logged_request_is_live_at_just_the_arrivals_that_it_lasts_through():
+    rng = np.random.default_rng(0)
+    start_s = rng.permutation(rng.integers(100, size=40))  # with ties, and ends that meet starts
+    log = np.rec.fromarrays(
+        [start_s, start_s + rng.integers(30, size=40), np.zeros(40, int), np.full(40, 3e7)],
+        names="start_s,end_s,cell,rate_bps",
+    )
+    instances_from = runpy.run_path(str(ROOT / "examples" / "request_log.py"))["instances_from"]
+    (instance,) = instances_from(log, np.array([[-70.0, -90]]), num_slots=40)
+    requests = sorted(log.tolist())
+    for slot, (now_s, *_) in enumerate(requests):
+        live = [request == slot or requests[request][1] > now_s for request in range(slot + 1)]
+        assert (instance.end_slots[: slot + 1] > slot).tolist() == live
 
 
 def test_the_command_takes_the_examples_id_policy_and_solver(tmp_path):

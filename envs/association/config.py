@@ -7,6 +7,7 @@ from pydantic import Field, field_validator
 from ...core.errors import SkyhaulError
 from ...core.validation import Decibels, Distance, ExcessLoss, Exponent, Frequency, Length, Limit, NonNegative, Positive
 from ...sites.config import SitedConfig
+from ...sites.sources import SiteFile
 from ..channels import AirToGround
 
 MAX_CELLS = 20_000
@@ -19,6 +20,7 @@ class AssociationConfig(SitedConfig):
     """The defaults are the sum-rate paper's scenario. docs/association.md gives each one's source."""
 
     site_files: ClassVar = {"cells_file": "num_cells", "platforms_file": "num_platforms"}
+    site_quantities: ClassVar = {"cells_file": ("demand",), "platforms_file": ("altitude",)}
     area_settings: ClassVar = ("side_m",)
     growing: ClassVar[tuple[str, ...]] = ("num_cells", "num_platforms", "backhaul_bps")
     stretching: ClassVar = area_settings
@@ -37,8 +39,8 @@ class AssociationConfig(SitedConfig):
     cell_spacing_m: Distance = 300.0
     platform_spacing_m: Distance | None = None  # None: the distance at which the loss is max_path_loss_db
     platform_height_m: Length = 300.0
-    cells_file: str | None = None
-    platforms_file: str | None = None
+    cells_file: SiteFile = None
+    platforms_file: SiteFile = None
 
     freq_hz: Frequency = 2e9
     tx_power_w: Positive = 5.0

@@ -41,7 +41,7 @@ def why_none_fits(instance: Any) -> str | None:
 def _fewer(config: AssociationConfig | None) -> str:
     if config is None:
         return "check the units"
-    if config.files() and not config.takes_neighbourhoods:
+    if config.has_files and not config.takes_neighbourhoods:
         return "set sampling='neighbourhood'"
     return "lower num_cells"
 

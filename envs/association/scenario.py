@@ -131,8 +131,8 @@ class Scenario:
         density_per_m2 = 0.0 if config.cells_file else density_per_m2
         require_at_most("cell_density_per_m2 × area", density_per_m2 * width_m * depth_m, _MAX_MATERN_PARENTS)
         self.sampler = Sampler(
-            cell_pool=region.pool("cells_file", demand=(_DRAWN, 0, 1e15)),
-            platform_pool=region.pool("platforms_file", altitude=(config.platform_height_m, 1e-3, 1e6)),
+            cell_pool=region.pool("cells_file", demand=_DRAWN),
+            platform_pool=region.pool("platforms_file", altitude=config.platform_height_m),
             demands_bps=np.array(config.demands_bps),
             gain_table=gain_table(config.channel),
             width_m=width_m,

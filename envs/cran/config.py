@@ -6,6 +6,7 @@ from pydantic import Field
 
 from ...core.validation import Decibels, Deviation, Distance, Exponent, Frequency, Length
 from ...sites.config import SitedConfig
+from ...sites.sources import SiteFile
 
 MAX_RRHS = 256
 MAX_USERS = 10_000
@@ -19,6 +20,7 @@ class CranConfig(SitedConfig):
     """The defaults are the `Cran-v0` scenario. Every number is assumed; docs/cran.md explains them."""
 
     site_files: ClassVar = {"rrhs_file": "num_rrhs", "users_file": "num_users"}
+    site_quantities: ClassVar = {"users_file": ("weight",)}
     area_settings: ClassVar = ("radius_m",)
     growing: ClassVar[tuple[str, ...]] = ("num_rrhs", "num_users")  # in the same area, since the network is ultra-dense
     play_settings: ClassVar[tuple[str, ...]] = ("action",)
@@ -31,8 +33,8 @@ class CranConfig(SitedConfig):
     user_weights: tuple[Weight, ...] | None = None  # one a user; None: 1, or the file's weight column
     radius_m: Length = 500.0
     processor_distance_m: Distance = 2000.0  # west of the area's centre
-    rrhs_file: str | None = None
-    users_file: str | None = None
+    rrhs_file: SiteFile = None
+    users_file: SiteFile = None
 
     fronthaul_bandwidth_hz: Frequency = 50e6
     fronthaul_power_dbm: Decibels = 46.0

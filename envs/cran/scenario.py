@@ -76,7 +76,7 @@ class Scenario:
         noise_w = dbm_to_w(noise_dbm_hz) * config.bandwidth_hz / self.num_subchannels
         self.sampler = Sampler(
             rrh_pool=region.pool("rrhs_file"),
-            user_pool=region.pool("users_file", weight=(1, 0, 1e9)),
+            user_pool=region.pool("users_file", weight=1),
             user_weights=np.array(config.user_weights or (), float),
             tap_amplitude=np.sqrt(tap_power / tap_power.sum() / 2),
             radius_m=0.0 if region.sites else config.radius_m,
@@ -95,6 +95,7 @@ class Scenario:
         pools = {"rrhs_file": self.sampler.rrh_pool, "users_file": self.sampler.user_pool}
         counts = {"rrhs_file": self.num_rrhs, "users_file": self.num_users}
         self._neighbourhoods = Neighbourhoods(pools, counts, least_side_m) if config.takes_neighbourhoods else None
+        self._crowd = region.crowd("users_file", self.sampler.user_pool, self.num_users)
 
     def draw(self, channels: Channels, row: int, seed: int) -> None:
         """Fill a row with the instance of a seed."""
@@ -107,6 +108,8 @@ class Scenario:
         if self._neighbourhoods:
             (rrhs, users), width_m, depth_m = self._neighbourhoods.take(seed)
             sampler = sampler._replace(rrh_pool=rrhs, user_pool=users, width_m=width_m, depth_m=depth_m)
+        if self._crowd:
+            sampler = sampler._replace(user_pool=self._crowd.take(seed))
         return self._draw_taps(sampler, channels, row, seed, self.num_subchannels)
 
 

@@ -6,6 +6,7 @@ from pydantic import Field
 
 from ...core.validation import Decibels, Distance, Exponent, Frequency, Length, Limit, NonNegative, Positive
 from ...sites.config import SitedConfig
+from ...sites.sources import SiteFile
 
 MAX_SITES = 2_000
 MAX_ITEMS = 1_000_000  # of subareas, and of machines
@@ -26,6 +27,7 @@ class DeploymentConfig(SitedConfig):
         "ma_file": "num_mas",
         "machines_file": "num_machines",
     }
+    site_quantities: ClassVar = dict.fromkeys(("ban_file", "sbs_file", "ma_file"), ("cost",))
     area_settings: ClassVar = ("side_m",)
     growing: ClassVar = (*site_files.values(), "budget")
     stretching: ClassVar = area_settings
@@ -46,10 +48,10 @@ class DeploymentConfig(SitedConfig):
     side_m: Length = 400.0
     subarea_side_m: Length = 10.0
     ma_radius_m: Distance = 120.0
-    ban_file: str | None = None
-    sbs_file: str | None = None
-    ma_file: str | None = None
-    machines_file: str | None = None
+    ban_file: SiteFile = None
+    sbs_file: SiteFile = None
+    ma_file: SiteFile = None
+    machines_file: SiteFile = None
 
     users_per_km2: Annotated[float, Field(ge=1e-3, le=1e7)] = 200.0
     user_rate_bps: Positive = 100e6

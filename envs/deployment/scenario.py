@@ -8,7 +8,7 @@ import numpy as np
 from ...core.batch import Batch
 from ...core.kernels.compiled import kernel
 from ...core.kernels.draws import open_stream, place_apart, take_sites, uniform_after
-from ...core.validation import LARGEST, require_at_most
+from ...core.validation import require_at_most
 from ...sites.neighbourhoods import Neighbourhoods
 from ..channels import cubic_table, look_up
 from .bitsets import mark_in_range
@@ -86,9 +86,7 @@ class Scenario:
         costs, range_m = [getattr(config, f"{kind}_cost") for kind in _KINDS], backhaul.range_m()
         self.radius_m = np.repeat([access_m, access_m, config.ma_radius_m], counts)
         self.sampler = Sampler(
-            site_pools=tuple(
-                region.pool(f"{kind}_file", cost=(cost, 0, LARGEST)) for kind, cost in zip(_KINDS, costs, strict=True)
-            ),
+            site_pools=tuple(region.pool(f"{kind}_file", cost=cost) for kind, cost in zip(_KINDS, costs, strict=True)),
             machine_pool=region.pool("machines_file"),
             costs=np.array(costs),
             radius_m=self.radius_m,
@@ -104,6 +102,7 @@ class Scenario:
 
         settings = [*(f"{kind}_file" for kind in _KINDS), "machines_file"]
         pools = dict(zip(settings, (*self.sampler.site_pools, self.sampler.machine_pool), strict=True))
+        self.crowd = region.crowd("machines_file", self.sampler.machine_pool, machines)
         self.neighbourhoods = None
         if config.takes_neighbourhoods:
             self.neighbourhoods = Neighbourhoods(

@@ -80,6 +80,11 @@ class DeploymentTask(Task):
         scenario, layout = self._scenario, self._layout
         if self.has_loaded:
             layout.terms[rows], layout.radius_m[rows] = scenario.terms, scenario.radius_m
+        if scenario.crowd:
+            for place, seed in enumerate(self.seeds[rows].tolist()):
+                sampler = scenario.sampler._replace(machine_pool=scenario.crowd.take(seed))
+                draw(sampler, scenario.terms, layout, rows[place : place + 1], self.seeds)
+            return
         if scenario.neighbourhoods is None:
             draw(scenario.sampler, scenario.terms, layout, rows, self.seeds)
             return

@@ -4,13 +4,16 @@ from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import Field, field_validator
+from pydantic import Field, ValidationInfo, field_validator
 
 from ...core.errors import SkyhaulError
+from ...core.frames import is_frame, is_frame_text
 from ...core.records import within
 from ...core.validation import Decibels, Deviation, Distance, ExcessLoss, Exponent, Frequency, Length, Model, Share
-from ...sites import Region, read_region
+from ...sites import Region
 from ...sites.config import SitedConfig
+from ...sites.options import TRACE_SETTINGS, SiteOptions
+from ...sites.sources import SiteFile, Source, as_source
 from ..channels import AirToGround
 from .traces import as_trace
 
@@ -21,6 +24,7 @@ MAX_PAIRS = 20_000_000
 MAX_STEPS = 10_000
 # Above this α, powers of rates leave the range of a float.
 MAX_POWER_ALPHA = 20.0
+FLIGHT_SPEED_M_S = 15.0
 
 _CROWD_SETTINGS = ("num_users", "crowd_share", "stadium_radius_m", "walk_m", "num_trains", "steps_between_trains")
 
@@ -90,6 +94,7 @@ class DronesConfig(Parameters, SitedConfig):
     """The defaults are the `DronesPpp-v0` scenario."""
 
     site_files: ClassVar = {"sites_file": "num_sites", "users_file": "num_users"}
+    site_quantities: ClassVar = {"sites_file": ("height",)}
     area_settings: ClassVar = ("width_m", "depth_m")
     growing: ClassVar = ("num_users", "num_sites", "num_drones")
     stretching: ClassVar = area_settings
@@ -109,17 +114,24 @@ class DronesConfig(Parameters, SitedConfig):
     shadowing_db: Deviation = 0.0  # on the links from sites to users
     backhaul_shadowing_db: Deviation = 0.0
     position_error_m: Annotated[float, Field(ge=0, le=1e6)] = 0.0  # the deviation, east and north alike
-    sites_file: str | None = None
-    users_file: str | None = None
-    users_trace: Any = None  # a table's path, or positions [times][users][2]
+    sites_file: SiteFile = None
+    users_file: SiteFile = None
+    users_trace: Any = None  # a table's path, a folder, a DataFrame, or positions [times][users][2]
+    sampling: Literal["random", "neighbourhood", "window"] = "random"  # type: ignore[assignment]
 
     @field_validator("users_trace")
     @classmethod
-    def _path_or_positions(cls, trace: Any) -> Any:
-        return trace if isinstance(trace, str | None) else as_trace(trace)
+    def _source_or_positions(cls, trace: Any, known: ValidationInfo) -> Any:
+        if trace is None:
+            return None
+        if isinstance(trace, str) or is_frame(trace) or is_frame_text(trace):
+            return as_source(trace)
+        return as_trace(trace, known.data.get("trace_step_s"), known.data.get("trace_gap_s"))
 
     def _check(self) -> None:
         super()._check()
+        if self.sampling == "window" and (self.users_trace is None or self.num_steps is None):
+            raise SkyhaulError("sampling='window' takes num_steps steps of users_trace, so it needs both.")
         if self.users_trace is None:
             return
         if self.scenario != "event":
@@ -130,17 +142,42 @@ class DronesConfig(Parameters, SitedConfig):
 
     @classmethod
     def from_preset(cls, preset: Mapping[str, Any], defaults: Mapping[str, Any], settings: Mapping[str, Any]) -> Self:
-        """A trace replaces the preset's length, and all that shapes a crowd."""
+        """A trace replaces the preset's length, and all that shapes a crowd. Its step gives the reach."""
         given = {**defaults, **settings}
         if given.get("users_trace") is None:
             return super().from_preset(preset, defaults, settings)
         if idle := [name for name in (*_CROWD_SETTINGS, *cls.area_settings) if name in settings]:
             raise SkyhaulError(f"{idle[0]} has no effect, because users_trace gives the users. Leave it out.")
-        return super().from_preset({**preset, "num_steps": None}, defaults, settings)
+        preset = dict(preset)
+        if given.get("sampling") != "window":
+            preset["num_steps"] = None
+        if step_s := SiteOptions(trace_step_s=given.get("trace_step_s")).trace_step_s:
+            preset["reach_m"] = FLIGHT_SPEED_M_S * step_s
+        return super().from_preset(preset, defaults, settings)
 
-    def read_region(self) -> Region:
+    def _idle_settings(self) -> dict[str, str]:
+        idle = super()._idle_settings()
+        if self.users_trace is None:
+            return idle
+        if isinstance(self.users_trace, np.ndarray):
+            idle |= dict.fromkeys(TRACE_SETTINGS, "users_trace is an array, which has no header")
+            used = {"trace_step_s", "trace_gap_s"}
+        else:
+            used = SiteOptions.model_fields.keys() - {"weight_column"}
+        return {name: reason for name, reason in idle.items() if name not in used}
+
+    @property
+    def allows_neighbourhoods(self) -> bool:
+        return self.users_trace is None and super().allows_neighbourhoods
+
+    @property
+    def closer_sites(self) -> str:
+        if isinstance(self.users_trace, np.ndarray):
+            return "give users_trace a smaller area"
+        return super().closer_sites
+
+    def read_region(self, trace: Source | None = None) -> Region:
         """The sites and the trace on one map."""
-        trace_m, paths = self.users_trace, {"sites_file": self.sites_file} if self.sites_file else {}
-        if not isinstance(trace_m, np.ndarray):
-            return read_region(paths, self, trace=trace_m) if trace_m else super().read_region()
-        return read_region(paths, self).with_trace(trace_m)
+        if isinstance(self.users_trace, np.ndarray):
+            return super().read_region().with_trace(self.users_trace)
+        return super().read_region(trace or self.users_trace)

@@ -8,8 +8,9 @@ import numpy as np
 from ...core.batch import Batch
 from ...core.kernels.compiled import inlined, kernel, no_refcount
 from ...core.kernels.draws import below, in_disc, normal_pair, open_stream, place_apart, take_sites, uniform
-from ...core.validation import FARTHEST_M
+from ...sites.crowds import Crowd
 from ...sites.neighbourhoods import Neighbourhoods
+from ...sites.windows import Windows
 from .config import DronesConfig
 from .instance import DronesInstance, check_size
 
@@ -73,6 +74,8 @@ class Scenario:
     def __init__(self, config: DronesConfig, fixed: DronesInstance | None) -> None:
         self.config, self.num_drones = config, (fixed or config).num_drones
         self.neighbourhoods: Neighbourhoods | None = None
+        self.crowd: Crowd | None = None
+        self.windows: Windows | None = None
         self._trace_m = np.empty((0, 0, 2))
         if fixed:
             self.num_sites, self.num_users = fixed.num_sites, fixed.num_users
@@ -89,13 +92,16 @@ class Scenario:
         if region.trace_m is not None:
             self._trace_m = np.ascontiguousarray(region.trace_m)
             self.num_users = int((~np.isnan(self._trace_m[..., 0])).sum(axis=1).max())
+            if config.sampling == "window" and config.num_steps:
+                self.windows = Windows(self._trace_m, config.num_steps)
         check_size(config, self.num_sites, self.num_users, self.num_drones)
         pools = {
-            "sites_file": region.pool("sites_file", height=(config.site_height_m, 1e-3, FARTHEST_M)),
+            "sites_file": region.pool("sites_file", height=config.site_height_m),
             "users_file": region.pool("users_file"),
         }
         size_m = region.size_m if region.sites or len(self._trace_m) else (config.width_m, config.depth_m)
         self.sampler = self.sampler_in(list(pools.values()), *size_m)
+        self.crowd = region.crowd("users_file", pools["users_file"], self.num_users)
         if config.takes_neighbourhoods:
             counts = {"sites_file": self.num_sites, "users_file": self.num_users}
             self.neighbourhoods = Neighbourhoods(pools, counts, config.reach_m if config.users_file else _CROWD_ROOM_M)

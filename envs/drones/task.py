@@ -49,7 +49,10 @@ def _warn_if_overloaded(given: Parameters, scenario: Scenario) -> None:
 def _rules(config: DronesConfig, given: Parameters, sampler: Sampler) -> step.Rules:
     moving, times = config.scenario == "event", len(sampler.trace_m)
     if times and not (config.num_steps or times) <= min(times, MAX_STEPS):
-        raise SkyhaulError(f"users_trace has {times:,} times, so num_steps must be at most {min(times, MAX_STEPS):,}.")
+        way_out = " Set it, with sampling='window' to use the whole trace, or raise trace_step_s." * (times > MAX_STEPS)
+        raise SkyhaulError(
+            f"users_trace has {times:,} times, so num_steps must be at most {min(times, MAX_STEPS):,}.{way_out}"
+        )
     usual_steps = times or min(_steps_to_cross(sampler, given.reach_m) + _SPARE_STEPS, MAX_STEPS)
     num_steps = 1 if len(sampler.start_m) and not moving else config.num_steps or usual_steps
     return step.Rules(num_steps, given.reach_m, moving, given.reward == "utility")
@@ -82,7 +85,8 @@ class DronesTask(Task):
         self._scenario, self._drawn = scenario, _constants(config, given, scenario)
         _warn_if_overloaded(given, scenario)
         self._rows = [self._drawn] * batch.size
-        self._rows_differ = bool(scenario.neighbourhoods or config.backhaul_shadowing_db or config.position_error_m)
+        draws_in_python = scenario.neighbourhoods or scenario.crowd or scenario.windows
+        self._rows_differ = bool(draws_in_python or config.backhaul_shadowing_db or config.position_error_m)
         self._world = scenario.empty_world(batch)
         self._state = step.State(
             steps_done=batch(dtype=np.int64),
@@ -137,6 +141,10 @@ class DronesTask(Task):
             if scenario.neighbourhoods:
                 sampler = scenario.sampler_in(*scenario.neighbourhoods.take(seed))
                 rules = _rules(config, config, sampler)
+            if scenario.crowd:
+                sampler = sampler._replace(user_pool=scenario.crowd.take(seed))
+            if scenario.windows:
+                sampler = sampler._replace(trace_m=scenario.windows.take(self.seed_of(row)))
             if self._rows_differ:
                 if (loss_db := scenario.backhaul_loss_db(seed)) is not None:
                     radio = radio._replace(beams=radio.beams._replace(loss_db=loss_db.copy()))

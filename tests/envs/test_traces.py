@@ -120,3 +120,70 @@ def test_a_traced_user_keeps_its_position_error_when_another_leaves():
     before_m = env.instance.position_errors_m
     env.step(np.zeros(15))
     assert env.instance.position_errors_m.tolist() == before_m[1:].tolist() != before_m[:2].tolist()
+
+
+@pytest.mark.parametrize("form", ["table", "rows"])
+def test_a_step_resamples_the_trace_and_gives_the_reach(table, form):
+    trace = table if form == "table" else ROWS
+    env = make(EVENT, users_trace=trace, trace_step_s=15)
+    env.reset(seed=0)
+    env.step(np.zeros(15))
+    assert env.instance.users_m.tolist() == [[25, 5], [950, 750]]
+    assert (env.task.num_steps, env.instance.reach_m) == (7, 225)
+    assert make(EVENT, users_trace=trace, trace_step_s=15, reach_m=450).config.reach_m == 450
+    assert make(EVENT, users_trace=trace).config.reach_m == 450
+
+
+# One user, who is as many metres east as steps have passed, and one who holds the map's corner.
+CLOCK_M = np.array([[[time, 0], [0, 500]] for time in range(103)], float)
+
+
+def test_windows_of_test_seeds_are_apart_from_all_others():
+    env = make(EVENT, users_trace=CLOCK_M, sampling="window", num_steps=6)
+
+    def times_seen(seed):
+        env.reset(seed=seed)
+        times = [np.ptp(env.instance.users_m[:, 0])]
+        for _ in range(6):
+            env.step(np.zeros(15))
+            times.append(np.ptp(env.instance.users_m[:, 0]))
+        assert np.diff(times).tolist() == [1, 1, 1, 1, 1, 0]  # the last observation shows nothing past the window
+        return times
+
+    tests = [times_seen(seed) for seed in (*range(20), 9999)]
+    assert len({times[0] for times in tests}) == 20
+    assert set(np.ravel(tests)) == set(range(78, 103))
+    assert set(np.ravel([times_seen(seed) for seed in (*range(10_000, 10_020), 19_999)])) == set(range(53, 78))
+    training = (*range(20_000, 20_048), 2**64 - 1, None, None)
+    assert set(np.ravel([times_seen(seed) for seed in training])) == set(range(53))
+
+    seen = gym.make_vec(f"skyhaul/{EVENT}", 3, users_trace=CLOCK_M, sampling="window", num_steps=6).reset(seed=9998)[0]
+    for row in range(3):
+        np.testing.assert_array_equal(seen["around"][row], env.reset(seed=9998 + row)[0]["around"])
+
+
+def test_a_window_needs_a_trace_that_is_long_enough():
+    with pytest.raises(SkyhaulError, match=r"a window of 60 .* num_steps to at most 25"):
+        make(EVENT, users_trace=CLOCK_M, sampling="window")
+    with pytest.raises(SkyhaulError, match="users_trace"):
+        make(EVENT, sampling="window")
+
+
+def test_a_wide_trace_gets_advice_that_works(tmp_path):
+    rows = [(0, 0), (10, 10), (20, 0), *((east, 90_000 - east) for east in range(15_000, 90_000, 9000))]
+    path = tmp_path / "wide.csv"
+    path.write_text("t,user,x_m,y_m\n" + "".join(f"0,{user},{x},{y}\n" for user, (x, y) in enumerate(rows)))
+    with pytest.warns(UserWarning, match="hardly any link.*bbox") as caught:
+        make(EVENT, users_trace=path)
+    assert "neighbourhood" not in str(caught[0].message)
+
+
+def test_a_changed_file_in_a_folder_stops_a_resumed_evaluation(tmp_path):
+    (tmp_path / "walks").mkdir()
+    for user, north_m in (("a", 0), ("b", 100)):
+        (tmp_path / "walks" / f"{user}.csv").write_text(f"t,x_m,y_m\n0,500,0\n1,510,{north_m}\n")
+    options = {"users_trace": tmp_path / "walks", "reference": False, "out": tmp_path / "out", "resume": True}
+    skyhaul.evaluate(EVENT, ["random"], 1, **options)
+    (tmp_path / "walks" / "b.csv").write_text("t,x_m,y_m\n0,500,0\n1,520,0\n")
+    with pytest.raises(SkyhaulError, match=r"b\.csv"):
+        skyhaul.evaluate(EVENT, ["random"], 2, **options)

@@ -9,6 +9,7 @@ import openpyxl
 import pytest
 from pyproj import Geod, Transformer
 from skyhaul import SkyhaulError, read_sites
+from skyhaul.sites import SiteOptions, read_region
 
 PLACES = [(48.1484, 11.5365), (48.1567, 11.5528), (48.1382, 11.5483), (48.1441, 11.5612)]
 
@@ -80,6 +81,12 @@ def quietly():
             return read_sites(path, **options)
 
     return read
+
+
+@pytest.fixture
+def stepped():
+    """A trace's positions [steps][users][2]."""
+    return lambda source, **options: read_region({}, SiteOptions(**options), trace=source).trace_m
 
 
 @pytest.fixture

@@ -1,6 +1,7 @@
 """`skyhaul sites`."""
 
 import pytest
+from helpers import TESTS
 from PIL import Image
 
 
@@ -39,3 +40,25 @@ def test_a_mistake_ends_with_one_message(cli, write, clean, flags, cause):
     status, output = cli("sites", write(clean), *flags)
     assert status == 2
     assert cause in output
+
+
+@pytest.mark.parametrize(
+    ("name", "setting", "expected"),
+    [
+        ("own_clocks.csv", "skip_bad_rows=false", ["Users 6", "Times 12, from 2008-02-02 16:00:00", "2.0 on average"]),
+        ("own_clocks.csv", "trace_step_s=60", ["time 'time', user 'id'", "Steps 4, of 60 s", "from 2 to 6"]),
+        ("polygon_grid.geojson", "weight_column=population", ["300 in all", "470 m east to west, 222 m north"]),
+    ],
+)
+def test_it_shows_a_traces_users_and_times_and_a_grids_people(cli, tmp_path, name, setting, expected):
+    status, output = cli("sites", TESTS / "faults" / name, "--set", setting, "--out", tmp_path / "map.png")
+    assert status == 0
+    assert [text for text in expected if text not in " ".join(output.split())] == []
+    assert "merge_within_m" not in output
+
+
+def test_masts_with_dates_and_repeated_names_are_still_shown(cli, write, tmp_path):
+    path = write("name,date,x_m,y_m\na,2020-01-01,0,0\na,2020-01-01,500,0\n")
+    status, output = cli("sites", path, "--out", tmp_path / "map.png")
+    assert status == 0
+    assert "Distinct positions 2" in " ".join(output.split())

@@ -99,7 +99,7 @@ def test_a_formula_without_its_value_is_refused_where_it_matters(write, workbook
     path = write(workbook(a=[["x_m", "y_m", "demand_bps"], [1, 2, "=1e6"], [None, None, "=SUM(C2)"]]))
     assert read_sites(path).tolist() == [[1, 2]]
     with pytest.raises(SkyhaulError, match="cell C2"):
-        read_region({"a": path}, SiteOptions()).pool("a", demand=(1, 0, 1e9))
+        read_region({"a": path}, SiteOptions()).pool("a", demand=1)
 
 
 def test_other_forms_of_json(write, geojson, places, assert_true_map):
@@ -117,7 +117,7 @@ def test_other_forms_of_json(write, geojson, places, assert_true_map):
 
 
 def test_kml_gives_points_and_their_data(write, kml, refusal):
-    pool = read_region({"a": write(kml)}, SiteOptions()).pool("a", height=(25, 1, 1000))
+    pool = read_region({"a": write(kml)}, SiteOptions()).pool("a", height=25)
     assert pool[:, 2].tolist() == [32.5] * 4
     line = "<Placemark><LineString><coordinates>1,2 3,4</coordinates></LineString></Placemark></Folder>"
     assert "placemark 5, column 'longitude': 'a LineString" in refusal(write(kml.replace("</Folder>", line)))

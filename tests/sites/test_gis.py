@@ -55,7 +55,7 @@ def either_sqlite(request, monkeypatch):
 )
 def test_points_and_attributes(export, either_sqlite, assert_true_map, name, crs, shape):
     path = export(name, crs if isinstance(crs, str) else f"EPSG:{crs}", shape)
-    pool = read_region({"a": path}, SiteOptions()).pool("a", height=(25, 1, 1000))
+    pool = read_region({"a": path}, SiteOptions()).pool("a", height=25)
     assert_true_map(pool[:, :2])
     assert pool[:, 2].tolist() == [30, 25, 40, 50]
 

@@ -11,7 +11,7 @@ SECTORS = "x_m,y_m,demand_bps,height,cost,weight\n900,0,,,,\n0,0,1,30,5,1\n0,0,2
 
 
 def heights(path, quantity="height", **options):
-    return read_region({"a": path}, SiteOptions(**options)).pool("a", **{quantity: (25, 1, 1000)})[:, 2].tolist()
+    return read_region({"a": path}, SiteOptions(**options)).pool("a", **{quantity: 25})[:, 2].tolist()
 
 
 @pytest.mark.parametrize(
@@ -51,7 +51,7 @@ def test_an_unknown_unit_is_no_height(write):
 
 def test_merging_adds_traffic_and_keeps_the_greatest_height_and_cost(write):
     region = read_region({"a": write(SECTORS)}, SiteOptions(merge_within_m=5))
-    pool = region.pool("a", **dict.fromkeys(("demand", "height", "cost", "weight"), (-1, 0, 100)))
+    pool = region.pool("a", **dict.fromkeys(("demand", "height", "cost", "weight"), -1))
     assert pool.tolist() == [[900, 0, -1, -1, -1, -1], [0, 0, 3, 35, 7, 3]]
     assert region.size_m.tolist() == [900, 0]
     assert read_sites(write(SECTORS), merge_within_m=0).tolist() == [[900, 0], [0, 0], [3, 4]]
@@ -71,6 +71,6 @@ def test_repeated_stations_give_one_warning(write):
 
 @pytest.mark.parametrize("within_m", [None, 5])
 def test_users_and_machines_are_no_stations(write, within_m):
-    path, options = write(SECTORS), SiteOptions(merge_within_m=within_m)
+    path, options = write(SECTORS.replace("weight", "other")), SiteOptions(merge_within_m=within_m)
     assert [*map(len, read_region({"users_file": path, "machines_file": path}, options).sites.values())] == [5, 5]
     assert len(read_region({"people_file": path}, options, stations=()).sites["people_file"]) == 5

@@ -1,13 +1,16 @@
 """Real files, against counts and geodesics worked out apart from our readers."""
 
 import csv
+import gzip
 import json
 
 import numpy as np
 import pytest
 from pyproj import Geod
+from scipy.spatial import KDTree
 from skyhaul import read_sites
-from skyhaul.sites import SiteOptions
+from skyhaul.envs.association import AssociationInstance
+from skyhaul.sites import SiteOptions, read_region
 from skyhaul.sites.readings import read_file
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*distinct position")
@@ -69,3 +72,49 @@ def test_the_berlin_file_spans_the_world_and_so_needs_a_bbox(data, refusal):
     assert "crop with bbox" in refusal(path)
     points_m = read_sites(path, bbox=[13, 52.3, 13.8, 52.7])
     assert np.linalg.norm(points_m[0] - points_m[-1]) == pytest.approx(8479.0, abs=0.1)
+
+
+@pytest.mark.filterwarnings("ignore:.*few users last")
+def test_beijings_taxis(data, stepped):
+    path = data / "traces" / "tdrive_district.csv.gz"
+    recorded_m = stepped(path)
+    assert recorded_m.shape == (2014, 996, 2)
+    assert np.isfinite(recorded_m[..., 0]).sum() == 4605
+    seen_s = {}
+    for row in csv.DictReader(gzip.decompress(path.read_bytes()).decode().splitlines()):
+        seen_s.setdefault(row["id"], []).append(60 * int(row["time"][-5:-3]) + int(row["time"][-2:]))
+    on_the_road = [sum(min(own) <= now <= max(own) for own in seen_s.values()) for now in range(0, 2400, 30)]
+    assert np.isfinite(stepped(path, trace_step_s=30)[..., 0]).sum(axis=1).tolist() == on_the_road
+
+
+def test_zurichs_walkers_and_manilas_cars(data, stepped):
+    columns = {"time_column": 1, "user_column": 2, "x_column": 4, "y_column": 5}
+    walkers_m = stepped(data / "traces" / "eth_pedestrians.txt", **columns, site_units="metres")
+    assert walkers_m.shape == (876, 360, 2)
+    assert np.isfinite(walkers_m[..., 0]).sum() == 5492
+    assert np.nanmax(walkers_m, axis=(0, 1)).round(1).tolist() == [22.1, 16.4]
+    cars_m = stepped(data / "traces" / "sumo_fcd.xml", site_units="degrees", trace_step_s=1)
+    assert cars_m.shape == (50, 2, 2)
+    assert np.isfinite(cars_m[..., 0]).sum() == 93
+
+
+def test_helsinkis_population(data):
+    pytest.importorskip("pyogrio")
+    path = data / "other" / "helsinki_population_grid.zip"
+    region = read_region({"users_file": path}, SiteOptions(weight_column="ASUKKAITA"))
+    cells = region.sites["users_file"]
+    people = cells.quantity("population")
+    assert (len(cells), people.sum()) == (144, 114_869)
+    offsets_m, nearest = KDTree(cells.points_m).query(
+        region.crowd("users_file", cells.points_m, 50_000).take(0), p=np.inf
+    )
+    assert offsets_m.max() == pytest.approx(125, abs=0.5)
+    assert np.bincount(nearest, minlength=144) / 50_000 == pytest.approx(people / people.sum(), abs=0.0025)
+
+
+def test_ray_traced_powers_make_an_instance(data):
+    path = data / "other" / "insite_urban_best_beam_rsrp.csv"
+    received_dbm = np.loadtxt(path, delimiter=",", skiprows=1, usecols=range(1, 6))
+    instance = AssociationInstance.from_received_power(received_dbm, 30e6)
+    assert instance.bandwidth_hz.shape == (824, 5)
+    assert instance.bandwidth_hz.argmin(axis=1).tolist() == received_dbm.argmax(axis=1).tolist()

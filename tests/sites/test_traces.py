@@ -6,7 +6,7 @@ from datetime import datetime
 import numpy as np
 import pytest
 from skyhaul import SkyhaulError
-from skyhaul.sites import SiteOptions, read_region, traces
+from skyhaul.sites import SiteOptions, read_region, steps
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::ResourceWarning")
 ABSENT = [np.nan, np.nan]
@@ -84,10 +84,10 @@ def test_bad_rows_may_be_skipped(write):
 
 def test_users_who_never_share_a_time(write, monkeypatch):
     path = write("t,user,x_m,y_m\n" + "".join(f"{row},{row % 5},{row},0\n" for row in range(30)))
-    with pytest.warns(UserWarning, match="Round the times"):
+    with pytest.warns(UserWarning, match="set trace_step_s"):
         assert trace_m(path).shape == (30, 5, 2)
-    monkeypatch.setattr(traces, "MAX_POSITIONS", 149)
-    with pytest.raises(SkyhaulError, match=r"30 times and 5 users.*limit"):
+    monkeypatch.setattr(steps, "MAX_POSITIONS", 149)
+    with pytest.raises(SkyhaulError, match=r"30 times and 5 users.*limit.*trace_step_s"):
         trace_m(path)
 
 

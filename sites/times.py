@@ -1,0 +1,184 @@
+"""A trace's columns of times, as seconds."""
+
+import math
+import re
+from collections.abc import Sequence
+from datetime import date, time, timedelta
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..core.errors import SkyhaulError
+from . import dates
+from .dates import DAY_S, TIME_OF_DAY, Moment
+from .numbers import tidy, to_number
+from .options import SiteOptions
+from .tables import Table
+from .vocabulary import words
+
+NUMBER = "a number"
+# The ends of headers that state a unit, without their spaces and marks.
+_UNITS_S = {
+    r"ms|msec|millis|milliseconds?": 1e-3,
+    r"us|usec|μs|micros|microseconds?": 1e-6,
+    r"ns|nanos|nanoseconds?": 1e-9,
+    r"min|mins|minutes?": 60.0,
+    r"h|hrs?|hours?": 3600.0,
+    r"days?": DAY_S,
+}
+_BEFORE_UNIT = r"(t|.*(time|stamp|step|epoch|unix|elapsed))?(in)?"
+_COUNTERS = r"(time)?(step|frame|tick|slot)(id|no|number|index)?"
+_LATEST_UNIX_S = 1e11  # in the year 5138
+
+
+class Times(NamedTuple):
+    """Each row's time, or NaN if it has none."""
+
+    seconds: np.ndarray
+    kind: str
+    not_seconds: str | None = None  # why the times give only an order, and what mends that
+
+    @property
+    def are_dates(self) -> bool:
+        """Whether they count from the start of 1970."""
+        return self.kind.startswith("a date")
+
+
+def _text(cell: Any) -> str:
+    if isinstance(cell, timedelta):
+        return str(cell.total_seconds())
+    return cell.isoformat() if isinstance(cell, date | time) else tidy(cell)
+
+
+def _date_order(table: Table, column: int, texts: Sequence[str], first_texts: dict[str, str]) -> str | None:
+    """The order of day, month and year in a column, given the first text with each date."""
+    orders = dates.fitting_orders(first_texts)
+    if len(orders) > 1:
+        unclear = (day for day in first_texts if len({str(dates.date_s(day, order)) for order in orders}) > 1)
+        text = first_texts[next(unclear)]
+        raise SkyhaulError(
+            f"{table.place(texts.index(text), column)}: {text[:60]!r} is not a time with one meaning, as its day and "
+            f"month are ambiguous. Set time_format to {' or '.join(map(repr, orders))}."
+        )
+    return orders[0] if orders else None
+
+
+def _read_texts(table: Table, column: int, texts: Sequence[str], time_format: str, decimal_mark: str) -> Times:
+    def read(text: str) -> Moment:
+        if dates.has_clock(time_format):
+            return dates.formatted_moment(text, time_format)
+        if time_format:
+            return dates.split_moment(text)
+        if ":" not in text and not math.isnan(number := to_number(text, decimal_mark)):
+            return Moment(NUMBER, number)
+        return dates.to_moment(text)
+
+    seconds: dict[str, float] = dict.fromkeys(texts, math.nan)
+    waiting: dict[str, list[str]] = {}  # the texts of each date whose order is not known yet
+    examples: dict[str, str] = {}
+    for text in seconds:
+        moment = read(text)
+        seconds[text] = moment.seconds
+        if moment.date:
+            waiting.setdefault(moment.date, []).append(text)
+        elif not math.isnan(moment.seconds):
+            examples.setdefault(moment.kind, text)
+    order = time_format or _date_order(table, column, texts, {day: own[0] for day, own in waiting.items()})
+    for day, day_texts in waiting.items():
+        start_s = dates.date_s(day, order) if order else math.nan
+        for text in day_texts:
+            seconds[text] += start_s
+        for text in [] if math.isnan(start_s) else (day_texts[0], day_texts[-1]):
+            examples.setdefault(read(text).kind, text)
+    if len(examples) > 1:
+        mixed = " and ".join(f"{kind} ({text[:40]!r})" for kind, text in examples.items())
+        raise SkyhaulError(f"{table.path}: the column {table.name(column)} mixes {mixed}. Write all times one way.")
+    return Times(np.fromiter(map(seconds.__getitem__, texts), float, len(texts)), next(iter(examples), ""))
+
+
+def _read_column(table: Table, column: int, time_format: str, options: SiteOptions) -> Times:
+    cells = table.cells(column)
+    mark = "." if ":" in tidy(cells[0]) else table.decimal_mark({column: cells}, options)
+    return _read_texts(table, column, [_text(cell) for cell in cells], time_format, mark)
+
+
+def counts_steps(header: Any) -> bool:
+    """Whether a header says that its numbers count frames or the like."""
+    return re.fullmatch(_COUNTERS, "".join(words(header))) is not None
+
+
+def _in_seconds(times: Times, table: Table, column: int, options: SiteOptions) -> Times:
+    """Numbers in the unit that the settings or their header give."""
+    if times.kind != NUMBER:
+        if options.time_unit_s is not None and times.kind:
+            raise SkyhaulError(
+                f"time_unit_s has no effect, because {table.path} has no numbers as times. Leave it out."
+            )
+        return times
+    header = table.header[column]
+    endings = ("".join(words(header)), *words(header)[-1:])
+    stated = (
+        unit_s for unit, unit_s in _UNITS_S.items() for end in endings if re.fullmatch(f"{_BEFORE_UNIT}({unit})", end)
+    )
+    unit_s = options.time_unit_s or next(stated, None)
+    if unit_s is not None:
+        return times._replace(seconds=times.seconds * unit_s)
+    largest = np.nanmax(np.abs(times.seconds))
+    if largest < _LATEST_UNIX_S:
+        return times
+    return times._replace(
+        not_seconds=f"times such as {largest:.0f} are too large for seconds. Set time_unit_s, to 0.001 for "
+        "milliseconds or 1e-9 for nanoseconds; or time_format, to '%Y%m%d%H%M%S' for dates without marks"
+    )
+
+
+def _comes_round(seconds: np.ndarray, days_s: np.ndarray) -> bool:
+    """Whether a later day has times that are no later."""
+    order = np.lexsort((-days_s, seconds))
+    return bool((np.diff(days_s[order]) < 0).any())
+
+
+def _on_days(times: Times, days: Times, is_asked_for: bool) -> Times:
+    """Times that begin anew each day, with their days added."""
+    days_s = days.seconds * DAY_S if days.kind == NUMBER else days.seconds
+    if times.kind == NUMBER and not is_asked_for and not _comes_round(times.seconds, days_s):
+        return times
+    kind = days.kind if days.are_dates else NUMBER
+    span_s = np.nanmax(times.seconds, initial=0) - np.nanmin(times.seconds, initial=0)
+    if times.kind == NUMBER and span_s > DAY_S:
+        way_out = "the times within a day span over 24 hours. Set time_unit_s to the seconds in one of their units"
+        ranks = np.where(np.isnan(days_s), np.nan, np.unique(days_s, return_inverse=True)[1])
+        return Times(2 * span_s * ranks + times.seconds, NUMBER, way_out)
+    return Times(days_s + times.seconds, kind)
+
+
+def _refuse_unused_date(table: Table, column: int) -> None:
+    for other in range(len(table.header)):
+        moment = dates.to_moment(table.text(0, other))
+        is_date = dates.fitting_orders([moment.date]) if moment.date else moment.kind.startswith("a date")
+        if is_date and not table.text(0, other).isdigit() and len(set(map(tidy, table.cells(other)))) > 1:
+            raise SkyhaulError(
+                f"{table.path}: the column {table.name(column)} gives only the time of day, and the dates are in "
+                f"{table.name(other)}. Set time_column to both: [{other + 1},{column + 1}]."
+            )
+
+
+def read_times(table: Table, column: int, day_column: int | None, options: SiteOptions) -> Times:
+    """The times in a column. `day_column` holds their dates, if they need any."""
+    time_format = options.time_format or ""
+    day_format = ""
+    # Beside a column of dates, a short cell such as 16:00:05 or 57605 cannot be all that a date's format describes.
+    is_short = re.fullmatch(r"[\d.]{1,7}|\d+:.*", table.text(0, column)) is not None
+    if day_column is not None and dates.has_date(time_format) and is_short:
+        if dates.has_clock(time_format):
+            pairs = zip(table.cells(day_column), table.cells(column), strict=True)
+            return _read_texts(table, column, [f"{_text(day)} {_text(cell)}" for day, cell in pairs], time_format, ".")
+        day_format = time_format
+        time_format = ""
+    times = _in_seconds(_read_column(table, column, time_format, options), table, column, options)
+    if day_column is not None and not times.are_dates:
+        days = _read_column(table, day_column, day_format, options)
+        return _on_days(times, days, is_asked_for=isinstance(options.time_column, tuple))
+    if times.kind == TIME_OF_DAY and options.time_column is not None:
+        _refuse_unused_date(table, column)
+    return times
