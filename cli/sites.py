@@ -49,18 +49,19 @@ def _shown(file: Path, options: "SiteOptions") -> Shown:
     """A file as a trace if the settings or its columns say that it is one, and otherwise as sites."""
     from ..sites.options import TRACE_SETTINGS
     from ..sites.region import read_files
-    from ..sites.tables import SeveralPartsError
+    from ..sites.tables import NoSitesError, SeveralPartsError
     from ..sites.traces import looks_like_trace
 
     if file.is_dir() or any(getattr(options, name) is not None for name in TRACE_SETTINGS):
         return _as_trace(read_files([], options, trace=file)[0], file.name, options)
     try:
         reading = read_files([file], options)[0]
-    except SeveralPartsError as error:
+    except (NoSitesError, SeveralPartsError) as error:  # a zip may hold a trace in many files
         try:
             return _as_trace(read_files([], options, trace=file)[0], file.name, options)
         except SkyhaulError:
-            raise SkyhaulError(f"{error} If they are one trace, set trace_step_s.") from None
+            way_out = " If they are one trace, set trace_step_s." * isinstance(error, SeveralPartsError)
+            raise SkyhaulError(f"{error}{way_out}") from None
     notes = []
     site_settings = (options.merge_within_m, options.height_column, options.weight_column)
     if all(setting is None for setting in site_settings) and looks_like_trace(reading.table):

@@ -46,7 +46,7 @@ def make_area(polygons: Iterable[Iterable[Iterable[Sequence[Any]]]], srid: str |
     sum_x = sum_y = 0.0
     try:
         for polygon in polygons:
-            rings = []
+            rings: list[array[float]] = []
             size = 0.0
             for ring in polygon:
                 corners = [(float(corner[0]), float(corner[1])) for corner in ring]

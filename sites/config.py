@@ -46,7 +46,7 @@ class SitedConfig(SiteOptions, Config):
     def _idle_settings(self) -> dict[str, str]:
         """The settings that would have no effect, each with the reason."""
         files = [name for name in self.site_files if getattr(self, name) is not None]
-        idle = {}
+        idle: dict[str, str] = {}
         if files:
             idle |= dict.fromkeys(self.area_settings, f"{files[0]} sizes the area")
         else:

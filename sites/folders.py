@@ -87,7 +87,7 @@ def join_files(names: Sequence[str], ignored: Sequence[str], read: Callable[[str
         require_few(len(rows), path, len(rows) * len(first.header))
     if first is None:
         raise NoSitesError(" ".join(list(passed_over.values())[:_MOST_NAMED]) or f"{path} holds no files.")
-    if len(files) == 1:
+    if len(files) == 1 and not os.path.isdir(os.path.expanduser(path)):  # a zip is often just a way to pack one file
         return first
     if passed_over or ignored:
         warnings.warn(f"{path}: no positions are read from {_some([*passed_over, *ignored])}.", stacklevel=2)

@@ -40,6 +40,8 @@ class Reading:
 
     def keeping(self, good: np.ndarray) -> "Reading":
         """The reading without further bad rows."""
+        if good.all():
+            return self
         bad_rows = self.bad_rows + int(np.sum(~good))
         areas = list(compress(self.areas, good))
         return replace(self, table=self.table.keeping(good), points=self.points[good], bad_rows=bad_rows, areas=areas)

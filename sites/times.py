@@ -28,6 +28,7 @@ _UNITS_S = {
 }
 _BEFORE_UNIT = r"(t|.*(time|stamp|step|epoch|unix|elapsed))?(in)?"
 _COUNTERS = r"(time)?(step|frame|tick|slot)(id|no|number|index)?"
+_EARLIEST_UNIX_S = 1e8  # in 1973
 _LATEST_UNIX_S = 1e11  # in the year 5138
 
 
@@ -176,7 +177,8 @@ def read_times(table: Table, column: int, day_column: int | None, options: SiteO
         day_format = time_format
         time_format = ""
     times = _in_seconds(_read_column(table, column, time_format, options), table, column, options)
-    if day_column is not None and not times.are_dates:
+    is_unix = not (times.seconds < _EARLIEST_UNIX_S).any()
+    if day_column is not None and not times.are_dates and not is_unix:
         days = _read_column(table, day_column, day_format, options)
         return _on_days(times, days, is_asked_for=isinstance(options.time_column, tuple))
     if times.kind == TIME_OF_DAY and options.time_column is not None:

@@ -1,7 +1,9 @@
 """Tables of time, user and position."""
 
 import re
+import unicodedata
 import warnings
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -75,7 +77,8 @@ def _time_columns(table: Table, options: SiteOptions) -> list[int]:
 
 
 def _names(table: Table, column: int) -> list[str]:
-    return [tidy(cell).rstrip("\0") for cell in table.cells(column)]  # fixed-width exports pad with NUL
+    # Fixed-width exports pad with NUL, and some systems write a letter and its accent apart.
+    return [unicodedata.normalize("NFC", tidy(cell).rstrip("\0")) for cell in table.cells(column)]
 
 
 def _user_column(table: Table, time_columns: list[int], options: SiteOptions) -> int | None:
@@ -85,13 +88,13 @@ def _user_column(table: Table, time_columns: list[int], options: SiteOptions) ->
         return None
     if choice is None and table.files:
         for column in _columns(table, _USER):
+            if len(table.files) == 1:
+                return column
             if len(set(zip(table.file_of_rows().tolist(), _names(table, column), strict=True))) > len(table.files):
                 raise SkyhaulError(
                     f"{table.path}: the column {table.name(column)} varies within a file. Set user_column to "
                     f"{table.name(column)} if it names the users, or to {EACH_FILE!r} if each file is one."
                 )
-        return None
-    if choice is None and len(table.header) == len({*time_columns, table.columns.x, table.columns.y}):
         return None
     column = _column(table, choice, _USER, "user")
     if column in time_columns:
@@ -99,12 +102,27 @@ def _user_column(table: Table, time_columns: list[int], options: SiteOptions) ->
     return column
 
 
+def _warn_of_twins(names: Iterable[str], path: str) -> None:
+    """Names that differ only in case or a final stop are not joined, since short codes can differ in just that."""
+    first_names: dict[str, str] = {}
+    for name in names:
+        twin = first_names.setdefault(name.casefold().removesuffix("."), name)
+        if twin != name:
+            warnings.warn(
+                f"{path}: {twin[:60]!r} and {name[:60]!r} are read as two users. If they are one, spell them alike.",
+                stacklevel=2,
+            )
+            return
+
+
 def _users(table: Table, column: int | None) -> np.ndarray:
     """Each row's user as a number, or -1 if it names none."""
     if column is None:
         return table.file_of_rows()
     numbers = {"": -1}
-    return np.array([numbers.setdefault(name, len(numbers) - 1) for name in _names(table, column)])
+    users = np.array([numbers.setdefault(name, len(numbers) - 1) for name in _names(table, column)])
+    _warn_of_twins(numbers, table.path)
+    return users
 
 
 def _repeated_users(table: Table) -> int:

@@ -49,6 +49,8 @@ def walk(spelling, header="time"):
         ("a;b", "%Y-%m-%d;%H:%M", {"time_column": "1,2"}),
         ("time", str, {}),
         ("date;timestamp", lambda unix_s: f"{datetime(1970, 1, 1) + timedelta(seconds=unix_s):%F};{unix_s}", {}),
+        ("date;timestamp", lambda unix_s: f"01/02/2008;{unix_s}", {}),
+        ("day;t", lambda unix_s: f"{unix_s // 86400};{unix_s - 1_201_777_200}", {}),
         ("day;t", lambda unix_s: f"{unix_s // 86400};{unix_s % 86400}", {}),
         ("timestamp_ms", lambda unix_s: unix_s * 1000, {}),
         ("Zeit (min)", lambda unix_s: unix_s // 60, {"time_column": 1}),

@@ -57,6 +57,13 @@ def test_it_shows_a_traces_users_and_times_and_a_grids_people(cli, tmp_path, nam
     assert "merge_within_m" not in output
 
 
+def test_a_zip_of_trips_is_shown_as_a_trace(cli, write, zipped, tmp_path):
+    trip = (TESTS / "faults" / "one_user.plt").read_text()
+    path = write(zipped({"a.plt": trip, "b.plt": trip, "README.txt": "Trips"}), "trips.zip")
+    output = " ".join(cli("sites", path, "--out", tmp_path / "map.png")[1].split())
+    assert [text for text in ("(2 files)", "one user a file", "Users 2") if text not in output] == []
+
+
 def test_masts_with_dates_and_repeated_names_are_still_shown(cli, write, tmp_path):
     path = write("name,date,x_m,y_m\na,2020-01-01,0,0\na,2020-01-01,500,0\n")
     status, output = cli("sites", path, "--out", tmp_path / "map.png")

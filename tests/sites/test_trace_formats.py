@@ -48,7 +48,10 @@ def test_positions_for_a_trace_without_a_header_leave_the_sites_their_own(write)
     assert region.sites["sites_file"].points_m[0] == pytest.approx(region.trace_m[0, 1])
 
 
-def test_a_point_with_its_latitude_first(stepped):
+def test_a_point_with_its_latitude_first(write, stepped):
+    rows = write((FAULTS / "point_lat_first.txt").read_text().partition("\n")[2])
+    options = {"user_column": 1, "time_column": 2, "x_column": 3, "y_column": 3, "site_units": "degrees"}
+    assert stepped(rows, **options, coordinate_order="lat,lon")[0, 1] == pytest.approx([830, 0], abs=0.5)
     first_m, second_m = stepped(FAULTS / "point_lat_first.txt", coordinate_order="lat,lon")[0]
     assert second_m - first_m == pytest.approx([830, 0], abs=0.5)
 

@@ -51,6 +51,20 @@ def test_a_name_is_one_user_even_if_its_lines_differ_in_encoding(write):
     np.testing.assert_array_equal(trace_m(write(mixed)), WALKS_M)
 
 
+def test_an_accent_written_apart_is_the_same_name_and_another_case_gets_a_warning(write):
+    walks = WALKS.format(0, 1, 2, header="t,user")
+    np.testing.assert_array_equal(trace_m(write(walks.replace("ë", "e\u0308", 1))), WALKS_M)
+    with pytest.warns(UserWarning, match="'zoë' and 'Zoë' are read as two users"):
+        assert trace_m(write(walks.replace("Z", "z", 1))).shape == (3, 3, 2)
+
+
+def test_a_file_without_users_is_one_user_only_if_that_is_said(write, tmp_path):
+    path = write("t,x_m,y_m\n0,500,0\n1,510,0\n")
+    with pytest.raises(SkyhaulError, match="'file' if all rows are of one user"):
+        trace_m(path)
+    assert trace_m(path, user_column="file").tolist() == trace_m(tmp_path).tolist() == [[[0, 0]], [[10, 0]]]
+
+
 def test_growing_and_cropping(write):
     path = write(WALKS.format(0, 1, 2, header="t,user"))
     grown = read_region({}, SiteOptions(), trace=path).grown(100)
