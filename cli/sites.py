@@ -25,7 +25,7 @@ def _as_trace(reading: "Reading", name: str, options: "SiteOptions") -> Shown:
     from .site_pictures import trace_picture
 
     trace = read_trace(reading, options)
-    region = lay_out({}, options, (), trace)
+    region = lay_out({}, options, (), trace).stepped(trace.fixes, options, reading.table.path)
     step_s = options.trace_step_s
     return list(trace_facts(region, trace, step_s)), trace_picture(region, trace, name, step_s)
 

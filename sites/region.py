@@ -15,7 +15,7 @@ from .options import SiteOptions
 from .projections import flatten, transform
 from .quantities import find_quantity, read_quantity, unused_weights, usable_rows
 from .readings import Reading, read_file
-from .steps import to_steps
+from .steps import Fixes, to_steps
 from .tables import NoSitesError
 from .traces import Trace, read_trace, warn_if_trace
 
@@ -62,6 +62,7 @@ class Region:
     trace_m: np.ndarray | None = None  # [times][users][2], with NaN where a user is absent
     corner_m: Any = 0.0  # what was taken off the files' own metres
     step_times_s: np.ndarray | None = None  # of `trace_m`, if it comes from a table
+    fixes_m: np.ndarray | None = None  # where each fix of a trace lies, until `stepped` makes `trace_m` of them
 
     def shifted(self, by_m: np.ndarray) -> "Region":
         """The same rectangle, with everything in it moved."""
@@ -73,6 +74,12 @@ class Region:
         """The same sites, centred in a rectangle whose sides are at least this long."""
         margin_m = np.maximum(least_side_m - self.size_m, 0) / 2
         return replace(self.shifted(margin_m), size_m=self.size_m + 2 * margin_m)
+
+    def stepped(self, fixes: Fixes, options: SiteOptions, path: str) -> "Region":
+        """The region with the users' positions at each step, in place of its fixes."""
+        assert self.fixes_m is not None
+        steps = to_steps(fixes, self.fixes_m, options.trace_step_s, options.trace_gap_s, path)
+        return replace(self, trace_m=steps.positions_m, step_times_s=steps.times_s, fixes_m=None)
 
     def with_trace(self, trace_m: np.ndarray) -> "Region":
         """These sites beside positions [times][users][2], which are in the metres that `read_sites` gives the sites."""
@@ -238,9 +245,7 @@ def lay_out(
     region = Region(sites, np.ptp(joined_m, axis=0)).shifted(-corner_m)
     if trace is None:
         return region
-    points_m = parts_m[len(readings)][trace.rows] - corner_m
-    steps = to_steps(trace.fixes, points_m, options.trace_step_s, options.trace_gap_s, trace.reading.table.path)
-    return replace(region, trace_m=steps.positions_m, step_times_s=steps.times_s)
+    return replace(region, fixes_m=parts_m[len(readings)][trace.rows] - corner_m)
 
 
 def read_region(
@@ -276,7 +281,13 @@ def read_region(
         elif reading.areas:
             warnings.warn(f"{reading.table.path} holds polygons, so a station stands at each centre.", stacklevel=2)
         readings[name] = without_bad_values(reading, used, options)
-    return lay_out(readings, options, stations, moving)
+    region = lay_out(readings, options, stations, moving)
+    if moving is None:
+        return region
+    fixes = moving.fixes
+    path = moving.reading.table.path
+    del moving  # its rows take most of the memory, which the steps can now have
+    return region.stepped(fixes, options, path)
 
 
 def named_quantities(options: SiteOptions) -> list[str]:

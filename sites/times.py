@@ -181,6 +181,6 @@ def read_times(table: Table, column: int, day_column: int | None, options: SiteO
     if day_column is not None and not times.are_dates and not is_unix:
         days = _read_column(table, day_column, day_format, options)
         return _on_days(times, days, is_asked_for=isinstance(options.time_column, tuple))
-    if times.kind == TIME_OF_DAY and options.time_column is not None:
+    if times.kind == TIME_OF_DAY:
         _refuse_unused_date(table, column)
     return times

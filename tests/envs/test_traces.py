@@ -178,12 +178,8 @@ def test_a_wide_trace_gets_advice_that_works(tmp_path):
     assert "neighbourhood" not in str(caught[0].message)
 
 
-def test_a_changed_file_in_a_folder_stops_a_resumed_evaluation(tmp_path):
-    (tmp_path / "walks").mkdir()
-    for user, north_m in (("a", 0), ("b", 100)):
-        (tmp_path / "walks" / f"{user}.csv").write_text(f"t,x_m,y_m\n0,500,0\n1,510,{north_m}\n")
-    options = {"users_trace": tmp_path / "walks", "reference": False, "out": tmp_path / "out", "resume": True}
-    skyhaul.evaluate(EVENT, ["random"], 1, **options)
-    (tmp_path / "walks" / "b.csv").write_text("t,x_m,y_m\n0,500,0\n1,520,0\n")
-    with pytest.raises(SkyhaulError, match=r"b\.csv"):
-        skyhaul.evaluate(EVENT, ["random"], 2, **options)
+def test_resuming_is_told_of_every_file_in_a_folder(tmp_path):
+    paths = [tmp_path / "a.csv", tmp_path / "b.csv"]
+    for path in paths:
+        path.write_text("t,x_m,y_m\n0,500,0\n1,510,0\n")
+    assert make(EVENT, users_trace=tmp_path).config.files() == [str(path) for path in paths]

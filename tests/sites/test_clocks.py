@@ -85,6 +85,7 @@ def test_an_ambiguous_day_and_month_are_refused_with_advice_that_works(write, st
         (walk(lambda unix_s: unix_s / 86400), {}, "less than trace_step_s"),
         (walk(lambda unix_s: f"{unix_s // 86400};{unix_s % 86400 * 1000}", "day;t"), {}, "over 24 hours"),
         (walk("%Y-%m-%d;%H:%M", "a;b"), {"time_column": 2}, "Set time_column to both: [1,2]"),
+        (walk("%d.%m.%Y;%H:%M", "Datum;time"), {}, "Set time_column to both: [1,2]"),
         (walk("%Y-%m-%d %H:%M"), {"time_unit_s": 1}, "time_unit_s has no effect"),
         (walk("%Y-%m-%d %H:%M"), {"time_format": "ms"}, "strptime"),
         (walk("%Y-%m-%d %H:%M CET"), {}, "is not a time"),
