@@ -154,8 +154,13 @@ class GraphPredictor:
         self._session = _session(self._fitting, batch)
         blanks = step_inputs(self._fitting.spaces, batch)
         self._inputs = {value.name: blanks[value.name] for value in self._session.get_inputs()}
-        names = {part: OBSERVATION + part for part in self._fitting.spaces.layout}
-        self._parts = {part: self._inputs[name] for part, name in names.items() if name in self._inputs}
+        layout = self._fitting.spaces.layout
+        # The inputs are views of one array, so that a flat observation goes in by a single copy.
+        self._flat = np.zeros((batch, sum(map(math.prod, layout.values()))), np.float32)
+        self._parts = split_observation(self._flat, layout)
+        for name, part in self._parts.items():
+            if OBSERVATION + name in self._inputs:
+                self._inputs[OBSERVATION + name] = part
 
     def __call__(self, observation: Any, masks: Callable[[], np.ndarray]) -> np.ndarray:
         batch_shape = self._observe(observation)
@@ -173,6 +178,9 @@ class GraphPredictor:
 
     def _observe(self, observation: Any) -> tuple[int, ...]:
         """Copy an observation into the inputs. Returns the shape of its batch, which is () for a single one."""
+        if isinstance(observation, np.ndarray) and (1, *observation.shape) == self._flat.shape:
+            self._flat[0] = observation
+            return ()
         spaces = self._fitting.spaces
         if not isinstance(observation, Mapping):
             observation = np.asarray(observation)

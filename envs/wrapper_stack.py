@@ -89,10 +89,16 @@ def _by_part(masks: np.ndarray, space: gym.Space) -> list[np.ndarray]:
     return [masks]
 
 
+def _allows_some(masks: np.ndarray) -> bool:
+    if masks.ndim == 1:  # an agent asks at every step, and counting is several times quicker
+        return bool(np.count_nonzero(masks))
+    return bool(masks.any(axis=-1).all())
+
+
 def require_legal_action(masks: Any, space: gym.Space) -> np.ndarray:
     """A mask or a batch of them, once it is clear that each allows some action."""
     masks = np.asarray(masks, bool)
-    if not all(part.any(axis=-1).all() for part in _by_part(masks, space)):
+    if not all(map(_allows_some, _by_part(masks, space))):
         raise SkyhaulError("The action mask allows no action. Have it leave one legal, such as the one that stops.")
     return masks
 

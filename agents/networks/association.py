@@ -6,7 +6,7 @@ from torch import Tensor, nn
 from ...envs.association.features import LINK, NETWORK, PLATFORM
 from ..recipe import Hyperparameters
 from ..spaces import Spaces
-from .layers import Parts, centred, linears, mean_by, mlp, near_zero, scatter_logits, sum_by
+from .layers import Parts, centred, linears, mlp, near_zero, scatter_logits, sum_by
 
 
 class LinkScorer(nn.Module):
@@ -31,10 +31,13 @@ class LinkScorer(nn.Module):
         context = centred(torch.cat([parts["platforms"], network], dim=2)).flatten(0, 1)  # [groups][features]
         link_features = centred(parts["links"][row, cell, platform])
         links = self.embed(torch.cat([link_features, context[group]], dim=1)).relu()
+        counts = sum_by(torch.ones_like(links[:, :1]), group, num_groups).view(batch, num_platforms, 1)
+        links_of_platform = counts.clamp(min=1)
+        links_in_all = counts.sum(dim=1, keepdim=True).clamp(min=1)
         for own_layer, summarise in zip(self.own, self.platform, strict=True):
-            overall = mean_by(links, row, batch)[:, None].expand(-1, num_platforms, -1).flatten(0, 1)
-            by_platform = mean_by(links, group, num_groups)
-            messages = summarise(torch.cat([by_platform, overall], dim=1))
+            sums = sum_by(links, group, num_groups).unflatten(0, (batch, num_platforms))
+            overall = (sums.sum(dim=1, keepdim=True) / links_in_all).expand_as(sums)
+            messages = summarise(torch.cat([sums / links_of_platform, overall], dim=2).flatten(0, 1))
             links = links + (own_layer(links) + messages.index_select(0, group)).relu()
 
         action = cell * num_platforms + platform

@@ -63,12 +63,6 @@ def sum_by(values: Tensor, group: Tensor, num_groups: int) -> Tensor:
     return values.new_zeros(num_groups, values.shape[1]).index_add_(0, group, values)
 
 
-def mean_by(values: Tensor, group: Tensor, num_groups: int) -> Tensor:
-    """The mean of the rows in each group; zero for an empty one."""
-    counts = sum_by(torch.ones_like(values[:, :1]), group, num_groups).clamp(min=1)
-    return sum_by(values, group, num_groups) / counts
-
-
 def scatter_logits(scores: Tensor, row: Tensor, action: Tensor, batch: int, num_actions: int) -> Tensor:
     """Logits with these scores for the legal actions. The last action, stop, is chosen only when no other is legal."""
     logits = scores.new_full((batch, num_actions), NEVER)

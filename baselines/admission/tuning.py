@@ -5,20 +5,34 @@ import json
 import numpy as np
 
 from ...core.errors import SkyhaulError
-from ...core.factory import EnvFactory
+from ...core.factory import EnvFactory, make_factory
 from ...core.kernels.draws import FIRST_VALIDATION_SEED
 from ...envs.admission import AdmissionConfig, AdmissionInstance, AdmissionSolution
 from .online import Prices, decide, play, stacked
 
 # These suit Admission-v0. Tuning starts from them, and they serve instances that have no others like them.
 _USUAL = {False: Prices(0.26, 0.46, 0.36, 0.89), True: Prices(0.26, 0.46, 0.36, 0.89, 0.5, 0.1, 60.0, 3.0)}
+# What tuning gives at that id's own settings, which a test checks. Every process would otherwise wait ten seconds.
+FOR_THE_ID = {
+    False: Prices(0.2556519407892538, 0.4454060741541424, 0.08984715684475245, 0.4257094315928432),
+    True: Prices(
+        bandwidth=0.22366352363564995,
+        links=0.4984935726513396,
+        backhaul=0.18452708419245095,
+        exponent=0.6238643304828707,
+        foresight=0.4945720713976111,
+        newcomers=0.23887919800427407,
+        settling_slots=42.664510952191826,
+        closing_slots=6.827550854541342,
+    ),
+}
 _TUNING_REQUESTS, _MOST_INSTANCES = 50_000, 200
 _GENERATIONS_A_NUMBER, _CANDIDATES, _ELITE = 4, 24, 6
 _MOST_KEPT = 64
 _TUNED: dict[str, Prices] = {}
 
 
-def _tune(instance: AdmissionInstance, is_timed: bool) -> Prices:
+def tune(instance: AdmissionInstance, is_timed: bool) -> Prices:
     """The cross-entropy method on the numbers' logarithms. It meets the instance's limits, but none of its requests."""
     config = AdmissionConfig(**instance.drawn_from or {})
     task = EnvFactory("Admission-v0", config).task(min(-(-_TUNING_REQUESTS // config.num_slots), _MOST_INSTANCES))
@@ -48,6 +62,16 @@ def _tune(instance: AdmissionInstance, is_timed: bool) -> Prices:
     return prices(best)
 
 
+def _is_of_the_id(instance: AdmissionInstance) -> bool:
+    """Whether it was drawn at the id's own settings, and still has their limits."""
+    config = make_factory("Admission-v0").config
+    if AdmissionConfig(**instance.drawn_from or {}).to_dict() != config.to_dict():
+        return False
+    limits = ("objective", "backhaul_bps", "max_bandwidth_hz", "max_links")
+    are_same = all(np.all(getattr(instance, name) == getattr(config, name)) for name in limits)
+    return are_same and instance.num_platforms == dict(config)["num_platforms"]
+
+
 def tuned_prices(instance: AdmissionInstance, is_timed: bool) -> Prices:
     """The prices for instances like this one. They are worked out once in a process."""
     if instance.drawn_from is None:
@@ -57,7 +81,7 @@ def tuned_prices(instance: AdmissionInstance, is_timed: bool) -> Prices:
     if key not in _TUNED:
         if len(_TUNED) >= _MOST_KEPT:
             _TUNED.clear()
-        _TUNED[key] = _tune(instance, is_timed)
+        _TUNED[key] = FOR_THE_ID[is_timed] if _is_of_the_id(instance) else tune(instance, is_timed)
     return _TUNED[key]
 
 

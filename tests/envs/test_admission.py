@@ -5,6 +5,7 @@ import pytest
 import skyhaul
 from helpers import drawn, make, random_action, vectors
 from numpy.testing import assert_array_equal
+from skyhaul.baselines.admission import tuning
 
 ID = "Admission-v0"
 every_vector = pytest.mark.parametrize("case", vectors("admission"), ids=lambda case: case["name"])
@@ -138,6 +139,20 @@ def test_tables_take_shares_of_the_bound_and_mark_all_that_see_the_future():
     assert (first.reference_kind, first.reference) == ("bound", skyhaul.bound(drawn(ID, num_slots=20), "lp"))
     with pytest.raises(skyhaul.SkyhaulError, match="future"):
         skyhaul.evaluate(ID, ["pretrained@samples=2"], 1)
+
+
+@pytest.mark.parametrize("is_timed", [False, True])
+def test_the_ids_stored_prices_are_those_that_tuning_gives(is_timed):
+    instance = drawn(ID)
+    assert tuning.tuned_prices(instance, is_timed) is tuning.FOR_THE_ID[is_timed]
+    assert tuning.tune(instance, is_timed) == pytest.approx(tuning.FOR_THE_ID[is_timed])
+
+
+def test_other_limits_do_not_get_the_ids_prices(monkeypatch):
+    monkeypatch.setattr(tuning, "_TUNED", {})
+    monkeypatch.setattr(tuning, "tune", lambda *_: "tuned anew")
+    for instance in (drawn(ID).replace(max_links=5), drawn(ID, mean_slots=61), drawn(ID, objective="cells")):
+        assert tuning.tuned_prices(instance, is_timed=True) == "tuned anew"
 
 
 def test_prices_are_tuned_for_the_settings_in_use():
