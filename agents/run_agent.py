@@ -24,22 +24,31 @@ if TYPE_CHECKING:
 
 
 class RunAgent(Agent):
-    """The best weights of a run, on torch; without a run, those that ship for the env's id, on their graph."""
+    """The best weights of a run, on torch; without a run, those that ship for the env's id, on their graph.
+
+    Where several ship, the option `run` names one.
+    """
 
     def __init__(
-        self, run: SavedRun | None, seed: int | None = 0, /, network: "Build | None" = None, **options: Any
+        self, saved: SavedRun | None, seed: int | None = 0, /, network: "Build | None" = None, **options: Any
     ) -> None:
-        super().__init__(run.path.name if run else "pretrained", seed, **options)
-        self._run = run
+        self._shipped_name = None if saved else options.pop("run", None)
+        super().__init__(saved.path.name if saved else "pretrained", seed, **options)
+        if self._shipped_name:
+            self.options = {"run": self._shipped_name, **self.options}
+        self._run = saved
         self._network = network
 
+    def _run_for(self, task: Task) -> SavedRun:
+        return self._run or shipped_run(task, self._shipped_name)
+
     def _facts(self, task: Task) -> Facts:
-        run = self._run or shipped_run(task)
+        run = self._run_for(task)
         return Facts(run.notes, {str(RunFolder(run.path).best_file): run.digest})
 
     def _load(self, env: gym.Env) -> Loaded:
         task = unwrap(env).task
-        run = self._run or shipped_run(task)
+        run = self._run_for(task)
         spaces = spaces_for(run, env, self._network)
         if not (self._run or self._network):
             file = graph_file(run, get_family(task.family))

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
 
-from ..core.errors import SkyhaulError
+from ..core.errors import SkyhaulError, unknown
 from ..core.family import Family
 from ..core.registry import get_family
 from ..core.task import Task
@@ -71,9 +71,10 @@ def _folder_for(family: Family, preset: str) -> Path:
     raise SkyhaulError(f"No pretrained agent ships for {preset}. Train one, and name its run folder.")
 
 
-def shipped_folder(task: Task) -> Path:
-    """The folder of the run that ships for a task's id."""
-    return _folder_for(get_family(task.family), task.preset)
+def other_shipped_runs(family: Family, preset: str) -> list[str]:
+    """The names of the runs that ship for an id beside its usual one, such as those of other training seeds."""
+    folder = Path(family.pretrained or "", preset.rpartition("/")[2])
+    return sorted(file.parent.name for file in folder.glob(f"*/{RunFolder(folder).best_file.name}"))
 
 
 @lru_cache(maxsize=32)
@@ -81,14 +82,22 @@ def _read_shipped(folder: Path) -> SavedRun:
     return read_run(folder)
 
 
-def shipped_run_of(family: Family, preset: str) -> SavedRun:
-    """The run that ships for an id, or else for its family's first. It is read once in a process."""
-    return _read_shipped(_folder_for(family, preset))
+def shipped_run_of(family: Family, preset: str, name: str | None = None) -> SavedRun:
+    """The run that ships for an id, or else for its family's first; or another by name. It is read once a process."""
+    folder = _folder_for(family, preset)
+    if name is None:
+        return _read_shipped(folder)
+    others = other_shipped_runs(family, preset)
+    if not others:
+        raise SkyhaulError(f"Only one agent ships for {preset}, so leave out run={name}.")
+    if name not in others:
+        raise unknown(f"run that ships for {preset}", name, others)
+    return _read_shipped(folder / name)
 
 
-def shipped_run(task: Task) -> SavedRun:
+def shipped_run(task: Task, name: str | None = None) -> SavedRun:
     """The same for a task's id."""
-    return shipped_run_of(get_family(task.family), task.preset)
+    return shipped_run_of(get_family(task.family), task.preset, name)
 
 
 def pooling_note(folder: Path, runs: Sequence[SavedRun]) -> str:

@@ -25,7 +25,7 @@ def graph_file(run: SavedRun, family: Family) -> Path:
     """Where the graph of a shipped run belongs. An agent that has none there plays through torch."""
     hyper = run.recipe.hyperparameters
     name = f"{family.name}-{hyper.network}-{hyper.algo}-{_shapes_digest(run.weights)}.onnx"
-    return run.path.parent / "graphs" / name
+    return Path(family.pretrained or "", "graphs", name)
 
 
 def has_torch() -> bool:

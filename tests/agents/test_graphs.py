@@ -11,7 +11,7 @@ from skyhaul.agents.export import share_unlike
 from skyhaul.agents.networks.categorical import choose
 from skyhaul.agents.rollouts import rows_of
 from skyhaul.agents.runtime import GraphPredictor
-from skyhaul.agents.saved_run import shipped_folder, shipped_run
+from skyhaul.agents.saved_run import other_shipped_runs, shipped_run
 from skyhaul.agents.shipped_graphs import graph_file
 from skyhaul.core.seeding import seeded_globals
 
@@ -44,15 +44,20 @@ OTHER_SETTINGS = [
 ]
 
 
-def on_torch_and_on_graph(env):
-    loaded = [skyhaul.make_policy(name)._loaded_on(env) for name in (shipped_folder(env.task), "pretrained")]
+def on_torch_and_on_graph(env, run=None):
+    policies = skyhaul.make_policy(shipped_run(env.task, run).path), skyhaul.make_policy("pretrained", run=run)
+    loaded = [policy._loaded_on(env) for policy in policies]
     assert [isinstance(each.predictor(True), GraphPredictor) for each in loaded] == [False, True]
     return loaded
 
 
 def test_every_shipped_agent_has_a_graph_and_every_graph_an_agent():
     tasks = [make(env_id).task for env_id in IDS]
-    needed = {graph_file(shipped_run(task), FAMILIES[task.family]).name for task in tasks}
+    needed = {
+        graph_file(shipped_run(task, run), FAMILIES[task.family]).name
+        for task in tasks
+        for run in [None, *other_shipped_runs(FAMILIES[task.family], task.preset)]
+    }
     assert needed == {file.name for file in (PRETRAINED / "graphs").iterdir()}
 
 
@@ -61,6 +66,15 @@ def test_every_shipped_agent_has_a_graph_and_every_graph_an_agent():
 def test_a_graph_acts_as_its_weights_do(name, settings):
     env = make(name, **settings)
     assert share_unlike(*on_torch_and_on_graph(env), env, steps=20) <= 1 / 20  # rounding can tip one tie
+
+
+def test_another_shipped_run_is_named_by_an_option():
+    env = make("DronesEvent-v0", num_users=100, num_drones=3)
+    assert share_unlike(*on_torch_and_on_graph(env, "local"), env, steps=10) == 0
+    with pytest.raises(skyhaul.SkyhaulError, match="Did you mean 'seed-1'"):
+        skyhaul.evaluate(RATE, "pretrained@run=seed1")
+    with pytest.raises(skyhaul.SkyhaulError, match="Only one agent ships for Cran-v0"):
+        skyhaul.evaluate("Cran-v0", "pretrained@run=seed-1")
 
 
 @pytest.mark.parametrize(("name", "settings"), [(RATE, {"num_cells": 6}), ("CranPower-v0", {}), ("DronesPpp-v0", {})])
