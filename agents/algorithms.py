@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from gymnasium.vector.utils import batch_space
 from sb3_contrib import MaskablePPO
-from stable_baselines3 import A2C, DDPG, PPO, SAC, TD3
+from stable_baselines3 import A2C, PPO, SAC
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.off_policy_algorithm import OffPolicyAlgorithm
@@ -21,9 +21,11 @@ from torch import nn
 from ..core.errors import SkyhaulError
 from ..core.registry import get_family
 from .actor_critic import MaskableNetworkPolicy, NetworkExtractor, NetworkPolicy, check_network
+from .bottleneck import Bottleneck
 from .masked_dqn import MaskedDQN, MaskedDQNPolicy
 from .muon import Muon
 from .recipe import MLP, TAILORED, Hyperparameters
+from .slow_actor import SlowActorDDPG, SlowActorTD3
 from .spaces import Spaces
 
 Build = Callable[[Spaces, Hyperparameters], nn.Module]
@@ -39,7 +41,7 @@ _DISCRETE = (gym.spaces.Discrete, gym.spaces.MultiDiscrete)
 _ON_POLICY = ("copies_per_instance", "gae_lambda", "entropy_coef", "value_coef", "imitation_steps", "imitation_epochs")
 _PPO = (*_ON_POLICY, "batch_size", "epochs", "clip_range")
 _OFF_POLICY = ("batch_size", "epochs", "buffer_size", "learning_starts", "train_freq", "tau")
-_NOISY = (*_OFF_POLICY, "action_noise")
+_DETERMINISTIC = (*_OFF_POLICY, "action_noise", "actor_rate_share")
 
 
 class Algorithm(NamedTuple):
@@ -62,8 +64,8 @@ CATALOGUE = {
     "a2c": Algorithm(A2C, (*_DISCRETE, gym.spaces.Box), _ON_POLICY, NetworkPolicy),
     "dqn": Algorithm(MaskedDQN, (gym.spaces.Discrete,), _OFF_POLICY, MaskedDQNPolicy),
     "sac": Algorithm(SAC, (gym.spaces.Box,), _OFF_POLICY),
-    "td3": Algorithm(TD3, (gym.spaces.Box,), _NOISY),
-    "ddpg": Algorithm(DDPG, (gym.spaces.Box,), _NOISY),
+    "td3": Algorithm(SlowActorTD3, (gym.spaces.Box,), _DETERMINISTIC),
+    "ddpg": Algorithm(SlowActorDDPG, (gym.spaces.Box,), _DETERMINISTIC),
 }
 
 
@@ -110,8 +112,11 @@ def _policy(spaces: Spaces, hyper: Hyperparameters, build: Build | None) -> tupl
     if hyper.network == MLP:
         alias = "MultiInputPolicy" if isinstance(spaces.observation_space, gym.spaces.Dict) else "MlpPolicy"
         keywords: dict[str, Any] = {"net_arch": [hyper.width] * hyper.depth}
-        if algorithm.model_class is DDPG:  # it has TD3's policy, which would otherwise be built with two
+        if algorithm.model_class is SlowActorDDPG:  # it has TD3's policy, which would otherwise be built with two
             keywords["n_critics"] = 1
+        if hyper.bottleneck:
+            keywords["features_extractor_class"] = Bottleneck
+            keywords["features_extractor_kwargs"] = {"num_features": hyper.bottleneck}
         return algorithm.model_class.policy_aliases[alias], keywords
     if algorithm.network_policy is None:
         raise SkyhaulError(f"{hyper.algo} runs only with --network mlp; the other networks are actor-critics.")
@@ -159,12 +164,12 @@ def _off_policy_keywords(spaces: Spaces, hyper: Hyperparameters) -> dict[str, An
     }
     if hyper.tau:
         keywords["tau"] = hyper.tau
-    if (
-        CATALOGUE[hyper.algo].model_class is MaskedDQN
-    ):  # with tau it follows its network at every update, as the others do
+    if CATALOGUE[hyper.algo].model_class is MaskedDQN:
+        # With tau it follows its network at every update, as the others do.
         keywords["target_update_interval"] = hyper.num_envs * hyper.train_freq if hyper.tau else _DQN_COPY_STEPS
     if "action_noise" in CATALOGUE[hyper.algo].uses:
         keywords["action_noise"] = NormalActionNoise(np.zeros(num_actions), np.full(num_actions, hyper.action_noise))
+        keywords["actor_rate_share"] = hyper.actor_rate_share
     return keywords
 
 

@@ -24,6 +24,7 @@ class Hyperparameters(Model):
     width: Annotated[int, Field(ge=1, le=4096)]  # features of each layer
     depth: Annotated[int, Field(ge=1, le=32)]  # layers, or rounds of message passing
     landmarks: Annotated[int, Field(ge=0, le=64)] = 0  # waves a side with which drones learn places of a fixed layout
+    bottleneck: Annotated[int, Field(ge=0, le=4096)] = 0  # features into which an MLP first squeezes the observation
     steps: Count  # the default budget; the learning rate falls over this many steps whatever the budget is
     num_envs: Annotated[int, Field(ge=1, le=65_536)]
     rollout_steps: Annotated[int, Field(ge=2, le=65_536)]  # of each copy, between updates
@@ -35,6 +36,7 @@ class Hyperparameters(Model):
     train_freq: Count = 1  # steps of each copy, between updates
     tau: Annotated[float, Field(gt=0, le=1)] | None = None  # None: 0.005; but DQN copies its network every 2,000 steps
     action_noise: NonNegative = 0.1  # the deviation with which TD3 and DDPG explore, where actions span -1 to 1
+    actor_rate_share: Positive = 1.0  # in TD3 and DDPG, the actor's learning rate over the critic's
     gamma: Share
     gae_lambda: Share
     optimiser: Literal["usual", "muon"] = "usual"  # usual: the algorithm's own, which for most is Adam

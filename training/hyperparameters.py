@@ -45,9 +45,10 @@ def _defaults(spaces: Spaces, bare: Spaces, effects: WrapperEffects, choices: Ma
         defaults["network"] = MLP
     if not family.has("network"):
         defaults["network"] = MLP
-    general = dict(common.get(str(choices.get("algo", tuned.get("algo"))), {}))
+    algo = choices.get("algo", tuned.get("algo"))
+    general: dict[str, Any] = next((table for algos, table in common.items() if algo in algos.split()), {})
     if choices.get("network", (defaults | general)["network"]) == MLP:
-        general |= common[MLP]
+        general = common[MLP] | general
     defaults |= tuned | general if family.has("network") else general | tuned
     if has_other_actions:
         defaults["algo"] = "ppo"

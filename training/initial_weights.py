@@ -17,7 +17,7 @@ from ..core.registry import get_family
 from ..core.task import Task
 from ..policies.names import PRETRAINED, network_of
 
-_ARCHITECTURE = ("algo", "network", "width", "depth", "landmarks")
+_ARCHITECTURE = ("algo", "network", "width", "depth", "landmarks", "bottleneck")
 
 
 def init_name(init: PathLike | None) -> str | None:

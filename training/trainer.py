@@ -28,7 +28,7 @@ from .rewards import LearnerRewards, SharedBaseline
 from .stopping import StopRequest
 from .validation import Validator
 
-_PICTURE_EVERY_S = 10  # drawing the curve takes longer than many an update
+_PICTURE_EVERY_S = 60  # drawing the curve takes longer than many an update
 _DIVERGED_WEIGHT = 1e4  # no sound network of ours comes near it
 
 

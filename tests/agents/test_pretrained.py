@@ -1,11 +1,18 @@
 """Each shipped agent scores as it did when it was released. Run this file to add the scores of a new one."""
 
 import json
+import re
 from pathlib import Path
 
 import numpy as np
 import pytest
 import skyhaul
+from skyhaul.agents.run_folder import RunFolder
+from skyhaul.agents.spaces import spaces_of
+from skyhaul.cli.options import parse_pairs
+from skyhaul.envs.env import SkyhaulEnv
+from skyhaul.envs.probing import WrapperEffects
+from skyhaul.training.hyperparameters import choose_hyperparameters
 
 FILE = Path(__file__).with_name("pretrained_scores.json")
 PRETRAINED = Path(skyhaul.__file__).parent / "agents" / "pretrained"
@@ -45,6 +52,16 @@ def test_a_shipped_agent_scores_as_released(run):
     assert len(changed) <= 1
     for now, released in changed:
         assert now["objective"] == pytest.approx(released["objective"], rel=0.1)
+
+
+@pytest.mark.parametrize("run", RUNS)
+def test_a_shipped_agents_command_still_gives_its_hyperparameters(run):
+    folder = RunFolder(PRETRAINED / run)
+    recipe = folder.read_recipe()
+    pairs = re.findall(r"--hyper (\S+)", folder.read_command() or "")
+    spaces = spaces_of(SkyhaulEnv(recipe.env).task)
+    today = choose_hyperparameters(spaces, spaces, WrapperEffects(), parse_pairs(pairs, "--hyper"), 0, False)
+    assert today.to_dict() == recipe.hyperparameters.to_dict()
 
 
 if __name__ == "__main__":

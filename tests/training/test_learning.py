@@ -10,6 +10,7 @@ import skyhaul
 import torch
 from cases import quiz
 from safetensors.torch import load_file
+from skyhaul.agents.slow_actor import SlowActorDDPG
 from torch import nn
 
 pytestmark = [
@@ -118,9 +119,17 @@ def test_an_algorithm_learns_the_right_choices(register, train, hyper):
     "hyper",
     [
         {"algo": "ppo", "steps": 6144, "learning_rate": 0.02, "entropy_coef": 0, "batch_size": 256, "epochs": 8},
-        {"algo": "sac", "steps": 1536, "learning_rate": 0.02, "reward_scale": 10},
+        {"algo": "sac", "steps": 1536, "learning_rate": 0.02, "reward_scale": 10, "bottleneck": 0},
         {"algo": "td3", "steps": 1536, "learning_rate": 0.01, "epochs": 6},
-        {"algo": "ddpg", "steps": 1536, "learning_rate": 0.01, "learning_starts": 256},
+        {
+            "algo": "ddpg",
+            "steps": 1536,
+            "learning_rate": 0.01,
+            "learning_starts": 256,
+            "bottleneck": 0,
+            "actor_rate_share": 1,
+        },
+        {"algo": "ddpg", "steps": 2560, "learning_rate": 0.005, "learning_starts": 256, "actor_rate_share": 0.3},
     ],
     ids=lambda hyper: hyper["algo"],
 )
@@ -129,6 +138,14 @@ def test_an_algorithm_learns_the_right_levels(register, train, hyper):
     run = train(env_id, "mlp", **hyper)
     errors = np.abs(answers(env_id, run) - quiz.RIGHT_LEVELS)
     assert errors.mean() < 0.1  # no single level for all cues does better than 0.4
+
+
+def test_a_slow_actor_takes_smaller_steps_than_its_critic():
+    env = gym.make("Pendulum-v1")
+    model = SlowActorDDPG("MlpPolicy", env, learning_rate=0.5, actor_rate_share=0.2, learning_starts=0, batch_size=2)
+    model.learn(2)
+    assert [part.optimizer.param_groups[0]["lr"] for part in (model.actor, model.critic)] == [0.1, 0.5]
+    assert model.policy_delay == 1  # as in DDPG, and not in TD3
 
 
 @pytest.mark.parametrize(

@@ -12,6 +12,10 @@ from skyhaul.agents.algorithms import build_model, build_policy
 from skyhaul.agents.run_folder import RunFolder
 from skyhaul.agents.spaces import spaces_of
 from skyhaul.agents.vec_env import SkyhaulVecEnv
+from skyhaul.core.factory import factory_for
+from skyhaul.training.config import make_config
+from skyhaul.training.demonstrations import Demonstrations
+from skyhaul.training.imitation import Imitation
 from torch._subclasses import FakeTensorMode
 from torch.fx.experimental.symbolic_shapes import ShapeEnv
 
@@ -97,6 +101,42 @@ def test_a_network_makes_no_tensor_on_the_cpu_when_it_is_elsewhere(monkeypatch, 
     policy = build_policy(spaces_of(env.task), hyper).to("meta")
     observations, _ = policy.obs_to_tensor(env.reset())
     masks = {"action_masks": env.action_masks()} if hyper.algo == "maskable-ppo" else {}
-    with FakeTensorMode(shape_env=ShapeEnv(), allow_non_fake_inputs=True), torch.no_grad():
+    with fake_tensors(), torch.no_grad():
         actions, values, log_likelihoods = policy(observations, **masks)
     assert {tensor.device.type for tensor in (actions, values, log_likelihoods)} == {"meta"}
+
+
+def fake_tensors():
+    return FakeTensorMode(shape_env=ShapeEnv(), allow_non_fake_inputs=True)
+
+
+def model_elsewhere(name, **hyper):
+    config = make_config(
+        factory_for(name, {}),
+        **dict.fromkeys(["network", "validation_instances", "imitate", "init", "trust_code"]),
+        seed=0,
+        hyper={"num_envs": 2, "buffer_size": 8, **hyper},
+    )
+    env = SkyhaulVecEnv(2, name)
+    return config, env, build_model(spaces_of(env.task), env, config.hyper, device="meta")
+
+
+@pytest.mark.parametrize(("name", "algo"), [(RATE, "dqn"), ("Scheduling-v0", "ddpg"), ("DronesPpp-v0", "sac")])
+def test_a_replay_buffer_and_what_learns_from_it_follow_the_device(name, algo):
+    _, _, model = model_elsewhere(name, algo=algo)
+    model.replay_buffer.full = True
+    with fake_tensors():
+        if algo == "dqn":
+            loss = model._loss(4)
+        else:
+            steps = model.replay_buffer.sample(4)
+            loss = model.critic_target(steps.observations, steps.actions)[0] - steps.rewards
+    assert loss.device.type == "meta"
+
+
+def test_the_imitation_and_the_rollout_buffer_follow_the_device(tmp_path):
+    config, env, model = model_elsewhere(RATE)
+    steps = Demonstrations({"": env.reset()}, env.action_masks(), np.zeros(2, int), np.zeros(2, np.float32))
+    with fake_tensors():
+        loss = Imitation(config, model, RunFolder(tmp_path))._loss(steps, np.arange(2))
+    assert {loss.device.type, model.rollout_buffer.device.type} == {"meta"}
