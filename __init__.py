@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from . import wrappers as wrappers
     from .agents.vec_env import make_sb3_vec_env as make_sb3_vec_env
     from .benchmark.evaluation import evaluate as evaluate
+    from .benchmark.loading import load_results as load_results
     from .benchmark.reporting.results import Results as Results
     from .benchmark.reporting.statistics import Row as Row
     from .benchmark.running.episodes import Episode as Episode
@@ -50,6 +51,7 @@ if TYPE_CHECKING:
 _NAMES = {
     ".agents.vec_env": ["make_sb3_vec_env"],
     ".benchmark.evaluation": ["evaluate"],
+    ".benchmark.loading": ["load_results"],
     ".benchmark.reporting.results": ["Results"],
     ".benchmark.reporting.statistics": ["Row"],
     ".benchmark.running.episodes": ["Episode"],

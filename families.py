@@ -78,6 +78,10 @@ _register(
     transfers={
         name: {"8 dB of shadowing": {"shadowing_db": 8.0}} for name in ("DronesHotspots-v0", "DronesStadium-v0")
     },
+    variants={
+        name: {"alpha 0": {"alpha": 0.0}, "alpha inf": {"alpha": float("inf")}}
+        for name in ("DronesPpp-v0", "DronesStadium-v0")
+    },
     networks="skyhaul.agents.networks.drones_signals:NETWORKS",
 )
 _register(

@@ -19,6 +19,7 @@ from .figures import figures
 from .instances import instances
 from .listing import list_ids
 from .render import render
+from .report import report
 from .results import results
 from .search import search
 from .sites import sites
@@ -46,7 +47,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 app.command("list")(list_ids)
-for command in (evaluate, train, export, instances, solve, render, figures, results, speed, sites, search):
+for command in (evaluate, report, train, export, instances, solve, render, figures, results, speed, sites, search):
     app.command()(command)
 
 

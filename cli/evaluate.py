@@ -11,16 +11,18 @@ from .options import (
     InstanceFile,
     Instances,
     Jobs,
+    Published,
     Ray,
     Set,
     TrustCode,
+    Versus,
     console,
     counting,
     env_settings,
     fresh_folder,
     id_for,
     parse_sweep,
-    print_table,
+    print_results,
     require_settings,
     split_list,
     split_pairs,
@@ -64,6 +66,8 @@ def evaluate(
     ray: Ray = None,
     time_limit: Annotated[float | None, typer.Option(help="Seconds after which a policy fails an instance.")] = None,
     reference: Annotated[bool, typer.Option(help="Run the solver that gives the reference, if not listed.")] = True,
+    versus: Versus = None,
+    published: Published = False,
     trust_code: TrustCode = False,
     out: Annotated[Path | None, typer.Option(help="The results folder; a new one under results/ unless given.")] = None,
     resume: Annotated[bool, typer.Option("--resume", help=_RESUME_HELP)] = False,
@@ -104,6 +108,8 @@ def evaluate(
                 time_limit_s=time_limit,
                 trust_code=trust_code,
                 reference=reference,
+                versus=versus,
+                published=published,
                 raise_errors=raise_errors,
                 progress=report,
                 **settings,
@@ -111,9 +117,7 @@ def evaluate(
     except KeyboardInterrupt:
         console(stderr=True).print(f"Interrupted. Repeat the command with --out {folder} --resume to complete it.")
         raise
-    for table in results.tables:
-        print_table(table.title, table.header, table.rows, table.notes, table.best_rows)
-    console().print(f"Results are in {folder}; open its report.html.")
+    print_results(results, folder)
     succeeded = {(row.env, row.policy) for row in results.summary if row.objective}
     if lost := [row for row in results.summary if (row.env, row.policy) not in succeeded]:
         console(stderr=True).print(f"error: {lost[0].policy} has no feasible episode on {lost[0].env}.")

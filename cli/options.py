@@ -9,7 +9,7 @@ import tomllib
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from rich import box
@@ -20,6 +20,9 @@ from rich.table import Table
 from ..core.errors import SkyhaulError
 from ..core.files import is_file_setting, parse_value, read_text
 from ..core.ids import check_settings
+
+if TYPE_CHECKING:
+    from ..benchmark.reporting.results import Results
 
 _LINE_EVERY_S = 10
 
@@ -34,6 +37,8 @@ _TRUST_HELP = "Load SB3 zips, and runs that name code outside Skyhaul. Either ca
 TrustCode = Annotated[bool, typer.Option("--trust-code", "--trust-zip", help=_TRUST_HELP)]
 OutFolder = Annotated[Path | None, typer.Option(help="The folder to write; a new one under results/ unless given.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace --out if it exists.")]
+Versus = Annotated[str | None, typer.Option(metavar="POLICY", help="The row that gains are measured against.")]
+Published = Annotated[bool, typer.Option("--published", help="Add the stored rows of the results page.")]
 Jobs = Annotated[int, typer.Option(help="Local worker processes; -1 for every core.")]
 Ray = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Ray cluster; 'local' starts one.")]
 
@@ -86,6 +91,13 @@ def print_table(
     for place, row in enumerate(rows):
         table.add_row(*row, style="bold" if place in bold_rows else None)
     console().print(table, *notes, "", sep="\n")
+
+
+def print_results(results: "Results", folder: Path | None) -> None:
+    """An evaluation's tables, and where the rest is."""
+    for table in results.tables:
+        print_table(table.title, table.header, table.rows, table.notes, table.best_rows)
+    console().print(f"Results are in {folder}; open its report.html.")
 
 
 def split_pairs(pairs: Iterable[str] | None, flag: str) -> dict[str, str]:

@@ -1,6 +1,5 @@
 """`skyhaul results`."""
 
-import shlex
 from pathlib import Path
 from typing import Annotated
 
@@ -26,11 +25,13 @@ def results(
     out: OutFolder = None,
     resume: Annotated[bool, typer.Option("--resume", help="Run only what --out still lacks.")] = False,
 ) -> None:
-    """Write results.md: each shipped agent beside the paper's algorithm and the best classical policies."""
-    from ..benchmark import standings
+    """Measure the published results again: every policy and agent that ships. Write results.md, and its data."""
     from ..benchmark.reporting.charts import write_chart
-    from ..benchmark.reporting.results_page import results_page
-    from ..benchmark.reporting.time_section import CHART_NAME, time_chart
+    from ..benchmark.standings.results_page import results_page
+    from ..benchmark.standings.standing import measure
+    from ..benchmark.standings.time_section import CHART_NAME, time_chart
+    from ..benchmark.standings.trials import CITY, Kind, trials_of
+    from ..envs.env import SkyhaulEnv
     from ..parallel.workers import Workers
     from ..policies.names import PRETRAINED, make_policy
 
@@ -48,29 +49,22 @@ def results(
     trials = [
         trial
         for family in families
-        for trial in standings.trials_of(family, city, reading)
-        if trial.env in names or not names
+        for trial in trials_of(family, city, reading)
+        if (trial.env in names or not names) and (city or trial.name != CITY)
     ]
-    if city and not any(trial.name == standings.CITY for trial in trials):
+    in_a_city = [trial for trial in trials if trial.name == CITY]
+    if city and not in_a_city:
         raise SkyhaulError("None of these ids is tried in a city. Leave out --city, or add a family's first id.")
-    every = []
-    time_sweeps = []
+    for trial in in_a_city:
+        SkyhaulEnv(trial.env, **trial.settings)  # so that a bad file shows now, and not an hour on
+    standings = []
     with Workers(jobs=jobs, ray=ray).started() as pool, counting("evaluations") as report:
         for done, trial in enumerate(trials):
             report(done, len(trials))
-            classical = standings.classical_results(trial, episodes, pool, folder)
-            every.append(standings.with_agents(classical, trial, pool, folder))
-            if standings.is_tried_against_time(trial):
-                time_sweeps.append(standings.against_time(trial, episodes, pool, folder))
+            standings.append(measure(trial, episodes, pool, folder))
         report(len(trials), len(trials))
-    flags = [
-        *(("--env", name) for name in names),
-        ("--episodes", episodes),
-        ("--city", city and city.name),
-        *(("--set", pair) for pair in set_ or ()),
-    ]
-    command = shlex.join(["skyhaul", "results", *(str(word) for flag in flags if flag[1] for word in flag)])
-    write_file(folder / "results.md", results_page(every, command, city.name if city else None, time_sweeps))
+    write_file(folder / "results.md", results_page(standings, names))
+    time_sweeps = [standing.results for standing in standings if standing.trial.kind is Kind.TIME]
     if time_sweeps:
         write_chart(time_chart(time_sweeps), folder / "images", CHART_NAME)
     console().print(f"Wrote {folder / 'results.md'}")

@@ -1,6 +1,6 @@
 """A family's solvers and bounds."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -41,6 +41,7 @@ class Baselines:
         online: Where the task hides the future: the solvers that decide without looking at it. Tables mark all others.
         tuning: For a solver, cached work that it does once for all instances like one. Timings leave that out.
         paper_metric: The score's metric in which the paper reports, if that is not the objective.
+        too_slow: From an instance, the solvers that seldom finish on it. `skyhaul results` leaves them out.
         notes: What a table must say about a solver or rule.
     """
 
@@ -60,6 +61,7 @@ class Baselines:
     tuning: Mapping[str, Callable[[Any], object]] = field(default_factory=dict)
     paper_metric: str | None = None
     notes: Mapping[str, str] = field(default_factory=dict)
+    too_slow: Callable[[Any], Collection[str]] | None = None
 
     def __post_init__(self) -> None:
         for name, function in {**self.solvers, **self.rules, **self.bounds}.items():

@@ -105,6 +105,7 @@ class Family:
         experiments: Functions that `skyhaul figures` runs, by name.
         transfers: The ids on which `skyhaul results` tries the agent away from its training, each with any further
             trials as settings by name. The first id is also tried at twice the size, and in a city.
+        variants: Other settings, by id and name, at which `skyhaul results` sets all classical policies side by side.
         timed_id: The id that `skyhaul speed` measures. It is the first unless given.
     """
 
@@ -128,6 +129,7 @@ class Family:
     experiments: _Part[Mapping[str, Any] | None] = _Part(None)
     timed_id: str | None = None
     transfers: Mapping[str, Mapping[str, Mapping[str, Any]]] | None = None
+    variants: Mapping[str, Mapping[str, Mapping[str, Any]]] | None = None
 
     def __post_init__(self) -> None:
         if not (isinstance(self.name, str) and self.name):

@@ -165,6 +165,11 @@ def _escape_formula(cell: object) -> object:
     return cell
 
 
+def unescape_formula(cell: str) -> str:
+    """The text that `csv_text` was given for a cell."""
+    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell, 1) else cell
+
+
 def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     """A CSV table. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     text = io.StringIO()

@@ -62,6 +62,11 @@ def registered_families() -> list[Family]:
     return list(_FAMILIES.values())
 
 
+def is_registered(name: object) -> bool:
+    """Whether there is a family of this name."""
+    return isinstance(name, str) and name in _FAMILIES
+
+
 def _unregistered(kind: str, name: object, known: Iterable[str]) -> SkyhaulError:
     way_out = "If another package registers it, import that first; in a command, write --env PACKAGE:ID."
     return SkyhaulError(f"{unknown(kind, name, known)} {way_out}")
@@ -69,9 +74,9 @@ def _unregistered(kind: str, name: object, known: Iterable[str]) -> SkyhaulError
 
 def get_family(name: object) -> Family:
     """The family of this name."""
-    if not isinstance(name, str) or name not in _FAMILIES:
+    if not is_registered(name):
         raise _unregistered("family", name, _FAMILIES)
-    return _FAMILIES[name]
+    return _FAMILIES[str(name)]
 
 
 def family_of(preset: object) -> Family:

@@ -47,4 +47,4 @@ skyhaul.register("me/Flight-v0", base="DronesHotspots-v0", wrappers=[FlightBudge
 if __name__ == "__main__":
     policies = {"padd": "padd", "flown": FlownPadd(), "agent": "pretrained@wrapped=true", "random": "random"}
     metrics = {"flight": "info.flight_m", "rates": "user_rate_bps"}
-    print(skyhaul.evaluate("me/Flight-v0", policies, episodes=2, metrics=metrics, reference=False))
+    print(skyhaul.evaluate("me/Flight-v0", policies, episodes=2, metrics=metrics, reference=False, versus="flown"))

@@ -44,6 +44,7 @@ def test_every_script_is_run_here():
     assert {path.stem for path in (ROOT / "examples").glob("*.py")} == SCRIPTS.keys()
 
 
+@pytest.mark.usefixtures("without_pictures")
 @pytest.mark.parametrize("name", SCRIPTS)
 def test_a_script_runs(tmp_path, monkeypatch, capsys, name):
     monkeypatch.chdir(tmp_path)

@@ -18,6 +18,7 @@ BASELINES = Baselines(
     replay=replay,
     paper="first-fit",
     reference_bound="lp",
+    too_slow=lambda instance: ("exact",),
     strongest="bid-price-timed",
     quick_solvers=("bid-price", "bid-price-timed", "random"),
     online=("first-fit", "bid-price", "bid-price-timed"),

@@ -1,8 +1,14 @@
 """Reference policies and bounds for the deployment family."""
 
 from ...core.baselines import Baselines
+from ...envs.deployment.instance import DeploymentInstance
 from . import anneal, bounds, exact, greedy, lagrangian, tabu
 from .replay import replay
+
+
+def _is_provable(instance: DeploymentInstance) -> bool:
+    return instance.num_sites <= exact.MOST_PROVABLE_SITES
+
 
 BASELINES = Baselines(
     solvers={
@@ -22,7 +28,8 @@ BASELINES = Baselines(
     published="tabu-lagrangian",
     paper_metric="F",
     reference="exact",
-    provable=lambda instance: instance.num_sites <= exact.MOST_PROVABLE_SITES,
+    provable=_is_provable,
+    too_slow=lambda instance: () if _is_provable(instance) else ("exact", "single-hop", "fibre-only"),
     quick_solvers=("greedy", "random"),
     strongest="anneal",
     timed="greedy",

@@ -1,6 +1,7 @@
 """What every chart shares: a grid of panels, a legend, and its PDF, PNG and CSV."""
 
 import math
+import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,6 +19,7 @@ from .statistics import OTHER_CONDITIONS
 
 CONDITIONS_NOTE = f"{OTHER_CONDITIONS} not played under the same conditions as an agent"
 _PANEL_INCHES = (4.2, 3.0)
+_Y_LABEL_LETTERS = 30  # that fit beside a panel
 _LEAST_WIDTH_INCHES = 5.0  # at which the text can still be read in one column of a paper
 _LEGEND_ROW_INCHES = 0.2
 _LEGEND_LETTERS = 56
@@ -72,7 +74,7 @@ def panels(count: int, most_columns: int = 3) -> tuple[Figure, list[Axes]]:
 def name_axes(axes: Axes, x_label: str, y_label: str, title: str) -> None:
     """Write what a panel shows."""
     axes.set_xlabel(as_text(x_label), fontsize=9)
-    axes.set_ylabel(as_text(y_label), fontsize=9)
+    axes.set_ylabel(textwrap.fill(as_text(y_label), _Y_LABEL_LETTERS), fontsize=9)
     axes.set_title(as_text(title), fontsize=9)
 
 

@@ -57,10 +57,11 @@ def _is_rough(by_instance: np.ndarray) -> bool:
     return len(rounded) < FEWEST_INSTANCES or len(rounded) - num_commonest < FEWEST_DIFFERING
 
 
-def estimate(values: ArrayLike) -> Estimate | None:
+def estimate(values: ArrayLike, less_runs: ArrayLike = (0.0,)) -> Estimate | None:
     """The mean of values [instances] or [runs][instances], of which NaN marks those that are missing.
 
     With several runs, the spread among instances and the spread among runs each give a margin, and their squares add.
+    Where the values are gains over the mean of a rival's runs, `less_runs` holds each one's mean, and gives a third.
     """
     table = np.atleast_2d(np.asarray(values, float))
     present = ~np.isnan(table)
@@ -73,7 +74,7 @@ def estimate(values: ArrayLike) -> Estimate | None:
     if table.size == 1:
         return Estimate(mean, None, None, rough=True)
     by_run = np.nanmean(table - by_instance, axis=1)
-    below, above = np.hypot(_margins(by_instance), _margins(by_run))
+    below, above = np.hypot.reduce([_margins(by_instance), _margins(by_run), _margins(-np.asarray(less_runs))])
     return Estimate(mean, mean - float(below), mean + float(above), _is_rough(by_instance))
 
 

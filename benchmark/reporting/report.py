@@ -13,6 +13,7 @@ from PIL import Image
 from ...core.files import write_file
 from ...core.loading import load_instance, load_solution
 from ...core.pictures import picture
+from ...core.registry import is_registered
 from ...core.versions import versions
 from ..running.episodes import Episode
 from ..running.summary import PlanSummary
@@ -35,7 +36,7 @@ def _pictures(plan: PlanSummary, episodes: list[Episode]) -> list[dict[str, str]
     pictures = []
     for episode in episodes:
         instance = episode.picture and (episode.picture["instance"] or plan.pictured_instance)
-        if episode.picture and instance:
+        if episode.picture and instance and is_registered(instance.get("family")):
             content = io.BytesIO()
             pixels = picture(load_instance(instance), load_solution(episode.picture["solution"]))
             Image.fromarray(pixels).save(content, "webp")

@@ -36,11 +36,11 @@ class Results:
 
     def __init__(self, plans: Sequence[PlanSummary], played: Sequence[Episode]) -> None:
         self.plans = list(plans)
-        self._played = in_order(played, plans)  # with those of the solvers that have no row
+        self.played = in_order(played, plans)  # with those of the solvers that have no row
         self.episodes: list[Episode] = []
         self.summary: list[Row] = []
         by_plan = defaultdict(list)
-        for episode in self._played:
+        for episode in self.played:
             by_plan[episode.env, episode.at].append(episode)
         claims: dict[str, list[str]] = defaultdict(list)
         for plan in plans:
@@ -128,7 +128,7 @@ class Results:
             if not overwrite:
                 require_unused(path, "Choose another, or pass overwrite=True.")
             journal = Journal(path)
-            journal.write_episodes(self._played)
+            journal.write_episodes(self.played)
             journal.write_plans(self.plans)
             self.write_reports(path)
 

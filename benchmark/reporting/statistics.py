@@ -116,27 +116,32 @@ def _grid(plan: PlanSummary, episodes: list[Episode], value_of: Callable[[Episod
     return np.divide(sums, counts, out=np.full_like(sums, np.nan), where=counts > 0)
 
 
-def _earned(episode: Episode) -> float:
+def earned(episode: Episode) -> float:
+    """Its objective, or 0 if it failed."""
     return (episode.objective or 0.0) if episode.feasible else 0.0
 
 
-def _paired(plan: PlanSummary, episodes: list[Episode], rivals: list[Episode]) -> Paired:
-    rival_of = {episode.seed: episode for episode in rivals}
+def paired(plan: PlanSummary, episodes: list[Episode], rivals: list[Episode]) -> Paired:
+    """A policy's episodes beside a rival's. A rival with several runs is their mean, and adds their spread."""
+    by_seed = defaultdict(list)
+    for rival in rivals:
+        by_seed[rival.seed].append(earned(rival))
 
     def gap(episode: Episode) -> float:
-        earned = _earned(episode)
-        rivals_earned = _earned(rival_of[episode.seed])
-        is_tie = abs(earned - rivals_earned) <= TOLERANCE * max(abs(earned), abs(rivals_earned))
-        return 0.0 if is_tie else earned - rivals_earned
+        own = earned(episode)
+        rivals_own = fmean(by_seed[episode.seed])
+        is_tie = abs(own - rivals_own) <= TOLERANCE * max(abs(own), abs(rivals_own))
+        return 0.0 if is_tie else own - rivals_own
 
     gaps = _grid(plan, episodes, gap)
     failed = _grid(plan, episodes, lambda episode: not episode.feasible).any(axis=0)
     rival_failed = _grid(plan, rivals, lambda episode: not episode.feasible).any(axis=0)
     signs = np.select([failed, rival_failed], [-1, 1], np.sign(gaps.mean(axis=0)))
-    zero_flatters = (failed | rival_failed).any() and min(map(_earned, [*episodes, *rivals])) < 0
+    zero_flatters = (failed | rival_failed).any() and min(map(earned, [*episodes, *rivals])) < 0
+    rivals_runs = _grid(plan, rivals, earned).mean(axis=1)
     return Paired(
         against=rivals[0].policy,
-        difference=None if zero_flatters else estimate(gaps),
+        difference=None if zero_flatters else estimate(gaps, less_runs=rivals_runs),
         wins=int(np.sum(signs > 0)),
         ties=int(np.sum(signs == 0)),
         losses=int(np.sum(signs < 0)),
@@ -215,7 +220,7 @@ def _row(plan: PlanSummary, label: str, episodes: list[Episode], rivals: list[Ep
         objective=estimate(objectives),
         share=_clipped(estimate(shares), highest_share) if has_shares else None,
         reference=reference_name(episodes),
-        paired=_paired(plan, episodes, rivals) if rivals and label != rivals[0].policy else None,
+        paired=paired(plan, episodes, rivals) if rivals and label != rivals[0].policy else None,
         seconds=mean_seconds(solved),
         evaluations=_mean(episode.evaluations for episode in solved),
         metrics={name: fmean(episode.metrics[name] for episode in solved) for name in metric_names},
@@ -223,9 +228,7 @@ def _row(plan: PlanSummary, label: str, episodes: list[Episode], rivals: list[Ep
         first_error=_first_error(episodes),
         columns={name: column(name) for name in plan.metrics or ()},
         violations=dict(Counter(name for episode in episodes for name in episode.violations)),
-        new_bests=sum(
-            beats(_earned(episode), episode.reference) for episode in solved if episode.reference is not None
-        ),
+        new_bests=sum(beats(earned(episode), episode.reference) for episode in solved if episode.reference is not None),
         runs=len(objectives),
         iqm=interquartile(objectives) if policy.runs else None,
         share_iqm=_clipped(interquartile(shares), highest_share) if policy.runs and has_shares else None,
@@ -242,6 +245,6 @@ def summarise(plan: PlanSummary, episodes: list[Episode]) -> list[Row]:
     by_label = defaultdict(list)
     for episode in episodes:
         by_label[episode.policy].append(episode)
-    rivals = by_label[plan.paper] if plan.paper else []
+    rivals = by_label[plan.rival] if plan.rival else []
     has_shares = all((episode.reference or 0) >= 0 for episode in episodes)
     return [_row(plan, label, by_label[label], rivals, has_shares) for label in plan.policies]

@@ -12,6 +12,7 @@ from ..running.summary import PlanSummary
 from .intervals import FEWEST_DIFFERING, FEWEST_INSTANCES, Estimate
 from .per_user import FEWEST_FOR_PERCENTILE
 from .quantities import Quantity, metric_quantity
+from .references import BOUND
 from .statistics import OTHER_CONDITIONS, Row
 
 ROUGH = "†"
@@ -202,7 +203,8 @@ def _row_notes(row: Row, rows: list[Row], seeks_proof: bool) -> Iterator[str]:
     if row.at and all(other.proved_optimal == other.episodes for other in rows if other.policy == row.policy):
         yield f"{row.policy} proved optimality on every instance."
     elif row.proved_optimal or seeks_proof:
-        yield f"{name} proved optimality on {row.proved_optimal} of {row.episodes} instances."
+        so_what = ", so the shares are of a bound" if row.reference == BOUND else ""
+        yield f"{name} proved optimality on {row.proved_optimal} of {row.episodes} instances{so_what}."
     if row.new_bests:
         yield f"{name} is a new best on {row.new_bests} of {row.episodes} instances: it beats the reference."
     if row.violations:
@@ -229,12 +231,15 @@ def _table_notes(plans: list[PlanSummary], rows: list[Row], has_rough_cell: bool
         yield f"Too few episodes to trust the intervals: with under {FEWEST_INSTANCES} they are often too narrow."
     elif has_rough_cell:
         yield ROUGH_NOTE
+    if len(plans[0].own_policies) < len(plans[0].policies):
+        played = ", ".join(plans[0].own_policies)
+        yield f"All rows but {played} are the published ones. Their times are left out, being from another machine."
     yield from _column_notes(plans[0], rows)
     unlisted = [label for label in plans[0].unlisted if plans[0].conditions_of(label)]
     if unlisted or any(row.conditions for row in rows):
         yield f"{OTHER_CONDITIONS} This policy did not play under the same conditions as an agent. Its note says how."
     for label in unlisted:
-        role = "the rival" if label == plans[0].paper else "the reference"
+        role = "the rival" if label == plans[0].rival else "the reference"
         yield f"{label} {OTHER_CONDITIONS}, {role}: {'; '.join(plans[0].conditions_of(label))}."
     plan_at = {plan.at: plan for plan in plans}
     for row in rows:

@@ -43,7 +43,8 @@ def same_answer(left: Episode, right: Episode, tolerance: float = 0.0, metrics: 
     pairs = [(left.objective or 0, right.objective or 0)]
     names = left.metrics.keys() & right.metrics.keys() & set(left.metrics if metrics is None else metrics)
     pairs += [(left.metrics[name], right.metrics[name]) for name in names]
-    pairs += [(sum(values), sum(right.per_user.get(name, ()))) for name, values in left.per_user.items()]
+    for name in left.per_user.keys() & {*right.per_user, *right.metrics}:
+        pairs.append((sum(left.per_user[name]), sum(right.per_user.get(name, ()))))
     return all(math.isclose(one, other, rel_tol=tolerance, abs_tol=1e-12 * bool(tolerance)) for one, other in pairs)
 
 

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from ...core.loading import load_solution
 from ...core.records import Solution
+from ...core.registry import is_registered
 
 CSV_COLUMNS = ("env", "policy", "seed", "objective", "reference", "share", "feasible", "seconds")
 OPTIONAL_CSV_COLUMNS = ("at", "run", "instance", "violations")
@@ -69,7 +70,7 @@ class Episode:
         instance: The file or list item that was played, with `instances=`.
         at: The point of a sweep, as in "num_cells=20".
         run: Which run played, where the policy is a folder of runs.
-        solution: With `keep_solutions`, the solution.
+        solution: With `keep_solutions`, the solution. It stays a dict if it is loaded without its family.
         trajectory: With `keep_solutions` and an instance that moves, the solution of every step.
         seconds_alone: Only in results of release 0.2.0, where an agent's `seconds` were its share of a batch's time:
             the time of the episode when it was played again by itself.
@@ -114,6 +115,16 @@ class Episode:
         return self.env, self.policy, self.seed
 
     @property
+    def place(self) -> tuple[str, str | None]:
+        """That of its plan."""
+        return self.env, self.at
+
+    @property
+    def answer(self) -> str:
+        """Its objective, as a message gives it."""
+        return "an error" if self.objective is None else f"{self.objective:.10g}"
+
+    @property
     def full_key(self) -> Key:
         """That of its job."""
         return Key(*self.key, self.at, self.run)
@@ -121,8 +132,8 @@ class Episode:
     def to_dict(self) -> dict[str, Any]:
         """The episode as JSON holds it."""
         content = dict(vars(self))
-        content["solution"] = self.solution.to_dict() if self.solution else None
-        content["trajectory"] = [solution.to_dict() for solution in self.trajectory] if self.trajectory else None
+        content["solution"] = _as_dict(self.solution) if self.solution else None
+        content["trajectory"] = list(map(_as_dict, self.trajectory)) if self.trajectory else None
         return content
 
     @classmethod
@@ -130,7 +141,15 @@ class Episode:
         """The episode that `to_dict` wrote, in this release or an earlier one."""
         fields = dict(content)
         if content.get("solution"):
-            fields["solution"] = load_solution(content["solution"])
+            fields["solution"] = _as_solution(content["solution"])
         if content.get("trajectory"):
-            fields["trajectory"] = list(map(load_solution, content["trajectory"]))
+            fields["trajectory"] = list(map(_as_solution, content["trajectory"]))
         return cls(**fields)
+
+
+def _as_solution(content: dict[str, Any]) -> Solution | dict[str, Any]:
+    return load_solution(content) if is_registered(content["family"]) else content
+
+
+def _as_dict(solution: Solution | dict[str, Any]) -> dict[str, Any]:
+    return solution if isinstance(solution, dict) else solution.to_dict()

@@ -2,12 +2,15 @@
 
 import os
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections import Counter
+from collections.abc import Container, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from ...core.errors import SkyhaulError
+from ...core.errors import SkyhaulError, unknown
 from ...core.keywords import agree
+from ...core.task import Task
+from ...policies.reference import PAPER
 from .episodes import Episode
 from .summary import PlanSummary, PolicySummary, spans_of
 
@@ -37,25 +40,30 @@ def changed_values(earlier: Mapping[str, Any], later: Mapping[str, Any]) -> Iter
 
 def _changed_files(earlier: Mapping[str, str], later: Mapping[str, str]) -> Iterator[str]:
     """Earlier releases did not say which policy a file belongs to, so one side may name more than the other."""
-    if not set(earlier.values()) <= set(later.values()):
-        yield from (f"the file {path} has changed" for path, digest in later.items() if digest not in earlier.values())
+    lost = Counter(earlier.values()) - Counter(later.values())
+    gained = Counter(later.values()) - Counter(earlier.values())
+    if lost:
+        yield from (f"the file {path} has changed" for path, digest in later.items() if digest in gained)
 
 
 def differences(earlier: PlanSummary, later: PlanSummary) -> Iterator[str]:
     """Why the episodes of two plans for one env cannot stand in one table."""
     yield from changed_values(earlier.keywords, later.keywords)
     yield from _changed_files(earlier.files, later.files)
+    if earlier.files and later.files and len(earlier.files) != len(later.files):  # as in a folder of traces
+        yield _changed("the number of files", len(earlier.files), len(later.files))
     for seeds, digest in later.instance_digests.items():
         if earlier.instance_digests.get(seeds, digest) != digest:
             yield f"the instance of seed {seeds} has changed"
     if earlier.time_limit_s != later.time_limit_s:
         yield _changed("time_limit_s", earlier.time_limit_s, later.time_limit_s)
-    if earlier.metrics is not None and later.metrics is not None and set(earlier.metrics) != set(later.metrics):
+    in_both = earlier.own_policies.keys() & later.own_policies.keys()
+    if in_both and earlier.metrics is not None and later.metrics is not None and {*earlier.metrics} != {*later.metrics}:
         yield _changed("the list of metrics", list(earlier.metrics), list(later.metrics))
     for name, source in earlier.metric_sources.items():
         if later.metric_sources.get(name, source) != source:
             yield _changed(f"the metric {name}", source, later.metric_sources[name])
-    for label in earlier.policies.keys() & later.policies.keys():
+    for label in in_both:
         one, other = earlier.policies[label], later.policies[label]
         yield from changed_values({label: one.identity}, {label: other.identity})
         yield from _changed_files(one.files, other.files)
@@ -79,8 +87,8 @@ def _merged_policy(earlier: PolicySummary, later: PolicySummary) -> PolicySummar
 
 def _merged(earlier: PlanSummary, later: PlanSummary) -> PlanSummary:
     seeds = range(min(earlier.first_seed, later.first_seed), max(earlier.seeds.stop, later.seeds.stop))
-    policies = earlier.policies | later.policies
-    for label in earlier.policies.keys() & later.policies.keys():
+    policies = earlier.policies | later.policies | earlier.own_policies | later.own_policies
+    for label in earlier.own_policies.keys() & later.own_policies.keys():
         policies[label] = _merged_policy(earlier.policies[label], later.policies[label])
     sources = []
     for seed in seeds:
@@ -95,7 +103,12 @@ def _merged(earlier: PlanSummary, later: PlanSummary) -> PlanSummary:
         policies=policies,
         unlisted=tuple(label for label in dict.fromkeys([*earlier.unlisted, *later.unlisted]) if label not in policies),
         unlisted_conditions=earlier.unlisted_conditions | later.unlisted_conditions,
+        metrics=tuple(dict.fromkeys([*(earlier.metrics or ()), *(later.metrics or ())])),
+        metric_sources=earlier.metric_sources | later.metric_sources,
+        quantity=earlier.quantity if later.quantity == Task.quantity else later.quantity,
         paper=later.paper or earlier.paper,
+        versus=later.versus or earlier.versus,
+        unit=earlier.unit if later.unit == Task.unit else later.unit,
         references=spans_of(sources),
         pictured_instance=first.pictured_instance or earlier.pictured_instance,
     )
@@ -118,11 +131,29 @@ def merge(earlier: Sequence[PlanSummary], later: Sequence[PlanSummary]) -> tuple
     return list(by_title.values()), objections
 
 
-def require_complete(plans: Sequence[PlanSummary], keys: set[tuple[Any, ...]], way_out: str) -> None:
+def own_rows(plans: Sequence[PlanSummary]) -> set[tuple[str, str | None, str]]:
+    """The env, the point and the label of each row that was played for these plans."""
+    return {(*plan.place, label) for plan in plans for label in plan.own_policies}
+
+
+def with_rival(plans: Sequence[PlanSummary], versus: str | None) -> list[PlanSummary]:
+    """Plans whose gains are measured against a row, where they have it. "paper" is the usual one; None keeps it."""
+    if versus is None:
+        return list(plans)
+    known = dict.fromkeys(label for plan in plans for label in (*plan.policies, plan.paper) if label)
+    if not isinstance(versus, str) or versus not in (*known, PAPER):
+        raise unknown("row for versus", versus, known)
+    return [replace(plan, versus=versus if versus in plan.policies else None) for plan in plans]
+
+
+def require_complete(plans: Sequence[PlanSummary], keys: Container[tuple[Any, ...]], way_out: str) -> None:
     """Refuse a table in which a policy lacks a seed. `keys` are those of the episodes that there are, or will be."""
     for plan in plans:
-        for label, policy in plan.policies.items():
-            for run in policy.runs or [None]:
+        needed = {label: policy.runs or [None] for label, policy in plan.policies.items()}
+        if any((plan.env, plan.paper, seed, plan.at, None) in keys for seed in plan.seeds):
+            needed.setdefault(str(plan.paper), [None])
+        for label, runs in needed.items():
+            for run in runs:
                 missing = [seed for seed in plan.seeds if (plan.env, label, seed, plan.at, run) not in keys]
                 if missing:
                     raise SkyhaulError(
@@ -133,10 +164,10 @@ def require_complete(plans: Sequence[PlanSummary], keys: set[tuple[Any, ...]], w
 
 def in_order(episodes: Sequence[Episode], plans: Sequence[PlanSummary]) -> list[Episode]:
     """Episodes in the order of the results: by env, seed and policy."""
-    plan_places = {(plan.env, plan.at): place for place, plan in enumerate(plans)}
+    plan_places = {plan.place: place for place, plan in enumerate(plans)}
 
     def order(episode: Episode) -> tuple[int, ...]:
-        plan_place = plan_places[episode.env, episode.at]
+        plan_place = plan_places[episode.place]
         labels = list(plans[plan_place].policies)
         if episode.policy not in labels:
             return plan_place, episode.seed, len(labels)

@@ -11,20 +11,31 @@ from ...core.versions import versions
 from .dispatch import LOST, Dispatcher, same_answer
 from .episodes import Episode, Job, Key
 from .journal import Journal
-from .merging import changed_values, merge, require_complete
+from .merging import changed_values, merge, own_rows, require_complete, with_rival
 from .summary import PlanSummary
 
 _MOST_REPLAYS = 5  # of each policy on each env
 _REPLAY_BUDGET_S = 60.0  # after which no further one begins
 _TOLERANCE = 1e-6
-_SHIPPED_TOLERANCE = 1e-3  # on another CPU, an agent or a search can end on another of several nearly equal answers
+OTHER_CPU_TOLERANCE = 1e-3  # there an agent or a search can end on another of several nearly equal answers
 _NEAR_LIMIT = 0.5  # of a time limit, which a solver that takes so long may have been hurried by
 
 
+def episodes_in(journal: Journal) -> int | None:
+    """How many an evaluation has that is to be resumed, unless it plays each of the user's instances once."""
+    counts = [plan.num_seeds for plan in journal.read_plans() if plan.num_seeds != plan.num_listed]
+    return max(counts, default=None)
+
+
 def resume(
-    journal: Journal, plans: Sequence[PlanSummary], jobs: Sequence[Job], dispatcher: Dispatcher
+    journal: Journal,
+    plans: Sequence[PlanSummary],
+    jobs: Sequence[Job],
+    dispatcher: Dispatcher,
+    given: Sequence[Episode],
+    versus: str | None,
 ) -> tuple[list[PlanSummary], list[Episode]]:
-    """Add plans to the folder's own. Returns them all, and the episodes that need not be played again."""
+    """Add plans to the folder's own. Returns them all, and the episodes that are done: its own and `given`."""
     stored, outdated = _with_new_solutions(journal.read_plans(), plans)
     merged, objections = merge(stored, plans)
     stored_by_title = {plan.title: plan for plan in stored}
@@ -32,8 +43,11 @@ def resume(
         if plan.title in stored_by_title:
             objections += _beyond_checking(stored_by_title[plan.title], plan)
     _refuse_if(objections, journal)
+    merged = with_rival(merged, versus)
     current = [episode for episode in journal.read_episodes() if episode.full_key not in outdated]
     finished = _still_valid(current, stored, plans)
+    played = own_rows(stored)  # which a published row of the same label must not fill up
+    finished |= {episode.full_key: episode for episode in given if (*episode.place, episode.policy) not in played}
     way_out = f"Name every policy of {journal.folder}, with all its episodes, or choose another --out."
     require_complete(merged, finished.keys() | {job.key for job in jobs}, way_out)
     of_policies = [job for job in jobs if job.is_listed or not (job.bound or job.stored)]
@@ -77,6 +91,8 @@ def _beyond_checking(stored: PlanSummary, plan: PlanSummary) -> Iterator[str]:
     """What may not change, since a replay of the finished episodes would then miss something."""
     if stored.first_seed != plan.first_seed:
         yield f"seed was {stored.first_seed} and is now {plan.first_seed}"
+    if stored.metrics is not None and {*stored.metrics} != {*(plan.metrics or ())}:
+        yield f"the list of metrics was {list(stored.metrics)} and is now {list(plan.metrics or ())}"
     if stored.keep_solutions not in (None, plan.keep_solutions):
         yield "keep_solutions has changed"
     if plan.keywords.get(WRAPPERS):
@@ -95,15 +111,13 @@ def _refuse_if(objections: Sequence[str], journal: Journal) -> None:
 def _still_valid(
     episodes: Sequence[Episode], stored: Sequence[PlanSummary], plans: Sequence[PlanSummary]
 ) -> dict[Key, Episode]:
-    """Episodes by key. Those of a solver that had no row lack what a row needs, so listing it runs it anew."""
-    was_listed = {(plan.env, plan.at, label) for plan in stored for label in plan.policies}
-    newly_listed = {(plan.env, plan.at, label) for plan in plans for label in plan.policies} - was_listed
-    known = {(plan.env, plan.at): plan.seeds for plan in stored}
+    """Episodes by key. Those of a published row, or of a solver with no row, lack something: listing it runs it."""
+    newly_listed = {(*plan.place, label) for plan in plans for label in plan.policies} - own_rows(stored)
+    known = {plan.place: plan.seeds for plan in stored}
     return {
         episode.full_key: episode
         for episode in episodes
-        if episode.seed in known.get((episode.env, episode.at), ())
-        and (episode.env, episode.at, episode.policy) not in newly_listed
+        if episode.seed in known.get(episode.place, ()) and (*episode.place, episode.policy) not in newly_listed
     }
 
 
@@ -141,8 +155,8 @@ def _other_answers(jobs: Sequence[Job], finished: Mapping[Key, Episode], dispatc
         stored = finished[job.key]
         if _can_repeat(job, episode, stored, dispatcher):
             objections.append(
-                f"{label} or a metric has changed, since seed {episode.seed} gave {_answer(stored)} and now gives "
-                f"{_answer(episode)}"
+                f"{label} or a metric has changed, since seed {episode.seed} gave {stored.answer} and now gives "
+                f"{episode.answer}"
             )
         else:
             warnings.warn(
@@ -157,7 +171,7 @@ def _agrees(replayed: Episode, stored: Episode, job: Job, dispatcher: Dispatcher
     spec = dispatcher.spec_of(job)
     if spec.is_users_code or ":" in spec.identity:  # an object, whose name does not say all
         return same_answer(replayed, stored, _TOLERANCE)
-    return same_answer(replayed, stored, _SHIPPED_TOLERANCE, dispatcher.plan_of(job).options.metrics)
+    return same_answer(replayed, stored, OTHER_CPU_TOLERANCE, dispatcher.plan_of(job).options.metrics)
 
 
 def _can_repeat(job: Job, replayed: Episode, stored: Episode, dispatcher: Dispatcher) -> bool:
@@ -166,7 +180,3 @@ def _can_repeat(job: Job, replayed: Episode, stored: Episode, dispatcher: Dispat
     if any(max(replayed.seconds or 0, stored.seconds or 0) > _NEAR_LIMIT * limit_s for limit_s in limits_s):
         return False
     return all(same_answer(episode, replayed) for episode in dispatcher.play_in_a_row([job, job]))
-
-
-def _answer(episode: Episode) -> str:
-    return "an error" if episode.objective is None else f"{episode.objective:.10g}"

@@ -60,6 +60,7 @@ class PolicySummary:
     Attributes:
         runs: The names of the runs that it pools; none if it is not a folder of runs.
         seeks_proof: Whether it is the family's solver that proves optimality.
+        is_published: Whether its episodes are those that ship, and were not played for this evaluation.
         solution_digests: By seed, those of its solutions, if they were made elsewhere.
     """
 
@@ -71,6 +72,7 @@ class PolicySummary:
     seeks_proof: bool = False
     curves: LearningCurves | None = None
     solution_digests: dict[str, str] = field(default_factory=dict)
+    is_published: bool = False
 
     def changed_seeds(self, other: "PolicySummary") -> list[str]:
         """The seeds for which both have a solution file, but not the same."""
@@ -96,6 +98,7 @@ class PlanSummary:
         unlisted: The labels of the solvers that ran only to be compared with.
         unlisted_conditions: How those played under other conditions than an agent, by label.
         paper: The label of the family's usual rival, if it has one.
+        versus: The label of the row that gains are measured against instead.
         references: Each source of the references, with the first seed that it holds for. With None, the listed
             policies give the reference.
         quantity: What the objective measures, such as "sum rate".
@@ -119,6 +122,7 @@ class PlanSummary:
     unlisted: tuple[str, ...] = ()
     unlisted_conditions: dict[str, tuple[str, ...]] = field(default_factory=dict)
     paper: str | None = None
+    versus: str | None = None
     references: list[tuple[int, ReferenceSource | None]] = field(default_factory=list)
     unit: Unit = Task.unit
     quantity: str = Task.quantity
@@ -128,6 +132,21 @@ class PlanSummary:
     def title(self) -> str:
         """The env, with the point of a sweep."""
         return title_of(self.env, self.at)
+
+    @property
+    def place(self) -> tuple[str, str | None]:
+        """What tells it from the other plans of its evaluation."""
+        return self.env, self.at
+
+    @property
+    def own_policies(self) -> dict[str, PolicySummary]:
+        """The listed ones that were played for it."""
+        return {label: policy for label, policy in self.policies.items() if not policy.is_published}
+
+    @property
+    def rival(self) -> str | None:
+        """The label that gains are measured against."""
+        return self.versus or self.paper
 
     @property
     def seeds(self) -> range:

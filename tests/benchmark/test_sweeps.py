@@ -11,11 +11,11 @@ from PIL import Image
 from skyhaul import SkyhaulError
 from skyhaul.benchmark.reporting.results import Results
 from skyhaul.benchmark.reporting.sweeps import sweep_chart
-from skyhaul.benchmark.reporting.time_section import time_section
 from skyhaul.benchmark.running.episodes import Episode
 from skyhaul.benchmark.running.options import EvalOptions
 from skyhaul.benchmark.running.planning import make_plans
 from skyhaul.benchmark.running.summary import PolicySummary
+from skyhaul.benchmark.standings.time_section import time_section
 
 
 def test_a_sweep_is_one_table_of_the_separate_evaluations(cli, tmp_path):

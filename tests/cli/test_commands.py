@@ -101,6 +101,7 @@ def test_speed_measures_the_growth(cli):
     assert cli("speed", "--scale", 2, "--memory")[0] == 2
 
 
+@pytest.mark.usefixtures("without_pictures")
 def test_the_results_page_has_the_figures_of_evaluate(cli, tmp_path):
     name = "AssociationRateTight-v0"
     flags = ["results", "--env", name, "--episodes", 9, "--out", tmp_path]

@@ -4,14 +4,15 @@ from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from statistics import fmean
 
+from ..reporting.charts import Chart
+from ..reporting.markup import markdown_grid
+from ..reporting.results import Results
+from ..reporting.statistics import earned, reference_name
+from ..reporting.sweeps import add_shares_in_time
+from ..reporting.tables import duration
 from ..running.episodes import Episode
-from .charts import Chart
-from .leads import Lead, lead_over, objectives
-from .markup import markdown_grid
-from .results import Results
-from .statistics import reference_name
-from .sweeps import add_shares_in_time
-from .tables import duration
+from ..running.summary import PlanSummary
+from .leads import Lead, lead_over
 
 CHART_NAME = "time-limits"
 _OPENING = f"""## Quality against time
@@ -40,12 +41,12 @@ def _share(episodes: list[Episode]) -> str:
     return f"{share} ({late} late)" if late else share
 
 
-def _learnings_lead(column: _Column, learned: Collection[str]) -> Lead | None:
+def _learnings_lead(plan: PlanSummary, column: _Column, learned: Collection[str]) -> Lead | None:
     """None where no policy without the agent answers in time."""
-    ranked = sorted(column, key=lambda label: sum(objectives(column[label])), reverse=True)
+    ranked = sorted(column, key=lambda label: sum(map(earned, column[label])), reverse=True)
     with_agent = next(column[label] for label in ranked if label in learned)
     without_agent = next(column[label] for label in ranked if label not in learned)
-    return lead_over(with_agent, without_agent) if any(objectives(without_agent)) else None
+    return lead_over(plan, with_agent, without_agent)
 
 
 def _lead_cell(lead: Lead | None) -> str:
@@ -56,11 +57,15 @@ def _lead_cell(lead: Lead | None) -> str:
     return str(lead)
 
 
+def _listed(names: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
 def _in_words(env: str, leads: Mapping[str, Lead | None]) -> str:
     limits: dict[str, list[str]] = defaultdict(list)
     for limit, lead in leads.items():
         limits[lead.verdict if lead and lead.verdict else "has no verdict"].append(limit)
-    phrases = [f"{verdict} at {' and '.join(names)}" for verdict, names in limits.items()]
+    phrases = [f"{verdict} at {_listed(names)}" for verdict, names in limits.items()]
     return f"On `{env}`, learning {'; it '.join(phrases)}."
 
 
@@ -73,11 +78,13 @@ def _table(results: Results, agent: str) -> str:
     env = results.plans[0].env
     labels = list(results.plans[0].policies)
     learned = [label for label in labels if agent in label]
-    leads = {limit: _learnings_lead(column, learned) for limit, column in columns.items()}
+    leads = {
+        limit: _learnings_lead(plan, column, learned)
+        for plan, (limit, column) in zip(results.plans, columns.items(), strict=True)
+    }
     rows = [[f"Share of the {reference_name(results.episodes)}", *columns]]
     rows += [[f"`{label}`", *(_share(column[label]) for column in columns.values())] for label in labels]
     rows.append(["Learning's lead", *map(_lead_cell, leads.values())])
-    rows.append(["Seeds", *(str(plan.num_seeds) for plan in results.plans)])
     return f"{_in_words(env, leads)}\n\n{markdown_grid(rows, 1)}"
 
 
