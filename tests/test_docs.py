@@ -11,6 +11,7 @@ import pytest
 import skyhaul
 from helpers import FAMILIES, ROOT, SMALL
 from skyhaul.agents.recipe import Hyperparameters
+from skyhaul.benchmark.standings.trials import agents_of
 from skyhaul.policies.options import default_options
 from skyhaul.sites import SiteOptions
 
@@ -56,6 +57,20 @@ def test_a_pages_links_lead_somewhere(page):
 @every_page
 def test_what_a_page_copies_from_the_code_is_current(page):
     assert text_of(page) == refresh.refreshed(page), "Run python docs/refresh.py"
+
+
+def test_the_published_episodes_are_those_of_todays_agents_and_policies():
+    for standing in refresh.standings():
+        trial = standing.trial
+        if trial.kind is refresh.Kind.USUAL:
+            rival = standing.simple if standing.row(standing.simple).evaluations is None else "random"
+            results = skyhaul.evaluate(trial.env, [rival, *agents_of(trial.env)], 1, published=True)
+            assert set(results.plans[0].policies) >= set(standing.baselines.quick_solvers)
+            for label in (rival, *agents_of(trial.env)):
+                digests = [set(own.plans[0].policies[label].files.values()) for own in (results, standing.results)]
+                assert digests[0] == digests[1], f"Measure {trial.env} again"
+            stored = next(episode for episode in standing.results.episodes if episode.policy == rival)
+            assert results.row(rival).objective.mean == pytest.approx(stored.objective, rel=1e-6), trial.env
 
 
 def test_the_reference_has_every_public_name_and_explains_every_parameter_and_flag():
@@ -104,3 +119,15 @@ def test_the_tutorials_commands_run(cli, own_module, tmp_path, monkeypatch):
     named = re.findall(r"`((?:runs|compared|figure)/[\w./]+|map\.png)`", text_of(page))
     assert named
     assert [name for name in named if not (tmp_path / name).exists()] == []
+
+
+@pytest.mark.usefixtures("without_pictures")
+@pytest.mark.filterwarnings("ignore:.*never did better")
+def test_the_table_of_algorithms_can_be_made(tmp_path):
+    script = runpy.run_path(str(DOCS / "algorithms.py"))
+    shown = re.findall(r"^\|  \| `([\w-]+)` \| `\w+` \| [\d,]+ \|", text_of(DOCS / "training.md"), re.MULTILINE)
+    assert shown == [hyper["algo"] for hypers in script["ROWS"].values() for hyper in hypers]
+    rows = {"AssociationCellsTight-v0": [SMALL | {"algo": "dqn", "steps": 128}]}
+    *_, rule, agent = script["table"](tmp_path, rows, seeds=[0], episodes=2).splitlines()
+    assert rule.startswith("|  | `least-bandwidth` |")
+    assert agent.startswith("|  | `dqn` | `tailored` | 128 |")
