@@ -1,13 +1,13 @@
 """The docs say what the code does: their code runs, their links lead somewhere, and they leave no name out."""
 
-import inspect
 import re
 import runpy
 import shlex
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
+import reference_page
+import refresh
 import skyhaul
 from helpers import FAMILIES, ROOT, SMALL
 from skyhaul.agents.recipe import Hyperparameters
@@ -17,7 +17,6 @@ from skyhaul.sites import SiteOptions
 
 DOCS = ROOT / "docs"
 PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
-refresh = SimpleNamespace(**runpy.run_path(str(DOCS / "refresh.py")))
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
@@ -74,14 +73,13 @@ def test_the_published_episodes_are_those_of_todays_agents_and_policies():
 
 
 def test_the_reference_has_every_public_name_and_explains_every_parameter_and_flag():
-    assert set(skyhaul.__all__) <= set(refresh.entries())
-    for name in refresh.entries():
-        sections = refresh.SECTION.findall(inspect.getdoc(refresh.find(name)) + "\n")
-        explained = {own.lstrip("*") for _, section in sections for own in refresh.documented(section)}
-        needed = {own.name for own in refresh.parameters(name) or () if own.name != "data"}  # a record's own fields
-        needed |= set(getattr(refresh.find(name), "__dataclass_fields__", ()))
+    assert set(skyhaul.__all__) <= set(reference_page.entries())
+    for name in reference_page.entries():
+        explained = {key.lstrip("*") for key in reference_page.documented(name)}
+        needed = {parameter.name for parameter in reference_page.parameters(name)} - {"data"}  # a record's own fields
+        needed |= set(getattr(reference_page.find(name), "__dataclass_fields__", ()))
         assert needed <= explained, name
-    assert all(flag.help for command in refresh.commands().values() for flag in command.params)
+    assert all(flag.help for command in reference_page.commands().values() for flag in command.params)
 
 
 @pytest.mark.parametrize("family", FAMILIES)

@@ -12,7 +12,7 @@ from .time_limits import against_time
 def pareto(setup: Setup) -> Chart:
     """The cost-coverage front of one instance with its bound, beside the two conventional models."""
     preset = setup.pick("DeploymentSmall-v0", "Deployment-v0")
-    budget = setup.pick(16, 45)
+    budget = setup.pick(16, 65)  # the one plan that the paper shows costs 65
     env = SkyhaulEnv(preset, budget=budget)
     env.reset(seed=0)
     instance = env.instance
