@@ -9,7 +9,7 @@ NEWEST_PINNED_PYTHON := (3, 14)
 HAS_PINS := $(shell $(PYTHON) -c 'import sys; print("yes" * (sys.version_info[:2] <= $(NEWEST_PINNED_PYTHON)))')
 TEST_TOOLS := $(if $(HAS_PINS),--requirement requirements.txt,--editable ".[train,ray,gis,multiagent,dev]")
 
-.PHONY: install install-train benchmark test pytest lint
+.PHONY: install install-train benchmark test pytest lint docs
 
 benchmark: $(INSTALLED)
 	$(BIN)/skyhaul evaluate --episodes 10 --jobs 2
@@ -26,6 +26,12 @@ test: $(READY)
 
 pytest: $(READY)
 	$(BIN)/pytest --numprocesses 2 --dist worksteal
+
+# The manual as a site. Its search needs a server.
+docs: $(INSTALLED)
+	$(PIP) --quiet $(if $(HAS_PINS),--constraint requirements.txt) --editable ".[docs]"
+	$(BIN)/mkdocs build
+	@echo "To read it, run: $(BIN)/mkdocs serve"
 
 # mypy takes a package's name from its folder, so it reads the root through a link named skyhaul.
 lint: $(READY)

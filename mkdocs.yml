@@ -1,6 +1,6 @@
 site_name: Skyhaul
+site_dir: build/site
 strict: true
-use_directory_urls: false  # so that the pages open from a folder, with no server
 hooks: [docs/site_links.py]
 exclude_docs: |
   *.py
