@@ -16,11 +16,13 @@ not_in_nav: /source/
 theme:
   name: material
   font: false  # nothing is fetched from other sites
-  features: [content.code.copy, navigation.sections, navigation.footer, search.highlight]
+  features: [content.code.copy, navigation.sections, navigation.footer, search.highlight, toc.integrate]
   icon: {logo: material/access-point-network}
   palette:
     - {media: "(prefers-color-scheme: light)", scheme: default, primary: indigo}
     - {media: "(prefers-color-scheme: dark)", scheme: slate, primary: indigo}
+
+extra_css: [site.css]
 
 markdown_extensions:
   - pymdownx.highlight
