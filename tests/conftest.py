@@ -12,6 +12,12 @@ os.environ["ORT_DISABLE_TELEMETRY"] = "1"  # also where a test imports ONNX Runt
 gc.set_threshold(100_000, 20, 20)  # with torch and Numba loaded, each full collection goes through a million objects
 
 
+@pytest.fixture(autouse=True, scope="session")
+def sb3_logs(tmp_path_factory):
+    """A plain Stable-Baselines3 model would otherwise leave an empty folder in /tmp each time it learns."""
+    os.environ["SB3_LOGDIR"] = str(tmp_path_factory.mktemp("sb3"))
+
+
 @pytest.fixture
 def data():
     """The folder of public data sets, which the repository does not ship."""
