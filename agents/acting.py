@@ -82,8 +82,8 @@ class Acting(nn.Module):
         ends = inputs["action_choices"].cumsum(dim=0)
         starts = ends - inputs["action_choices"]
         places = torch.arange(logits.shape[1])
-        is_own = (starts[:, None] <= places) & (places < ends[:, None])
-        return choose(logits[:, None].where(is_own, -torch.inf), noise) - starts
+        is_in_part = (starts[:, None] <= places) & (places < ends[:, None])
+        return choose(logits[:, None].where(is_in_part, -torch.inf), noise) - starts
 
     def _continuous(self, observations: Parts | Tensor, inputs: Inputs) -> Tensor:
         noise = inputs[NOISE]

@@ -167,7 +167,7 @@ class Agent(Player):
         return observation if from_wrappers is None else from_wrappers
 
     def _best_actions(self, loaded: Loaded, guard: EpisodeGuard) -> Iterator[Any]:
-        """Those of the best of k episodes, played on other envs like this one."""
+        """The actions of the best of k episodes, played on other envs like this one."""
         guard.require_fresh()
         task = guard.bare.task
         factory = (self._factory_of(guard.env) or task.factory).playing(task.given[0])
@@ -177,7 +177,8 @@ class Agent(Player):
                 predict = loaded.predictor(deterministic)
                 objectives, actions = try_out(predict, factory, task.seed_of(0), copies)
                 candidates.append((objectives.max(), actions[:, objectives.argmax()]))
-        return iter(max(candidates, key=lambda candidate: candidate[0])[1])
+        _, best_actions = max(candidates, key=lambda candidate: candidate[0])
+        return iter(best_actions)
 
     def _replaying(self, actions: Iterator[Any], guard: EpisodeGuard) -> Act:
         def act(observation: Any) -> Any:

@@ -78,7 +78,8 @@ def _network(spaces: Spaces, hyper: Hyperparameters, build: Build | None) -> nn.
     """The user's network, or else the family's, once it has answered rightly for some made-up observations."""
     if build is None:
         family = get_family(spaces.family)
-        known = ({TAILORED: family.network} if family.network else {}) | dict(family.networks or {})
+        known = {TAILORED: family.network} if family.network else {}
+        known.update(family.networks or {})
         if hyper.network == TAILORED and not family.network:
             raise SkyhaulError(f"The family {spaces.family!r} has no tailored network. Use --network mlp, or your own.")
         if hyper.network not in known:
@@ -91,12 +92,8 @@ def _network(spaces: Spaces, hyper: Hyperparameters, build: Build | None) -> nn.
     space = batch_space(spaces.observation_space, _TRIAL_BATCH)
     space.seed(0)
     samples: Any = space.sample()
-    check_network(
-        network,
-        hyper.network,
-        spaces,
-        preprocess_obs(obs_as_tensor(samples, torch.device("cpu")), spaces.observation_space),
-    )
+    observations = preprocess_obs(obs_as_tensor(samples, torch.device("cpu")), spaces.observation_space)
+    check_network(network, hyper.network, spaces, observations)
     return network
 
 
@@ -121,10 +118,8 @@ def _policy(spaces: Spaces, hyper: Hyperparameters, build: Build | None) -> tupl
     if algorithm.network_policy is None:
         raise SkyhaulError(f"{hyper.algo} runs only with --network mlp; the other networks are actor-critics.")
     extractor = {"network": _network(spaces, hyper, build), "layout": spaces.layout}
-    return algorithm.network_policy, {
-        "features_extractor_class": NetworkExtractor,
-        "features_extractor_kwargs": extractor,
-    }
+    keywords = {"features_extractor_class": NetworkExtractor, "features_extractor_kwargs": extractor}
+    return algorithm.network_policy, keywords
 
 
 def build_policy(spaces: Spaces, hyper: Hyperparameters, build: Build | None = None) -> BasePolicy:

@@ -47,9 +47,8 @@ class MaskedDQNPolicy(DQNPolicy):
             return super().make_q_net()
         if hasattr(self, "q_net"):  # then this is the target network
             return copy.deepcopy(self.q_net)
-        return DuellingHead(
-            NetworkExtractor(self.observation_space, **self.features_extractor_kwargs), self.observation_space
-        )
+        extractor = NetworkExtractor(self.observation_space, **self.features_extractor_kwargs)
+        return DuellingHead(extractor, self.observation_space)
 
     def legal_values(self, q_net: nn.Module, observations: PyTorchObs, masks: Tensor) -> Tensor:
         """The value of each action, which is minus infinity where the mask forbids it."""

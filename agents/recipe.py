@@ -106,8 +106,9 @@ class Recipe(Model):
 
     def difference_from(self, other: "Recipe") -> str | None:
         """The first field but the seed in which two recipes differ. What one of them did not record is left out."""
+        other_values = other.to_dict()
         for name, value in self.to_dict().items():
-            other_value = other.to_dict()[name]
+            other_value = other_values[name]
             if name == "seed" or (name.endswith(("_digest", "_signature")) and None in (value, other_value)):
                 continue
             is_same = _same_signature if name.endswith("_signature") else agree

@@ -14,7 +14,6 @@ from ..envs.env import unwrap
 from ..envs.player import Facts
 from . import require_agents_extra, require_train_extra
 from .agent import Agent, Loaded, spaces_under
-from .run_folder import RunFolder
 from .saved_run import SavedRun, shipped_run
 from .shipped_graphs import graph_file
 from .spaces import Spaces
@@ -44,7 +43,7 @@ class RunAgent(Agent):
 
     def _facts(self, task: Task) -> Facts:
         run = self._run_for(task)
-        return Facts(run.notes, {str(RunFolder(run.path).best_file): run.digest})
+        return Facts(run.notes, {str(run.weights_file): run.digest})
 
     def _load(self, env: gym.Env) -> Loaded:
         task = unwrap(env).task
@@ -59,10 +58,8 @@ class RunAgent(Agent):
 
 def spaces_for(run: SavedRun, env: gym.Env, network: "Build | None") -> Spaces:
     """What a run's agent meets on an env, or an error that says why it cannot play there."""
-    task = unwrap(env).task
+    run.require_family_of(unwrap(env).task)
     recipe = run.recipe
-    if recipe.keywords.get("preset") not in get_family(task.family).presets:
-        raise SkyhaulError(f"The weights in {run.path} were trained on {recipe.env} and do not fit {task.preset}.")
     if recipe.outside_network and not network:
         raise SkyhaulError(f"{run.path} names the network {recipe.outside_network}. Name that folder itself.")
     return spaces_under(recipe.shaped_by, env, run.path, recipe.env)

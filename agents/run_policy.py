@@ -8,7 +8,6 @@ from ..core.errors import SkyhaulError
 from ..core.seeding import seeded_globals
 from .algorithms import Build, build_policy
 from .rollouts import torch_settings
-from .run_folder import RunFolder
 from .saved_run import SavedRun
 from .spaces import Spaces
 from .weights import from_bytes, load_weights
@@ -23,7 +22,7 @@ def policy_of(run: SavedRun, spaces: Spaces, network: Build | None = None) -> Ba
         raise SkyhaulError(f"The weights in {run.path} do not fit this env: {error}") from None
     if network:
         policy = _unshared(policy)
-    load_weights(policy, from_bytes(run.weights, RunFolder(run.path).best_file), run.path)
+    load_weights(policy, from_bytes(run.weights, run.weights_file), run.path)
     return policy
 
 

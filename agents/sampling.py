@@ -54,5 +54,8 @@ def _one_by_one(predict: Predict, factory: EnvFactory, seed: int, copies: int) -
     while running:
         concatenate(space, [task.observe(0) for task in tasks], observations)
         actions.append(predict(observations, masks))
-        running = [copy for copy in running if not any(envs[copy].step(actions[-1][copy])[2:4])]
+        for copy in list(running):
+            _, _, terminated, truncated, _ = envs[copy].step(actions[-1][copy])
+            if terminated or truncated:
+                running.remove(copy)
     return np.array([task.progress.objective.item() for task in tasks]), np.array(actions)

@@ -25,8 +25,13 @@ class SavedRun:
     is_finished: bool
 
     @property
+    def weights_file(self) -> Path:
+        """Where `weights` was read from."""
+        return RunFolder(self.path).best_file
+
+    @property
     def digest(self) -> str:
-        """Of its weights, by which resuming notices that they have changed."""
+        """A digest of its weights, by which resuming notices that they have changed."""
         return hashlib.sha256(self.weights).hexdigest()
 
     @property
@@ -47,6 +52,13 @@ class SavedRun:
         if not self.is_finished:
             notes.append(f"the training of {self.path.name} did not finish")
         return tuple(notes)
+
+    def require_family_of(self, task: Task) -> None:
+        """Refuse a task of another family than the run's."""
+        if self.recipe.keywords.get("preset") not in get_family(task.family).presets:
+            raise SkyhaulError(
+                f"The weights in {self.path} were trained on {self.recipe.env} and do not fit {task.preset}."
+            )
 
 
 def read_run(path: Path) -> SavedRun:

@@ -61,9 +61,9 @@ def spaces_of(task: Task, env: HasSpaces | None = None) -> Spaces:
             f"An agent's observation must be a Box or a Dict of them, but the wrappers give {observation_space}."
         )
     layout = {name: tuple(part.shape or ()) for name, part in parts.items()}
-    has_own_shape = observation_space.shape and observation_space.shape == task.observation_space.shape
-    if layout == task.layout or has_own_shape:
-        return Spaces(
-            observation_space, action_space, task.layout, task.features, task.config, task.preset, task.family
-        )
-    return Spaces(observation_space, action_space, layout, {}, task.config, task.preset, task.family)
+    has_bare_shape = observation_space.shape and observation_space.shape == task.observation_space.shape
+    features: Mapping[str, Features] = {}
+    if layout == task.layout or has_bare_shape:
+        layout = task.layout
+        features = task.features
+    return Spaces(observation_space, action_space, layout, features, task.config, task.preset, task.family)

@@ -66,7 +66,7 @@ def write_best(folder: RunFolder, policy: nn.Module, record: RunRecord) -> None:
 
 
 def _optimisers(model: BaseAlgorithm) -> dict[str, torch.optim.Optimizer]:
-    """Those that an algorithm has, by the names that checkpoints give them."""
+    """An algorithm's optimisers, by the names that checkpoints give them."""
     owners = {"optimiser": model.policy} | {name: getattr(model, name, None) for name in ("actor", "critic")}
     optimisers = {name: getattr(owner, "optimizer", None) for name, owner in owners.items()}
     if isinstance(model, SAC):

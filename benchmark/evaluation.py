@@ -107,7 +107,7 @@ def evaluate(
 
 
 def _is_shipped(name: object) -> TypeGuard[str]:
-    """Whether it is the own name of one of our policies."""
+    """Whether a policy of this name ships."""
     return isinstance(name, str) and name in (*reference_names(registered_families()), PRETRAINED)
 
 
@@ -138,12 +138,14 @@ def run_evaluation(
                 journal.write_plans(summaries)
         finished = {episode.full_key for episode in episodes}
         pending = [job for job in jobs if job.key not in finished]
-        for done, episode in enumerate(dispatcher.play_as_one_process(pending), len(jobs) - len(pending) + 1):
+        num_done = len(jobs) - len(pending)
+        for episode in dispatcher.play_as_one_process(pending):
+            num_done += 1
             episodes.append(episode)
             if journal:
                 journal.add(episode)
             if progress:
-                progress(done, len(jobs))
+                progress(num_done, len(jobs))
         episodes = dispatcher.with_warm_times(episodes, jobs)
         results = Results(summaries, episodes)
         if journal:

@@ -32,9 +32,10 @@ def write_instances(
 
 def _write_point(factory: EnvFactory, options: EvalOptions, folder: Path, suffix: str) -> list[Path]:
     runner = Runner.of(factory, {}, options)
-    seeds = {folder / f"{stem}{suffix}": seed for seed, stem in file_stems(factory, seeds_of(factory, options)).items()}
-    for path, seed in seeds.items():
+    stems = file_stems(factory, seeds_of(factory, options))
+    seed_by_path = {folder / f"{stem}{suffix}": seed for seed, stem in stems.items()}
+    for path, seed in seed_by_path.items():
         env = runner.begin_bare(seed, factory.source.instance(seed) if factory.source else None)
         require_one_round(env.task)
         write_record(env.instance.as_known(), path, {INSTANCE_ID: instance_id(env.instance)})
-    return list(seeds)
+    return list(seed_by_path)

@@ -13,7 +13,7 @@ from .running.dispatch import same_answer
 from .running.earlier_reports import SUMMARY_FILE, read_earlier
 from .running.episodes import Episode, Key
 from .running.journal import Journal
-from .running.merging import merge, own_rows, require_complete, with_rival
+from .running.merging import merge, played_rows, require_complete, with_rival
 from .running.published import with_published
 from .running.resuming import OTHER_CPU_TOLERANCE
 from .running.summary import PlanSummary
@@ -32,7 +32,8 @@ def _open(folder: PathLike) -> _Folder:
     path = Path(folder).expanduser()
     journal = Journal(path)
     if journal.is_begun and not journal.is_of_earlier_release:
-        plans, episodes = journal.read_plans(), journal.read_episodes()
+        plans = journal.read_plans()
+        episodes = journal.read_episodes()
     elif (path / SUMMARY_FILE).is_file():
         plans, episodes = read_earlier(path)
     elif journal.is_begun:
@@ -54,7 +55,7 @@ def _must_repeat(plan: PlanSummary, label: str) -> bool:
 
 
 def _other_answers(one: _Folder, other: _Folder) -> Iterator[str]:
-    """What both folders played shows a change that their settings cannot."""
+    """A phrase for each episode that both folders played with different results."""
     plans = {plan.place: plan for plan in one.plans}
     for key, episode in one.episodes.items():
         twin = other.episodes.get(key)
@@ -78,7 +79,7 @@ def _merged(folders: list[_Folder]) -> tuple[list[PlanSummary], dict[Key, Episod
     unlisted: dict[Key, Episode] = {}
     for folder in folders:
         plans = merge(plans, folder.plans)[0]
-        rows = own_rows(folder.plans)
+        rows = played_rows(folder.plans)
         for key, episode in folder.episodes.items():
             if (*episode.place, key.policy) in rows:
                 listed.setdefault(key, episode)

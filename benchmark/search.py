@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..core.errors import SkyhaulError
 from ..core.folders import taking_turns
@@ -22,20 +22,27 @@ _SEEDS_A_SAVE = 10
 _Entry = dict[str, Any]  # one seed's, as `best_known.Stored` holds it
 
 
+class _Scored(NamedTuple):
+    entry: _Entry
+    objective: float
+
+
 def _entry(episode: Episode) -> _Entry:
     assert episode.solution
     solutions = episode.trajectory or [episode.solution]
     return {"found_by": episode.policy, "solutions": [solution.to_dict() for solution in solutions]}
 
 
-def _best(entries: Sequence[_Entry], seed: int, runner: Runner) -> tuple[_Entry, float] | None:
+def _best(entries: Sequence[_Entry], seed: int, runner: Runner) -> _Scored | None:
     """The first of the best feasible entries, with its objective. Each is scored as it will be on loading."""
+    key = Key(runner.factory.name, best_known.LABEL, seed)
     best = None
     for entry in entries:
-        key = Key(runner.factory.name, best_known.LABEL, seed)
-        scored = runner(Job(key, stored=entry["solutions"], is_listed=False))
-        if scored.feasible and scored.objective is not None and (best is None or beats(scored.objective, best[1])):
-            best = entry, scored.objective
+        episode = runner(Job(key, stored=entry["solutions"], is_listed=False))
+        if not episode.feasible or episode.objective is None:
+            continue
+        if best is None or beats(episode.objective, best.objective):
+            best = _Scored(entry, episode.objective)
     return best
 
 
@@ -48,12 +55,13 @@ def _keep_better(out: Path, episodes: Sequence[Episode], runner: Runner) -> dict
         stored = best_known.read(out, name)
         for seed in dict.fromkeys(episode.seed for episode in episodes):
             earlier = _best([known[seed] for known in (stored, shipped) if seed in known], seed, runner)
-            new = _best([_entry(one) for one in episodes if one.seed == seed and one.feasible], seed, runner)
-            if new and (earlier is None or beats(new[1], earlier[1])):
-                stored[seed] = new[0]
-                gains[seed] = new[1] / earlier[1] - 1 if earlier and earlier[1] else math.inf
+            feasible = [episode for episode in episodes if episode.seed == seed and episode.feasible]
+            new = _best(list(map(_entry, feasible)), seed, runner)
+            if new and (earlier is None or beats(new.objective, earlier.objective)):
+                stored[seed] = new.entry
+                gains[seed] = new.objective / earlier.objective - 1 if earlier and earlier.objective else math.inf
             elif earlier:
-                stored[seed] = earlier[0]
+                stored[seed] = earlier.entry
         best_known.write(out, name, shipped | stored)
     return gains
 

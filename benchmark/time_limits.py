@@ -23,7 +23,7 @@ def searches_with_start(baselines: Baselines) -> list[str]:
 
 
 def only_late(results: Results) -> Results:
-    """Results in which no episode failed but by passing its limit."""
+    """The same results, or an error if an episode failed for any reason but the time limit."""
     for episode in results.episodes:
         if not episode.feasible and OVER_THE_LIMIT not in (episode.error or ""):
             raise SkyhaulError(f"{episode.policy} failed on {episode.env}: {episode.error or episode.violations}")

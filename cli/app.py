@@ -68,8 +68,9 @@ def _show_warning(message: object, *_: object, **__: object) -> None:
     print(f"warning: {message}", file=sys.stderr)
 
 
-def _with_home(match: re.Match[str]) -> str:
-    return (match[1] or "") + os.path.expanduser("~")
+def _with_home(word: str) -> str:
+    """An argument with ~ spelt out. Shells leave the one in --out=~/folder alone."""
+    return re.sub(r"^(--[\w-]+=)?~(?=/|$)", lambda match: (match[1] or "") + os.path.expanduser("~"), word)
 
 
 def _plain_symbols(error: UnicodeError) -> tuple[str, int]:
@@ -92,12 +93,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
-            # Shells leave the ~ in --out=~/folder alone.
-            words = [
-                re.sub(r"^(--[\w-]+=)?~(?=/|$)", _with_home, word)
-                for word in (sys.argv[1:] if arguments is None else arguments)
-            ]
-            app(words, prog_name="skyhaul")
+            words = sys.argv[1:] if arguments is None else arguments
+            app(list(map(_with_home, words)), prog_name="skyhaul")
     except SkyhaulError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2)

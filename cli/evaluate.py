@@ -50,6 +50,16 @@ def _with_name(metric: str) -> str:
     return f"{metric.rpartition(':')[2].removeprefix('info.')}={metric}"
 
 
+def _overview_policies() -> list[str]:
+    """Those that run on every family if neither ids nor policies are named."""
+    from ..policies.names import PRETRAINED, can_run_pretrained
+
+    with_agents = [family.first_preset for family in registered_families() if family.pretrained]
+    if all(map(can_run_pretrained, with_agents)):
+        return ["paper", PRETRAINED, "reference"]
+    return ["paper", "reference"]
+
+
 def evaluate(
     env: Annotated[list[str] | None, typer.Option(help="An id; repeat for more. One per family unless given.")] = None,
     policies: Annotated[str | None, typer.Option(help=_POLICIES_HELP)] = None,
@@ -79,25 +89,25 @@ def evaluate(
     """
     from ..benchmark import evaluation
     from ..benchmark.running.warming import compile_ahead
-    from ..policies.names import PRETRAINED, can_run_pretrained
 
     settings = env_settings(config, set_, instance, instances)
     names = None if policies is None else split_list(policies)
     require_settings(settings, evaluation.evaluate)
-    if not env and (like := id_for(settings)):
-        env = [like]
-    elif not env:
-        env = [family.first_preset for family in registered_families()]
+    env_ids = env or id_for(settings)
+    if not env_ids:
+        env_ids = [family.first_preset for family in registered_families()]
         if names is None:
-            shipping = [family.first_preset for family in registered_families() if family.pretrained]
-            names = ["paper", *[PRETRAINED] * all(map(can_run_pretrained, shipping)), "reference"]
+            names = _overview_policies()
         compile_ahead(list(registered_families()), jobs)
     metrics = split_pairs(map(_with_name, metric or ()), "--metric")
     folder = out if out or resume else fresh_folder("results", "evaluation")
     try:
         with counting("episodes") as report:
             results = evaluation.evaluate(
-                *(env, names, episodes, seed),
+                env_ids,
+                names,
+                episodes,
+                seed,
                 sweep=parse_sweep(sweep),
                 metrics=metrics,
                 keep_solutions=keep_solutions,
@@ -119,6 +129,7 @@ def evaluate(
         raise
     print_results(results, folder)
     succeeded = {(row.env, row.policy) for row in results.summary if row.objective}
-    if lost := [row for row in results.summary if (row.env, row.policy) not in succeeded]:
-        console(stderr=True).print(f"error: {lost[0].policy} has no feasible episode on {lost[0].env}.")
-        raise typer.Exit(1)
+    for row in results.summary:
+        if (row.env, row.policy) not in succeeded:
+            console(stderr=True).print(f"error: {row.policy} has no feasible episode on {row.env}.")
+            raise typer.Exit(1)

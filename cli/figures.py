@@ -21,12 +21,14 @@ def figures(
     from ..parallel.workers import Workers
     from ..policies.names import make_policy
 
-    chosen, folder = experiments.choose(names or []), out or fresh_folder("results", "figures")
+    chosen = experiments.choose(names or [])
+    folder = out or fresh_folder("results", "figures")
     require_unused(folder)
     if agent:
         make_policy(agent)
     with Workers(jobs=jobs, ray=ray).started() as pool, counting("figures") as report:
         report(0, len(chosen))
-        for done, _ in enumerate(experiments.redraw(chosen, experiments.Setup(quick, agent, pool), folder), 1):
+        setup = experiments.Setup(quick, agent, pool)
+        for done, _ in enumerate(experiments.redraw(chosen, setup, folder), 1):
             report(done, len(chosen))
     console().print(f"Wrote {', '.join(chosen)} in {folder}")

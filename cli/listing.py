@@ -13,7 +13,9 @@ from .options import print_table
 def _row(family: Family) -> list[str]:
     from ..policies.names import PRETRAINED
 
-    policies = [*family.baselines.policies, *[PRETRAINED] * bool(family.pretrained)]
+    policies = list(family.baselines.policies)
+    if family.pretrained:
+        policies.append(PRETRAINED)
     return [family.name, "\n".join(family.presets), ", ".join(policies), ", ".join(family.baselines.bounds)]
 
 
@@ -31,7 +33,8 @@ def list_ids(
         print_table("Skyhaul", header, map(_row, registered_families()))
         return
     task = unwrap(make_env(env)).task
-    family, settings = get_family(task.family), task.config.to_dict()
+    family = get_family(task.family)
+    settings = task.config.to_dict()
     print_table(env, header, [_row(family)], [describe(task)])
     print_table("Settings", ["setting", "value"], [(name, json.dumps(value)) for name, value in settings.items()])
     options = [

@@ -45,10 +45,10 @@ Ray = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Ra
 
 def console(stderr: bool = False) -> Console:
     """A console on which users' text is never markup. Outside a terminal, lines are not folded."""
-    made = Console(stderr=stderr, markup=False, emoji=False, highlight=False)
-    if not made.is_terminal:
-        made.width = 200
-    return made
+    output = Console(stderr=stderr, markup=False, emoji=False, highlight=False)
+    if not output.is_terminal:
+        output.width = 200
+    return output
 
 
 @contextmanager
@@ -57,14 +57,23 @@ def counting(description: str) -> Iterator[Callable[..., None]]:
 
     From its first call on it shows a progress bar; or outside a terminal, as in a log, a line now and then.
     """
-    status_column = TextColumn("{task.fields[status]}", markup=False)
-    columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
-    bar = Progress(*columns, status_column, console=console(stderr=True), redirect_stdout=False, refresh_per_second=4)
-    task, printed_s = bar.add_task(description, status=""), time.monotonic()
+    bar = Progress(
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        TaskProgressColumn(),
+        TimeElapsedColumn(),
+        TextColumn("{task.fields[status]}", markup=False),
+        console=console(stderr=True),
+        redirect_stdout=False,
+        refresh_per_second=4,
+    )
+    task = bar.add_task(description, status="")
+    printed_s = time.monotonic()
 
     def report(done: float, total: float, status: str | None = None) -> None:
         nonlocal printed_s
-        bar.update(task, completed=done, total=total, status=(status := status or f"{done} of {total}"))
+        status = status or f"{done} of {total}"
+        bar.update(task, completed=done, total=total, status=status)
         bar.start()
         if not bar.console.is_terminal and time.monotonic() > printed_s + _LINE_EVERY_S:
             bar.console.print(f"{description}: {status}")
@@ -178,9 +187,11 @@ def env_settings(
     """The env settings that `--config`, `--set`, `--instance` and `--instances` give together."""
     typed = parse_pairs(pairs, "--set")
     flagged = {key: value for key, value in (("instance", instance), ("instances", instances)) if value}
-    if both := typed.keys() & flagged.keys():
+    both = typed.keys() & flagged.keys()
+    if both:
         raise SkyhaulError(f"{both.pop()} is given twice, by its own flag and by --set. Keep one.")
-    settings = (read_config(config) if config else {}) | typed | flagged
+    settings = read_config(config) if config else {}
+    settings |= typed | flagged
     check_settings(settings)
     return settings
 
@@ -191,11 +202,14 @@ def id_for(settings: dict[str, Any]) -> str | None:
     from ..core.loading import load_instance
     from ..core.sources import list_items
 
-    if (given := settings.get("instances")) is not None:
-        if (items := list_items(given)) is None:
+    if settings.get("instances") is not None:
+        items = list_items(settings["instances"])
+        if items is None:
             raise SkyhaulError("Instances from a function need --env.")
         return closest_preset(load_instance(next(iter(items.values()))))
-    return closest_preset(load_instance(settings["instance"])) if settings.get("instance") else None
+    if settings.get("instance"):
+        return closest_preset(load_instance(settings["instance"]))
+    return None
 
 
 def fresh_folder(parent: str, stem: str) -> Path:
@@ -214,5 +228,6 @@ def check_out_file(path: Path, suffixes: Sequence[str], force: bool) -> None:
 
 def require_settings(settings: Iterable[str], function: Callable[..., Any]) -> None:
     """Refuse a setting that `function` would take for its own argument: a config file must not, say, trust code."""
-    if flags := sorted(inspect.signature(function).parameters.keys() & settings):
+    flags = sorted(inspect.signature(function).parameters.keys() & settings)
+    if flags:
         raise SkyhaulError(f"{flags[0]} is not an env setting. It has a flag of its own; see --help.")

@@ -43,5 +43,6 @@ def render(
     played = make_env(env or id_for(settings) or registered_families()[0].first_preset, **settings)
     path = out or fresh_folder("results", unwrap(played).task.preset) / "episode.png"
     check_out_file(path, [".png", ".gif"], force)
-    record(played, {name: make_policy(name, seed, trust_code=trust_code) for name in policy or ["paper"]}, seed, path)
+    policies = {name: make_policy(name, seed, trust_code=trust_code) for name in policy or ["paper"]}
+    record(played, policies, seed, path)
     console().print(f"Wrote {path}")

@@ -23,10 +23,10 @@ def search(
     from ..benchmark import search as searching
     from ..parallel.workers import Workers
 
+    seeds = range(seed, seed + episodes)
     with Workers(jobs=jobs, ray=ray).started() as pool, counting("seeds") as report:
-        gains = searching.search(env, split_list(policies), range(seed, seed + episodes), out, pool, trust_code, report)
+        gains = searching.search(env, split_list(policies), seeds, out, pool, trust_code, report)
     better = [gain for gain in gains.values() if math.isfinite(gain)]
     most = f", by up to {max(better):.2%}" if better else ""
-    console().print(
-        f"Of {episodes} seeds, {len(better)} improved{most}, and {len(gains) - len(better)} are new. Wrote {out}"
-    )
+    num_new = len(gains) - len(better)
+    console().print(f"Of {episodes} seeds, {len(better)} improved{most}, and {num_new} are new. Wrote {out}")

@@ -35,21 +35,21 @@ def _draw_outlines(axes: Axes, outlines: Outlines) -> None:
     axes.plot(*broken_m.T, color=MUTED, linewidth=0.4)
 
 
-def sites_picture(found: Sites, name: str, crowd_m: np.ndarray | None) -> bytes:
+def sites_picture(sites: Sites, name: str, crowd_m: np.ndarray | None) -> bytes:
     """A map of the sites. For a grid, one of a crowd that was drawn from it."""
     figure = Figure(figsize=(8, 7), dpi=110, layout="constrained")
     axes = figure.subplots()
     if crowd_m is not None:
-        if found.outlines is not None and len(found) <= _MOST_OUTLINES:
-            _draw_outlines(axes, found.outlines)
+        if sites.outlines is not None and len(sites) <= _MOST_OUTLINES:
+            _draw_outlines(axes, sites.outlines)
         else:
-            _draw_dots(axes, found.points_m, _dot_size(len(found)), MUTED, "cell")
+            _draw_dots(axes, sites.points_m, _dot_size(len(sites)), MUTED, "cell")
         _draw_dots(axes, crowd_m, _dot_size(len(crowd_m)), PALETTE[0], f"{len(crowd_m):,} users, drawn by weight")
-        _finish_map(axes, f"{chart_label(name)}: {len(found):,} cells")
+        _finish_map(axes, f"{chart_label(name)}: {len(sites):,} cells")
         return encoded(figure, "png")
-    rows_of_site = 1 if found.mast_of_row is None else np.bincount(found.mast_of_row)
-    points_m, position = np.unique(found.points_m, axis=0, return_inverse=True)
-    shared = np.bincount(position.ravel(), np.broadcast_to(rows_of_site, len(found))) > 1
+    rows_of_site = 1 if sites.mast_of_row is None else np.bincount(sites.mast_of_row)
+    points_m, position = np.unique(sites.points_m, axis=0, return_inverse=True)
+    shared = np.bincount(position.ravel(), np.broadcast_to(rows_of_site, len(sites))) > 1
     for marked, colour, label in ((~shared, PALETTE[0], "one row"), (shared, PALETTE[5], "several rows")):
         if marked.any():
             _draw_dots(axes, points_m[marked], _dot_size(len(points_m)), colour, f"{marked.sum():,} with {label}")
@@ -63,7 +63,8 @@ def _draw_presence(axes: Axes, trace: Trace, times_s: np.ndarray, counts: np.nda
     units = ((name, size_s) for name, size_s in _TIME_UNITS_S.items() if np.ptp(fixes.times_s) >= 3 * size_s)
     unit, unit_s = next(units, ("seconds", 1))
     if step_s is None and not trace.are_dates:
-        unit, unit_s = "the file's unit", 1
+        unit = "the file's unit"
+        unit_s = 1
     if step_s is None:
         is_first = np.append(True, np.diff(fixes.users) != 0)
         arrived = np.searchsorted(np.sort(fixes.times_s[is_first]), times_s, side="right")

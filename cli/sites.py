@@ -40,9 +40,10 @@ def _as_sites(reading: "Reading", name: str, options: "SiteOptions") -> Shown:
         check_crowd(reading, options, uses_weight=False)
     reading = without_bad_values(reading, named_quantities(options), options)
     region = lay_out({name: reading}, options, stations=[] if is_grid else [name])
-    found = region.sites[name]
-    crowd = region.crowd(name, found.points_m, _USERS_DRAWN)
-    return list(site_facts(found, region.size_m)), sites_picture(found, name, crowd.take(0) if crowd else None)
+    sites = region.sites[name]
+    crowd = region.crowd(name, sites.points_m, _USERS_DRAWN)
+    crowd_m = crowd.take(0) if crowd else None
+    return list(site_facts(sites, region.size_m)), sites_picture(sites, name, crowd_m)
 
 
 def _shown(file: Path, options: "SiteOptions") -> Shown:
@@ -60,7 +61,7 @@ def _shown(file: Path, options: "SiteOptions") -> Shown:
         try:
             return _as_trace(read_files([], options, trace=file)[0], file.name, options)
         except SkyhaulError:
-            way_out = " If they are one trace, set trace_step_s." * isinstance(error, SeveralPartsError)
+            way_out = " If they are one trace, set trace_step_s." if isinstance(error, SeveralPartsError) else ""
             raise SkyhaulError(f"{error}{way_out}") from None
     notes = []
     site_settings = (options.merge_within_m, options.height_column, options.weight_column)
@@ -91,7 +92,8 @@ def sites(
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # the font lacks some scripts that a file's name may be in
         facts, picture = _shown(file, options)
-    if unused := [name for name in scenario if name not in settings]:
+    unused = [name for name in scenario if name not in settings]
+    if unused:
         facts.append(("For envs only", ", ".join(unused)))
     for name, fact in facts:
         console().print(f"{name:<20}{fact}", soft_wrap=True)

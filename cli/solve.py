@@ -42,9 +42,12 @@ def solve(
         problem = source.instance(0)
     name = real_name(policy, problem)
     solution = solving.solve(problem, name, seed, env_id=env, trust_code=trust_code)
-    worth = write_solution(folder, problem, solution)
-    verdict = "feasible" if worth.feasible else f"breaks {', '.join(worth.violations)}"
-    bound = f"bound {solution.bound:.10g}" if solution.bound else None
-    proof = "proved optimal" if solution.proved_optimal and worth.feasible else bound
-    console().print(f"{name}: objective {worth.objective:.10g}", *filter(None, [verdict, proof]), sep="; ")
+    score = write_solution(folder, problem, solution)
+    phrases = [f"{name}: objective {score.objective:.10g}"]
+    phrases.append("feasible" if score.feasible else f"breaks {', '.join(score.violations)}")
+    if solution.proved_optimal and score.feasible:
+        phrases.append("proved optimal")
+    elif solution.bound:
+        phrases.append(f"bound {solution.bound:.10g}")
+    console().print("; ".join(phrases))
     console().print(f"Wrote {', '.join(sorted(file.name for file in folder.iterdir()))} in {folder}")

@@ -16,22 +16,37 @@ def _print_growth(ids: list[str], settings: dict[str, Any], scale: float, second
     from ..benchmark.reporting.tables import duration
 
     def cells(usual_s: float | None, large_s: float | None) -> list[str]:
-        return (
-            [duration(usual_s), duration(large_s), f"{large_s / usual_s:,.1f} ×"] if usual_s and large_s else [""] * 3
-        )
+        if not (usual_s and large_s):
+            return ["", "", ""]
+        return [duration(usual_s), duration(large_s), f"{large_s / usual_s:,.1f} ×"]
 
-    larger, rows = [bench.scaled(env_id, settings, scale) for env_id in ids], []
+    larger = {env_id: bench.scaled(env_id, settings, scale) for env_id in ids}
+    rows = []
     with counting("ids") as report:
-        for done, (env_id, own) in enumerate(zip(ids, larger, strict=True)):
+        for done, env_id in enumerate(ids):
             report(done, len(ids))
-            usual, large = (bench.cost(env_id, sized, seconds, policy) for sized in (settings, own))
+            usual = bench.cost(env_id, settings, seconds, policy)
+            large = bench.cost(env_id, larger[env_id], seconds, policy)
             solver = " or ".join(dict.fromkeys([usual.solver, large.solver]))
             rows.append([env_id, *cells(usual.step_s, large.step_s), solver, *cells(usual.solve_s, large.solve_s)])
         report(len(ids), len(ids))
     at = f"at {scale:g} ×"
-    print_table(
-        f"Growth to {scale:g} times the size", ["id", "step", at, "growth", "solver", "solve", at, "growth"], rows
-    )
+    header = ["id", "step", at, "growth", "solver", "solve", at, "growth"]
+    print_table(f"Growth to {scale:g} times the size", header, rows)
+
+
+def _print_memory(ids: list[str], settings: dict[str, Any], num_envs: int) -> None:
+    from ..benchmark import speed as bench
+
+    rows = []
+    with counting("ids") as report:
+        for done, env_id in enumerate(ids):
+            report(done, len(ids))
+            peak_mib, growth_mib = bench.memory_mib(env_id, settings, num_envs)
+            rows.append([env_id, f"{peak_mib:,.0f}", f"{growth_mib:,.0f}"])
+        report(len(ids), len(ids))
+    header = ["id", f"peak with {num_envs} copies", f"growth over {bench.MEMORY_STEPS:,} steps"]
+    print_table("Memory (MiB)", header, rows)
 
 
 def speed(
@@ -50,7 +65,7 @@ def speed(
     from ..benchmark import speed as bench
 
     ids = env or [family.timed_id or family.first_preset for family in registered_families()]
-    settings, rows = env_settings(config, set_), []
+    settings = env_settings(config, set_)
     for env_id in ids:
         bench.vector_env(env_id, settings, 1, threads)  # mistakes show before any waiting
     if (scale and memory) or (policy and not scale):
@@ -58,23 +73,22 @@ def speed(
     if scale:
         _print_growth(ids, settings, scale, seconds, policy)
         return
+    if memory:
+        _print_memory(ids, settings, num_envs)
+        return
+    rows = []
     with counting("ids") as report:
         for done, env_id in enumerate(ids):
             report(done, len(ids))
-            if memory:
-                rows.append([env_id, *(f"{size:,.0f}" for size in bench.memory_mib(env_id, settings, num_envs))])
-                continue
             single = bench.measure(bench.single_env(env_id, settings), seconds)
-            vector, threaded = (bench.vector_env(env_id, settings, num_envs, n, copy) for n in (1, threads))
-            batched, speedup = bench.measure(vector, seconds), bench.speedup(vector, threaded, seconds)
+            vector = bench.vector_env(env_id, settings, num_envs, 1, copy)
+            threaded = bench.vector_env(env_id, settings, num_envs, threads, copy)
+            batched = bench.measure(vector, seconds)
+            speedup = bench.speedup(vector, threaded, seconds)
             rows.append([env_id, *single.cells(), *batched.cells(), f"{speedup:.2f} ×"])
         report(len(ids), len(ids))
-    if memory:
-        print_table(
-            "Memory (MiB)", ["id", f"peak with {num_envs} copies", f"growth over {bench.MEMORY_STEPS:,} steps"], rows
-        )
-        return
-    if peer := bench.mobile_env():
+    peer = bench.mobile_env()
+    if peer:
         rows.append([f"mobile-env: {bench.MOBILE_ENV}", *bench.measure(peer, seconds).cells(), "", "", ""])
     header = [
         "id",

@@ -1,6 +1,7 @@
 """`skyhaul train`."""
 
 import shlex
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -26,14 +27,14 @@ from .options import (
 )
 
 if TYPE_CHECKING:
-    from ..agents.run_folder import RunRecord
+    from ..agents.run_folder import RunFolder, RunRecord
 
 _NETWORK_HELP = "One of the family's own, such as tailored; mlp; or module:function of yours."
 _IMITATE_HELP = "Learn from this policy's episodes first. It is named as for evaluate."
 _VALIDATION_HELP = "The instances on which the best weights are chosen, as for --instances."
 
 
-def _standing(record: "RunRecord") -> str:
+def _status(record: "RunRecord") -> str:
     if not record.validations:
         return "no validation yet"
     _, kept = max((merit, place) for place, merit in enumerate(record.merits))  # the later of equals
@@ -43,6 +44,19 @@ def _standing(record: "RunRecord") -> str:
     if rivals_mean > 0:
         text += f", {best / rivals_mean:.3f} × {rival}"
     return text
+
+
+def _comparing_command(flags: Iterable[tuple[str, object]], out: Path, run: "RunFolder") -> str:
+    """The `skyhaul evaluate` that sets what is in `out` beside the first reference policy of one of its runs."""
+    words = ["skyhaul", "evaluate"]
+    for flag, value in flags:
+        if value:
+            words += [flag, str(value)]
+    marked_rival = next(iter(run.read_record().references), "random")
+    words += ["--policies", f"{marked_rival.split()[0]},{out}"]
+    if run.read_recipe().outside_network:
+        words.append("--trust-code")
+    return shlex.join(words)
 
 
 def train(
@@ -83,7 +97,8 @@ def train(
     try:
         with counting(name) as report:
             runs.train(
-                *(env, out),
+                env,
+                out,
                 steps=steps,
                 minutes=minutes,
                 seed=seed,
@@ -99,16 +114,14 @@ def train(
                 ray=ray,
                 resume=resume,
                 trust_code=trust_code,
-                progress=lambda done, record: report(done, 1, _standing(record)),
+                progress=lambda done, record: report(done, 1, _status(record)),
                 **settings,
             )
     except KeyboardInterrupt:
         console(stderr=True).print(f"Interrupted. Add --resume to continue the run in {out}.")
         raise
     for folder in map(RunFolder, runs_in(out) or [out]):
-        console().print(f"{folder.path}: {_standing(folder.read_record())}.", soft_wrap=True)
+        console().print(f"{folder.path}: {_status(folder.read_record())}.", soft_wrap=True)
     flags = [("--env", env), ("--config", config), ("--instance", instance), ("--instances", instances)]
-    words = [str(word) for flag in (*flags, *(("--set", pair) for pair in set_ or ())) if flag[1] for word in flag]
-    rival = next(iter(folder.read_record().references), "random").split()[0]  # less any mark
-    words += ["--policies", f"{rival},{out}", *["--trust-code"] * bool(folder.read_recipe().outside_network)]
-    console().print(f"Compare it: {shlex.join(['skyhaul', 'evaluate', *words])}", soft_wrap=True)
+    flags += [("--set", pair) for pair in set_ or ()]
+    console().print(f"Compare it: {_comparing_command(flags, out, folder)}", soft_wrap=True)

@@ -2,6 +2,7 @@
 
 import codecs
 import csv
+import gzip
 import io
 import json
 import os
@@ -157,6 +158,11 @@ def write_file(path: PathLike, content: str | bytes) -> None:
 def write_json(path: PathLike, content: object, indent: int | None = 2) -> None:
     """Write strict JSON atomically."""
     write_file(path, json.dumps(content, indent=indent, allow_nan=False) + "\n")
+
+
+def write_gzipped_json(path: PathLike, content: object) -> None:
+    """Write compressed JSON atomically. The same content gives the same bytes."""
+    write_file(path, gzip.compress(json.dumps(content, separators=(",", ":")).encode(), mtime=0))
 
 
 def _escape_formula(cell: object) -> object:

@@ -154,7 +154,9 @@ def _code_maker(code: object, options: Options, was_named: bool) -> Make:
 
 def _from_object(policy: Any, options: Options) -> PolicySpec:
     maker = _code_maker(policy, options, was_named=False)
-    identity = code_name(policy) if inspect.isroutine(policy) else f"{type(policy).__module__}:{default_label(policy)}"
+    identity = f"{type(policy).__module__}:{default_label(policy)}"
+    if inspect.isroutine(policy):
+        identity = code_name(policy)
     if isinstance(policy, Player) and not isinstance(policy, ReferencePolicy | SolverPolicy):  # an agent
         identity = _with_options(identity, policy.options)
     is_ours = isinstance(policy, Player) and not isinstance(policy, SolverPolicy)

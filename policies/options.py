@@ -27,6 +27,7 @@ _LAST_OPTION = re.compile(r"(.+)@((?:start\.)*\w+)=([^@/\\]*)", re.DOTALL)
 _PATH_OPTION = re.compile(r"(.+)@((?:start\.)*(?:normalize|start|folder))=([^@]*)", re.DOTALL)
 _RANDOMNESS = ("rng", "seed")
 _NO_DEFAULT = inspect.Parameter.empty
+_NAMED_KINDS = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
 
 
 class Start(ABC):
@@ -63,7 +64,7 @@ def split_options(text: str) -> tuple[str, dict[str, Any]]:
 
 
 class _Parameters(NamedTuple):
-    """Those after a solver's first, which takes the instance."""
+    """A solver's parameters after the first, which takes the instance."""
 
     defaults: dict[str, Any]
     annotations: dict[str, Any]
@@ -89,15 +90,15 @@ def _read_parameters(function: Callable[..., Any]) -> _Parameters:
     parameters = parameters_of(function)
     if parameters is None:
         return _Parameters({}, {}, [], takes_any=True)
-    kinds = inspect.Parameter
-    named = [one for one in parameters[1:] if one.kind in (kinds.POSITIONAL_OR_KEYWORD, kinds.KEYWORD_ONLY)]
-    options = [one for one in named if one.name not in _RANDOMNESS]
+    named = [parameter for parameter in parameters[1:] if parameter.kind in _NAMED_KINDS]
+    options = [parameter for parameter in named if parameter.name not in _RANDOMNESS]
+    random_names = [parameter.name for parameter in named if parameter.name in _RANDOMNESS]
     already_bound = function.keywords if isinstance(function, partial) else {}
     return _Parameters(
         defaults={option.name: option.default for option in options},
         annotations={option.name: _annotation(option, function) for option in options},
-        randomness=[one.name for one in named if one.name in _RANDOMNESS and one.name not in already_bound],
-        takes_any=any(one.kind is kinds.VAR_KEYWORD for one in parameters),
+        randomness=[name for name in random_names if name not in already_bound],
+        takes_any=any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters),
     )
 
 

@@ -1,4 +1,4 @@
-"""Solvers, rules and chance as policies, which give one action at a time."""
+"""Solvers, rules and random play as policies, which give one action at a time."""
 
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
@@ -129,13 +129,17 @@ def random_action(env: gym.Env, rng: np.random.Generator) -> Any:
     """A uniformly random legal action. Where a number has no bound, it is normal."""
     space = env.action_space
     if isinstance(space, gym.spaces.Box):
-        inside = rng.uniform(*(np.nan_to_num(edge, posinf=0, neginf=0) for edge in (space.low, space.high)))
-        anywhere = np.where(space.bounded_below & space.bounded_above, inside, inside + rng.normal(size=space.shape))
-        return anywhere.clip(space.low, space.high).astype(space.dtype)
+        low = np.nan_to_num(space.low, posinf=0, neginf=0)
+        high = np.nan_to_num(space.high, posinf=0, neginf=0)
+        uniform = rng.uniform(low, high)
+        is_bounded = space.bounded_below & space.bounded_above
+        action = np.where(is_bounded, uniform, uniform + rng.normal(size=space.shape))
+        return action.clip(space.low, space.high).astype(space.dtype)
     if space != env.unwrapped.action_space and not _has_fitting_mask(env):
         space.seed(int(rng.integers(2**32)))
         return space.sample()
-    return np.reshape([rng.choice(np.flatnonzero(mask)) for mask in masks_by_part(env)], space.shape or ())[()]
+    choices = [rng.choice(np.flatnonzero(mask)) for mask in masks_by_part(env)]
+    return np.reshape(choices, space.shape or ())[()]  # [()] makes a number of an array with no axes
 
 
 def _has_fitting_mask(env: gym.Env) -> bool:

@@ -5,6 +5,9 @@ from typing import Any, Protocol, runtime_checkable
 
 import gymnasium as gym
 
+from ..core.records import Solution
+from ..envs.env import unwrap
+
 
 @runtime_checkable
 class Policy(Protocol):
@@ -36,3 +39,10 @@ def play_episode(env: gym.Env, policy: Policy, observation: Any) -> Iterator[dic
         observation, _, terminated, truncated, info = env.step(policy.act(observation))
         ended = terminated or truncated
         yield info
+
+
+def play_to_solution(env: gym.Env, policy: Policy, observation: Any) -> Solution:
+    """Play the episode that `env` has just begun, and return the solution that it ends with."""
+    for _ in play_episode(env, policy, observation):
+        pass
+    return unwrap(env).solution

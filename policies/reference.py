@@ -46,7 +46,7 @@ def solvers_named(name: str) -> list[Callable[..., Any]]:
 
 
 def real_name(text: str, instance: Instance) -> str:
-    """A name with any options, in which "paper" or "reference" has given way to the solver that it stands for."""
+    """A policy's name, with "paper" or "reference" replaced by the solver that it stands for. Options are kept."""
     if not text.startswith((PAPER, REFERENCE)):
         return text
     role = split_options(text)[0]

@@ -26,14 +26,14 @@ class Round(NamedTuple):
     """One instance and what was made of it. An episode is one round, unless its instance changes as it goes.
 
     Attributes:
-        solution: What counts: where the steps led, or a solver's plan as it stands.
-        plan: What a solver gave.
+        solution: What counts: where the steps led, or a solver's answer as it stands.
+        answer: What a solver gave. For any other policy it is `solution`.
         gain: What the env counted, where the round is one of a series. Otherwise the solution's score counts.
     """
 
     instance: Instance
     solution: Solution
-    plan: Solution | None = None
+    answer: Solution
     gain: float | None = None
 
 
@@ -57,30 +57,41 @@ class InfoLog:
                 values.append(copy(info[key]))  # a wrapper may fill the same array again
 
 
-def _played(env: SkyhaulEnv, instance: Instance, objective_before: float, plan: Solution | None = None) -> Round:
+def _played(env: SkyhaulEnv, instance: Instance, objective_before: float, answer: Solution | None = None) -> Round:
     """The round that has just been played."""
+    solution = env.solution
     gain = env.task.progress.objective.item() - objective_before if env.task.steps_per_round else None
-    return Round(instance, env.solution, plan, gain)
+    return Round(instance, solution, answer or solution, gain)
+
+
+def _take_steps(env: SkyhaulEnv, actions: Iterable[Any]) -> bool:
+    """Play one round's actions. Returns whether the episode has ended."""
+    for action in islice(actions, env.task.steps_per_round):
+        _, _, terminated, truncated, _ = env.step(action)
+        if terminated or truncated:
+            return True
+    return False
 
 
 def solve_rounds(env: SkyhaulEnv, solve: Solve, untimed: Untimed = nullcontext) -> list[Round]:
-    """A solver's episode. A plan that cannot be played, or need not be, counts as it stands."""
+    """A solver's episode. An answer that cannot be played, or need not be, counts as it stands."""
     task = env.task
     rounds = []
     objective = 0.0
     while True:
         with untimed():
             instance = env.instance
-        plan = solve(instance)
+        answer = solve(instance)
+        as_it_stands = Round(instance, answer, answer)
         if not task.limits_solutions:
-            return [Round(instance, plan, plan)]
+            return [as_it_stands]
         with untimed():
-            is_feasible = score(instance, plan).feasible
-        actions = actions_for(env, plan) if is_feasible else None
+            is_feasible = score(instance, answer).feasible
+        actions = actions_for(env, answer) if is_feasible else None
         idling = repeat(np.zeros(env.action_space.shape or ()), task.steps_per_round or 0)  # time passes all the same
-        has_ended = any(any(env.step(action)[2:4]) for action in islice(actions or idling, task.steps_per_round))
+        has_ended = _take_steps(env, actions or idling)
         with untimed():
-            rounds.append(_played(env, instance, objective, plan) if actions else Round(instance, plan, plan))
+            rounds.append(_played(env, instance, objective, answer) if actions else as_it_stands)
         objective = task.progress.objective.item()
         if has_ended or task.steps_per_round is None:
             return rounds

@@ -13,7 +13,7 @@ from ..envs.env import unwrap
 from ..envs.making import make_env
 from .names import PolicyLike, find_one_policy
 from .options import with_options
-from .policy import play_episode
+from .policy import play_to_solution
 from .reference import solver_of
 
 
@@ -43,9 +43,7 @@ def solve(
     if unwrap(env).task.steps_per_round:
         raise SkyhaulError(f"{env_id} changes its instance as it goes, so it cannot solve one. Choose another id.")
     observation, _ = env.reset(seed=checked_seed(seed))
-    for _ in play_episode(env, player, observation):
-        pass
-    return unwrap(env).solution
+    return play_to_solution(env, player, observation)
 
 
 def bound(instance: RecordLike, name: str, **options: Any) -> float:

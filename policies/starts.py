@@ -14,7 +14,7 @@ from ..envs.env import unwrap
 from ..envs.making import wrapped_env
 from ..envs.player import Facts, Player
 from .options import START, Answer, Start
-from .policy import Policy, play_episode
+from .policy import Policy, play_to_solution
 from .reference import solver_of
 from .solvers import Solver
 from .spec import PolicySpec
@@ -56,9 +56,10 @@ class PolicyStart(Start):
         solver = solver_of(policy, instance)
         if solver:
             return self._by_solving(solver, instance, factory)
-        factory = (
-            factory.playing(instance) if factory else factory_for(closest_preset(instance), {"instance": instance})
-        )
+        if factory:
+            factory = factory.playing(instance)
+        else:
+            factory = factory_for(closest_preset(instance), {"instance": instance})
         env = wrapped_env(factory)
         self._require_one_round(env)
         if isinstance(policy, Player):
@@ -92,6 +93,4 @@ class PolicyStart(Start):
 
 def _played(env: gym.Env, policy: Policy, instance: Instance, seed: int | None) -> Solution:
     observation, _ = env.reset(seed=checked_seed(seed), options={"instance": instance})
-    for _ in play_episode(env, policy, observation):
-        pass
-    return unwrap(env).solution
+    return play_to_solution(env, policy, observation)

@@ -28,7 +28,11 @@ def command_for(recipe: Recipe, hyper: Mapping[str, Any], steps: float | None, m
     }
     flags |= {key: settings.pop(key, None) for key in ("instance", "instances")}
     flags["validation-instances"] = recipe.validation_instances
-    words = [word for flag, value in flags.items() if value is not None for word in (f"--{flag}", _text(value))]
+    words = []
+    for flag, value in flags.items():
+        if value is not None:
+            words += [f"--{flag}", _text(value)]
     for flag, pairs in (("--set", settings), ("--hyper", hyper)):
-        words += [word for key, value in pairs.items() for word in (flag, f"{key}={_text(plain(value))}")]
+        for key, value in pairs.items():
+            words += [flag, f"{key}={_text(plain(value))}"]
     return shlex.join(["python", "train.py", *words])

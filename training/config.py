@@ -4,7 +4,7 @@ import hashlib
 import os
 import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -33,6 +33,19 @@ from .initial_weights import find_init, inherited_network, init_name
 from .signatures import problem_signature, teacher_signature
 
 NetworkLike = str | Callable[..., nn.Module]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Choices:
+    """What a call of `train` asks for beside the env. `train` explains the fields; None leaves one open."""
+
+    seed: int | None = None
+    hyper: Mapping[str, Any] = field(default_factory=dict)
+    network: Build | None = None
+    validation_instances: Any = None
+    imitate: PolicyLike | None = None
+    init: PathLike | None = None
+    trust_code: bool = False
 
 
 @dataclass(frozen=True)
@@ -76,7 +89,9 @@ def with_network(hyper: Mapping[str, Any], network: NetworkLike | None) -> tuple
     named = {**hyper, "network": full_name(network)}
     if callable(network):
         return named, network
-    return named, load(network) if ":" in network else None
+    if ":" in network:
+        return named, load(network)
+    return named, None
 
 
 def checked_device(device: str | torch.device) -> str:
@@ -148,49 +163,47 @@ def _files_digest(factory: EnvFactory) -> str | None:
     return hashlib.sha256(b"".join(map(read_bytes, files))).hexdigest() if files else None
 
 
-def make_config(
-    training: EnvFactory,
-    *,
-    seed: int,
-    hyper: Mapping[str, Any],
-    network: Build | None,
-    validation_instances: Any,
-    imitate: PolicyLike | None,
-    init: PathLike | None,
-    trust_code: bool,
-) -> RunConfig:
-    """The config of a new run. `train` explains the arguments."""
+def make_config(training: EnvFactory, choices: Choices) -> RunConfig:
+    """The config of a new run."""
     env = wrapped_env(training)
     task = unwrap(env).task
     spaces = spaces_of(task, env)
-    source = None if init is None else find_init(init, task)
-    if source:
-        hyper, network = inherited_network(source, hyper, network, trust_code)
-    validation = _validation_factory(training, validation_instances)
+    hyper = choices.hyper
+    network = choices.network
+    source = None
+    if choices.init is not None:
+        source = find_init(choices.init, task)
+        hyper, network = inherited_network(source, hyper, network, choices.trust_code)
+    validation = _validation_factory(training, choices.validation_instances)
     effects = probe(training)
     _require_no_drift(effects)
     num_listed = len(validation.source) if isinstance(validation.source, Listed) else 0
     is_held_out = validation is not training
+    signature = problem_signature(training)
+    if is_held_out:
+        signature += problem_signature(validation)
     recipe = Recipe(
         env=training.name,
         keywords=written(training.keywords),
-        seed=seed,
+        seed=choices.seed or 0,
         hyperparameters=choose_hyperparameters(spaces, spaces_of(task), effects, hyper, num_listed, is_held_out),
-        validation_instances=written(validation_instances),
+        validation_instances=written(choices.validation_instances),
         shaped_by=effects.shaping,
         instances_digest=_instances_digest(training, validation),
-        imitate=teacher_name(imitate),
+        imitate=teacher_name(choices.imitate),
         files_digest=_files_digest(training),
-        problem_signature=problem_signature(training) + (problem_signature(validation) if is_held_out else ()),
-        init=init_name(init),
+        problem_signature=signature,
+        init=init_name(choices.init),
         init_digest=source.digest if source else None,
     )
     config = RunConfig(recipe, training, validation, effects, network, init=source)
-    return config if imitate is None else with_teacher(config, imitate, trust_code)
+    if choices.imitate is None:
+        return config
+    return with_teacher(config, choices.imitate, choices.trust_code)
 
 
 def with_teacher(config: RunConfig, imitate: PolicyLike, trust_code: bool) -> RunConfig:
-    """A config whose teacher has been looked up. One that its name does not fix is known by what it does."""
+    """A config with its teacher looked up. A teacher that can change under the same name gets a signature."""
     teacher = find_one_policy(imitate, trust_code)
     recipe = config.recipe
     if teacher.is_users_code or teacher.runs or not isinstance(imitate, str):

@@ -26,7 +26,7 @@ class Demonstrations(NamedTuple):
     returns: np.ndarray  # as the learner would see them, so that its values start right too
 
     def observations(self, rows: np.ndarray) -> Any:
-        """Those of some steps, as the env gave them."""
+        """The observations of some steps, as the env gave them."""
         return rows_of(self.parts.get(_WHOLE, self.parts), rows)
 
     def followed_by(self, later: "Demonstrations") -> "Demonstrations":

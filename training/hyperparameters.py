@@ -36,7 +36,9 @@ def _defaults(spaces: Spaces, bare: Spaces, effects: WrapperEffects, choices: Ma
     family = get_family(spaces.family)
     common = tomllib.loads(read_text(_COMMON))
     tuned, has_budget = _tuned(spaces)
-    defaults = common["all"] | ({} if has_budget else common["untuned"])
+    defaults = common["all"]
+    if not has_budget:
+        defaults |= common["untuned"]
     defaults["algo"] = "ppo" if isinstance(spaces.action_space, Box) else "maskable-ppo"
     # The family's network and reward shaping were made for its own observations, actions and rewards.
     has_other_actions = spaces.action_space != bare.action_space
@@ -49,7 +51,10 @@ def _defaults(spaces: Spaces, bare: Spaces, effects: WrapperEffects, choices: Ma
     general: dict[str, Any] = next((table for algos, table in common.items() if algo in algos.split()), {})
     if choices.get("network", (defaults | general)["network"]) == MLP:
         general = common[MLP] | general
-    defaults |= tuned | general if family.has("network") else general | tuned
+    if family.has("network"):
+        defaults |= tuned | general
+    else:
+        defaults |= general | tuned
     if has_other_actions:
         defaults["algo"] = "ppo"
     if effects.reward:
@@ -76,8 +81,8 @@ def choose_hyperparameters(
         is_held_out: Whether those were given for validation alone, so that all of them should be played.
     """
     network = choices.get("network")
-    has_own_spaces = spaces.layout == bare.layout and spaces.action_space == bare.action_space
-    if network in (TAILORED, *(get_family(spaces.family).networks or ())) and not has_own_spaces:
+    has_bare_spaces = spaces.layout == bare.layout and spaces.action_space == bare.action_space
+    if network in (TAILORED, *(get_family(spaces.family).networks or ())) and not has_bare_spaces:
         culprits = ", ".join(effects.shaping)
         raise SkyhaulError(f"The {network} network does not fit under {culprits}. Use --network mlp, or your own.")
     defaults = _defaults(spaces, bare, effects, choices)

@@ -8,12 +8,10 @@ from typing import Any
 from stable_baselines3.common.policies import BasePolicy
 
 from ..agents.algorithms import Build
-from ..agents.run_folder import RunFolder
 from ..agents.saved_run import SavedRun, read_run, shipped_run
 from ..agents.weights import from_bytes, load_weights
 from ..core.errors import SkyhaulError
 from ..core.files import PathLike
-from ..core.registry import get_family
 from ..core.task import Task
 from ..policies.names import PRETRAINED, network_of
 
@@ -22,8 +20,10 @@ _ARCHITECTURE = ("algo", "network", "width", "depth", "landmarks", "bottleneck")
 
 def init_name(init: PathLike | None) -> str | None:
     """What a run records of `init=`."""
-    if init is None or init == PRETRAINED:
-        return None if init is None else PRETRAINED
+    if init is None:
+        return None
+    if init == PRETRAINED:
+        return PRETRAINED
     if not isinstance(init, str | os.PathLike):
         raise SkyhaulError(f'init must be a run folder or "{PRETRAINED}", not {init!r:.60}.')
     return os.path.abspath(os.path.expanduser(init))
@@ -33,8 +33,7 @@ def find_init(init: PathLike, task: Task) -> SavedRun:
     """The run that `init=` names."""
     name = str(init_name(init))
     run = shipped_run(task) if name == PRETRAINED else read_run(Path(name))
-    if run.recipe.keywords.get("preset") not in get_family(task.family).presets:
-        raise SkyhaulError(f"The weights in {run.path} were trained on {run.recipe.env} and do not fit {task.preset}.")
+    run.require_family_of(task)
     return run
 
 
@@ -52,4 +51,4 @@ def load_init(source: SavedRun | None, name: str, policy: BasePolicy) -> None:
     """Give a new policy the source's weights."""
     if source is None:
         raise SkyhaulError(f"The run has yet to start from {name}, whose weights are gone or have changed. Begin anew.")
-    load_weights(policy, from_bytes(source.weights, RunFolder(source.path).best_file), source.path)
+    load_weights(policy, from_bytes(source.weights, source.weights_file), source.path)

@@ -6,20 +6,17 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-from ..agents.algorithms import Build
 from ..agents.recipe import Recipe
 from ..agents.run_folder import RunFolder
 from ..core.errors import SkyhaulError
 from ..core.factory import factory_from
-from ..core.files import PathLike
 from ..core.ids import WRAPPERS, module_of
 from ..core.imports import is_code_name, load
 from ..core.keywords import agree, portable_keywords, written
-from ..policies.names import PolicyLike
-from .config import RunConfig, make_config, teacher_name, with_teacher
+from .config import Choices, RunConfig, make_config, teacher_name, with_teacher
 from .initial_weights import find_init, init_name
 
-# What each field of a recipe stands for, which can change though all names stay the same.
+# The fields of a recipe that show a change behind unchanged names, each with the start of its message.
 _FINGERPRINTS = {
     "instances_digest": "The instances of {} have",
     "files_digest": "The files that the settings of {} name have",
@@ -64,49 +61,42 @@ def _require_importable(folder: RunFolder, key: str, name: object, trust_code: b
         )
 
 
-def resumed_config(
-    folder: RunFolder,
-    env_id: str,
-    settings: Mapping[str, Any],
-    *,
-    seed: int | None,
-    hyper: Mapping[str, Any],
-    network: Build | None,
-    validation_instances: Any,
-    imitate: PolicyLike | None,
-    init: PathLike | None,
-    trust_code: bool,
-) -> RunConfig:
-    """A run's own config. Any choices that are given must agree with it."""
+def _asked_for(choices: Choices) -> dict[str, Any]:
+    """The choices that were made, under the keys of `_stored_choices`."""
+    optional = {
+        "seed": choices.seed,
+        "validation_instances": choices.validation_instances,
+        "imitate": teacher_name(choices.imitate),
+        "init": init_name(choices.init),
+    }
+    return {**choices.hyper, **{key: value for key, value in optional.items() if value is not None}}
+
+
+def _completed(choices: Choices, recipe: Recipe) -> Choices:
+    """Choices with the recipe's in place of those left open. The run may no longer need its `init`."""
+    choices = replace(choices, seed=recipe.seed, hyper=dict(recipe.hyperparameters), init=None)
+    if choices.network is None and recipe.outside_network:
+        choices = replace(choices, network=load(recipe.outside_network))
+    if choices.validation_instances is None:
+        choices = replace(choices, validation_instances=recipe.validation_instances)
+    return choices
+
+
+def resumed_config(folder: RunFolder, env_id: str, settings: Mapping[str, Any], choices: Choices) -> RunConfig:
+    """The config that a run began with. Any choices that are made again must agree with it."""
     recipe = folder.read_recipe()
     stored = _stored_choices(recipe)
-    optional = {
-        "seed": seed,
-        "validation_instances": validation_instances,
-        "imitate": teacher_name(imitate),
-        "init": init_name(init),
-    }
     env_name, keywords = portable_keywords(env_id, settings)
-    choices = {"env": env_name, WRAPPERS: None, "defaults": None, **keywords, **hyper}
-    choices |= {key: value for key, value in optional.items() if value is not None}
-    _require_same_choices(folder, stored, choices)
+    asked = {"env": env_name, WRAPPERS: None, "defaults": None, **keywords, **_asked_for(choices)}
+    _require_same_choices(folder, stored, asked)
     for key, name in (stored | {"network": recipe.outside_network}).items():
-        if key in ("network", "instances", "validation_instances") and key not in choices:
-            _require_importable(folder, key, name, trust_code)
+        if key in ("network", "instances", "validation_instances") and key not in asked:
+            _require_importable(folder, key, name, choices.trust_code)
     factory = replace(factory_from(recipe.keywords | keywords), name=env_name, module=module_of(env_id))
-    config = make_config(
-        factory,
-        seed=recipe.seed,
-        hyper=dict(recipe.hyperparameters),
-        network=network or (load(recipe.outside_network) if recipe.outside_network else None),
-        validation_instances=recipe.validation_instances if validation_instances is None else validation_instances,
-        imitate=imitate,
-        init=None,
-        trust_code=trust_code,
-    )
-    if recipe.imitate and imitate is None and (trust_code or ":" not in recipe.imitate):
+    config = make_config(factory, _completed(choices, recipe))
+    if recipe.imitate and choices.imitate is None and (choices.trust_code or ":" not in recipe.imitate):
         with suppress(SkyhaulError):  # only a run that has not imitated yet needs it, and that one says so
-            config = with_teacher(config, recipe.imitate, trust_code)
+            config = with_teacher(config, recipe.imitate, choices.trust_code)
     if recipe.init:
         with suppress(SkyhaulError):  # likewise, only a run that has no weights yet needs these
             source = find_init(recipe.init, config.training.task(1))

@@ -6,6 +6,7 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
+from statistics import fmean
 from typing import Any
 
 import torch
@@ -25,7 +26,7 @@ from ..policies.names import PolicyLike
 from .budgets import budgets_for, check_budget
 from .callback import OnValidation
 from .command import command_for
-from .config import NetworkLike, RunConfig, checked_device, make_config, with_network
+from .config import Choices, NetworkLike, RunConfig, checked_device, make_config, with_network
 from .curve import write_picture
 from .hyperparameters import warn_of_ignored
 from .resuming import resumed_config
@@ -93,32 +94,34 @@ def train(
     check_budget(steps, minutes)
     workers = Workers(jobs=jobs, ray=ray)
     device = checked_device(device)
-    overrides, build = with_network({**(hyper or {}), **({"algo": algo} if algo else {})}, network)
-    choices: dict[str, Any] = {
-        "hyper": overrides,
-        "network": build,
-        "validation_instances": full_paths(validation_instances),
-        "imitate": imitate,
-        "init": init,
-        "trust_code": trust_code,
-    }
+    overrides = dict(hyper or {})
+    if algo:
+        overrides["algo"] = algo
+    overrides, build = with_network(overrides, network)
     top = Path(out).expanduser().absolute()
     with sole_writer(top):
         seed_by_run = _runs_to_train(top, plain(seed), seeds, resume)
         folders = list(map(RunFolder, seed_by_run))
-        first_seed = seed_by_run[folders[0].path]
+        choices = Choices(
+            seed=seed_by_run[folders[0].path],
+            hyper=overrides,
+            network=build,
+            validation_instances=full_paths(validation_instances),
+            imitate=imitate,
+            init=init,
+            trust_code=trust_code,
+        )
         with torch_settings(), seeded_globals(0):
             if folders[0].is_begun:
-                config = resumed_config(folders[0], env_id, settings, seed=first_seed, **choices)
+                config = resumed_config(folders[0], env_id, settings, choices)
             else:
-                config = make_config(factory_for(env_id, settings), seed=first_seed or 0, **choices)
+                config = make_config(factory_for(env_id, settings), choices)
         config = replace(config, device=device, on_validation=on_validation)
         warn_of_ignored(config.hyper, overrides)
         configs = _checked_configs(config, seed_by_run)  # so that a mistake shows before anything is written
         references = folders[0].read_record().references or reference_means(config)
-        for folder, budget in zip(
-            folders, budgets_for(folders, steps, minutes, config.hyper.steps, resume), strict=True
-        ):
+        budgets = budgets_for(folders, steps, minutes, config.hyper.steps, resume)
+        for folder, budget in zip(folders, budgets, strict=True):
             recipe = configs[folder.path].recipe
             with _holding(folder.path, top):
                 folder.write_recipe(recipe, budget, command_for(recipe, overrides, steps, minutes))
@@ -150,7 +153,9 @@ def _runs_to_train(top: Path, seed: int | None, seeds: Iterable[int] | None, res
     if RunFolder(top).is_begun:
         raise SkyhaulError(f"{top} is one run, not a folder of runs. Leave out --seeds, or choose another --out.")
     seed_by_run: dict[Path, int | None] = {run: RunFolder(run).read_recipe().seed for run in begun}
-    for new_seed in () if seeds is None else _checked_seeds(seeds):
+    if seeds is None:
+        return seed_by_run
+    for new_seed in _checked_seeds(seeds):
         if new_seed not in seed_by_run.values():
             require_unused(top / f"seed-{new_seed}")
             seed_by_run[top / f"seed-{new_seed}"] = new_seed
@@ -186,7 +191,7 @@ def _checked_configs(config: RunConfig, seed_by_run: Mapping[Path, int | None]) 
             configs[run] = replace(config, recipe=recipe)
         verify_saved(config, RunFolder(first))
         least_begun = min(configs, key=lambda run: len(RunFolder(run).read_record().validations))
-        Trainer(configs[least_begun], RunFolder(least_begun))
+        Trainer(configs[least_begun], RunFolder(least_begun))  # building one checks its config
     return configs
 
 
@@ -220,7 +225,7 @@ def _finish_runs(finisher: _Finisher, folders: list[RunFolder], workers: Workers
     def report(run: Path, record: RunRecord) -> None:
         records[run] = record
         if progress and record.validations:
-            progress(sum(min(one.share_done, 1) for one in records.values()) / len(records), record)
+            progress(fmean(min(each.share_done, 1) for each in records.values()), record)
 
     pending = [run for run, record in records.items() if record.share_done < 1 or not record.validations]
     if not pending:
@@ -230,9 +235,8 @@ def _finish_runs(finisher: _Finisher, folders: list[RunFolder], workers: Workers
     training = finisher.config.training
     with workers.started() as pool:
         work = replace(finisher, report=report) if pool is run_here else finisher
-        for run, record in pool(
-            Shipment(work, [training.family], [training.module] if training.module else []), pending
-        ):
+        modules = [training.module] if training.module else []
+        for run, record in pool(Shipment(work, [training.family], modules), pending):
             report(run, record)
             if not (record.has_improved or finisher.stop.is_made):
                 warnings.warn(f"{run} never did better than the weights that it started from.", stacklevel=3)

@@ -25,11 +25,12 @@ def _repeating(figures: Callable[[], list[float]]) -> Signature:
     for _ in range(2):
         with seeded_globals(0):
             plays.append(figures())
-    return tuple(one if one == other and math.isfinite(one) else None for one, other in zip(*plays, strict=True))
+    pairs = zip(*plays, strict=True)
+    return tuple(first if first == second and math.isfinite(first) else None for first, second in pairs)
 
 
 def problem_signature(factory: EnvFactory) -> Signature:
-    """Of random play through the wrappers: its objectives, its gains and losses of reward, and its observations."""
+    """Four sums over random play through the wrappers: objectives, rewards above and below 0, and observations."""
     bare = SkyhaulEnv(factory)
 
     def figures() -> list[float]:
@@ -46,7 +47,7 @@ def problem_signature(factory: EnvFactory) -> Signature:
 
 
 def teacher_signature(teacher: PolicySpec, name: str, factory: EnvFactory) -> Signature:
-    """Of a teacher's episodes: what it has earned at each step, added up, which its order of actions changes too."""
+    """For each of a teacher's episodes, the objective summed over the steps, so that the order of actions shows."""
     bare = SkyhaulEnv(factory)
 
     def figure(seed: int) -> float:

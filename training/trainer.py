@@ -151,9 +151,8 @@ class Trainer:
                 raise
             raise SkyhaulError(f"Cannot write to {self.folder.path}: {error.strerror}.") from None
         except Exception as error:
-            if all(
-                weights.abs().max() < _DIVERGED_WEIGHT for weights in self.model.policy.parameters() if weights.numel()
-            ):
+            parameters = [weights for weights in self.model.policy.parameters() if weights.numel()]
+            if all(weights.abs().max() < _DIVERGED_WEIGHT for weights in parameters):
                 raise
             raise SkyhaulError(
                 f"Training diverged after {self.model.num_timesteps:,} steps: the network's weights are huge or NaN. "

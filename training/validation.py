@@ -34,9 +34,8 @@ def reference_means(config: RunConfig) -> dict[str, float]:
     )
     with warnings.catch_warnings(action="ignore"):  # they would be about policies that the user did not ask for
         rows = run_evaluation([make_plan(config.validation, options)]).summary
-    return {
-        row.marked_policy: row.objective.mean for row in rows if row.objective and not (row.failed or row.infeasible)
-    }
+    complete = [row for row in rows if not (row.failed or row.infeasible)]
+    return {row.marked_policy: row.objective.mean for row in complete if row.objective}
 
 
 class Means(NamedTuple):

@@ -12,7 +12,9 @@ from ..recipe import Hyperparameters
 from ..spaces import Spaces
 from .layers import Parts, mlp, near_zero, pick
 
-_USER_INPUTS, _RRH_INPUTS, _SHARED_INPUTS = 18, 11, 7
+_USER_INPUTS = 18
+_RRH_INPUTS = 11
+_SHARED_INPUTS = 7
 _LEAST_LOG_DEVIATION = -3.6  # left free, it falls so fast that learning stalls
 
 

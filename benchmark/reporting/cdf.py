@@ -35,7 +35,7 @@ def _panels(
     for episode in episodes:
         by_row[episode.env, episode.at, episode.policy].append(episode)
     for plan in plans:
-        plan_rows = [row for row in rows if (row.env, row.at) == (plan.env, plan.at)]
+        plan_rows = [row for row in rows if (row.env, row.at) == plan.place]
         for name in dict.fromkeys(name for row in plan_rows for name in row.per_user):
             curves = []
             for row in plan_rows:

@@ -11,12 +11,11 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from ...core.pictures import INK, as_text, chart_label
-from .drawings import Drawing, add_legend, draw_intervals, name_axes, panels
+from .drawings import MOST_MARKERS, Drawing, add_legend, draw_intervals, name_axes, panels
 from .intervals import Estimate, estimate
 from .quantities import Quantity
 from .styles import Styles, styles_for, unmarked
 
-_MOST_MARKERS = 15
 _CSV_HEADER = ("panel", "x_axis", "y_axis", "series", "x", "mean", "low", "high")
 
 
@@ -83,8 +82,8 @@ def _draw_panel(axes: Axes, panel: Panel, chart: Chart, styles: Styles) -> dict[
             keywords: dict[str, Any] = {"color": INK, "linestyle": dashes, "linewidth": 1.3}
         else:
             style = styles[unmarked(series)]
-            keywords = style.keywords | {"markevery": 1 + len(x) // _MOST_MARKERS, "markersize": 5}
-            if len(x) > _MOST_MARKERS:
+            keywords = style.keywords | {"markevery": 1 + len(x) // MOST_MARKERS, "markersize": 5}
+            if len(x) > MOST_MARKERS:
                 axes.fill_between(x, low, high, color=style.colour, alpha=0.12, linewidth=0)
             else:  # bands that overlap would blur into one
                 draw_intervals(axes, x, low, high, style.colour)

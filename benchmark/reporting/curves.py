@@ -5,18 +5,17 @@ from matplotlib.artist import Artist
 from matplotlib.ticker import EngFormatter
 
 from ..running.summary import LearningCurves
-from .drawings import Drawing, add_legend, name_axes, panels
+from .drawings import MOST_MARKERS, Drawing, add_legend, name_axes, panels
 from .intervals import estimate
 from .quantities import objective_quantity
 from .styles import Styles, styles_for, unmarked
-
-_MOST_MARKERS = 15
 
 
 def rivals_in(curves: LearningCurves) -> list[str]:
     """The reference policies that are worth a line: the first, which is the paper's, and the best of the others."""
     names = list(curves.references)
-    return names[:1] + sorted(names[1:], key=curves.references.__getitem__)[-1:]
+    others = sorted(names[1:], key=lambda name: curves.references[name])
+    return names[:1] + others[-1:]
 
 
 def draw_curves(curves: LearningCurves, label: str | None = None, styles: Styles | None = None) -> Drawing:
@@ -34,10 +33,11 @@ def draw_curves(curves: LearningCurves, label: str | None = None, styles: Styles
     means = np.array([point[:2] for point in points], float).reshape(-1, 2)
     style = styles[label]
     handles: dict[str, Artist] = {}
-    [handles[label if len(runs) == 1 else f"{label}, mean"]] = axes.plot(
+    mean_label = label if len(runs) == 1 else f"{label}, mean"
+    [handles[mean_label]] = axes.plot(
         means[:, 0],
         means[:, 1] / quantity.size,
-        markevery=1 + len(means) // _MOST_MARKERS,
+        markevery=1 + len(means) // MOST_MARKERS,
         markersize=5,
         zorder=3,
         **style.keywords,
@@ -63,6 +63,5 @@ def draw_curves(curves: LearningCurves, label: str | None = None, styles: Styles
     axes.locator_params(axis="x", nbins=5, integer=True)
     axes.xaxis.set_major_formatter(EngFormatter(sep=""))
     add_legend(figure, handles)
-    return Drawing(
-        f"Learning curve of {label}", figure, ("policy", "run", "steps", "objective", "low", "high"), numbers
-    )
+    header = ("policy", "run", "steps", "objective", "low", "high")
+    return Drawing(f"Learning curve of {label}", figure, header, numbers)

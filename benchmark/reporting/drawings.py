@@ -18,6 +18,7 @@ from ...core.pictures import FAINT, as_text, chart_label, encoded, tidy
 from .statistics import OTHER_CONDITIONS
 
 CONDITIONS_NOTE = f"{OTHER_CONDITIONS} not played under the same conditions as an agent"
+MOST_MARKERS = 15  # on one curve
 _PANEL_INCHES = (4.2, 3.0)
 _Y_LABEL_LETTERS = 30  # that fit beside a panel
 _LEAST_WIDTH_INCHES = 5.0  # at which the text can still be read in one column of a paper

@@ -12,9 +12,8 @@ from ..running.summary import PlanSummary
 from .intervals import Estimate, estimate
 
 FEWEST_FOR_PERCENTILE = 60  # instances; fewer often miss the rare bad ones that make the tail
-Grid = Callable[
-    [Callable[[Episode], float | None]], np.ndarray
-]  # lays out a figure of each episode as [runs][instances]
+# Lays out a figure of each episode as [runs][instances].
+Grid = Callable[[Callable[[Episode], float | None]], np.ndarray]
 
 
 class Distribution(NamedTuple):
@@ -34,7 +33,7 @@ class Distribution(NamedTuple):
 
 
 def _num_users(episode: Episode, name: str) -> int:
-    """How many values an episode's stand for."""
+    """How many values the metric had in an episode, before any thinning."""
     return episode.per_user_counts.get(name) or len(episode.per_user.get(name, ()))
 
 
@@ -42,7 +41,7 @@ def pooled(plan: PlanSummary, episodes: Sequence[Episode], name: str) -> Distrib
     """Every user of one policy's episodes counts once, also where several seeds name the same listed instance."""
 
     def sample_of(episode: Episode) -> tuple[str | None, int]:
-        return episode.run, (episode.seed - plan.first_seed) % plan.num_samples
+        return episode.run, plan.sample_of(episode.seed)
 
     measured = [episode for episode in episodes if episode.per_user.get(name)]
     if not measured:

@@ -30,8 +30,11 @@ def _write_image(path: Path, frames: list[np.ndarray], frame_ms: float = 0) -> N
     first, *rest = map(Image.fromarray, frames)
     content = io.BytesIO()
     kind = path.suffix[1:].lower()
-    film = {"save_all": True, "append_images": rest, "duration": [frame_ms] * len(rest) + [_LAST_FRAME_MS], "loop": 0}
-    first.save(content, kind, **film if rest else {})
+    if rest:
+        durations_ms = [frame_ms] * len(rest) + [_LAST_FRAME_MS]
+        first.save(content, kind, save_all=True, append_images=rest, duration=durations_ms, loop=0)
+    else:
+        first.save(content, kind)
     write_file(path, content.getvalue())
 
 
@@ -55,11 +58,11 @@ def _states(env: gym.Env, policy: Policy, seed: int) -> list[tuple[Instance, Sol
     solver = solver_of(policy, instance, under_wrappers=bool(wrappers_beyond_step_limit(env)))
     if solver:
         solve = solver.started(instance, bare.task.factory)
-        plan = solve(instance)
-        if not (score(instance, plan).feasible and actions_for(bare, plan)):
-            return [(instance, plan)]  # as it stands
+        answer = solve(instance)
+        if not (score(instance, answer).feasible and actions_for(bare, answer)):
+            return [(instance, answer)]  # as it stands
         env = bare  # solvers meet no wrappers
-        policy = SolverPolicy(Solver(lambda known: solve(bare.instance) if bare.steps_done else plan, solver.name))
+        policy = SolverPolicy(Solver(lambda known: solve(bare.instance) if bare.steps_done else answer, solver.name))
     states = [(instance, bare.solution)]
     for _ in play_episode(env, policy, observation):
         if bare.task.begins_round(bare.steps_done):
@@ -80,5 +83,6 @@ def record(env: gym.Env, policies: Mapping[str, Policy], seed: int, path: Path) 
         states = {label: episode[min(step, len(episode) - 1)] for label, episode in episodes.items()}
         return np.hstack([picture(*state, label if len(states) > 1 else None) for label, state in states.items()])
 
-    shown = np.linspace(longest - 1, 0, min(longest, MOST_FRAMES) if path.suffix.lower() == ".gif" else 1)
-    _write_image(path, [frame(round(place)) for place in shown[::-1]], 1000 / env.metadata["render_fps"])
+    num_frames = min(longest, MOST_FRAMES) if path.suffix.lower() == ".gif" else 1
+    steps = np.linspace(longest - 1, 0, num_frames)[::-1]  # from the end, so that a single frame is the last
+    _write_image(path, [frame(round(step)) for step in steps], 1000 / env.metadata["render_fps"])

@@ -4,7 +4,6 @@ import warnings
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import asdict
-from itertools import chain
 from pathlib import Path
 
 from ...core.errors import SkyhaulError, unknown
@@ -41,11 +40,12 @@ class Results:
         self.summary: list[Row] = []
         by_plan = defaultdict(list)
         for episode in self.played:
-            by_plan[episode.env, episode.at].append(episode)
+            by_plan[episode.place].append(episode)
         claims: dict[str, list[str]] = defaultdict(list)
         for plan in plans:
             alike = [other for other in plans if plan.shares_instances_with(other)]
-            compared, dropped = with_references(plan, chain(*(by_plan[other.env, other.at] for other in alike)))
+            on_same_instances = [episode for other in alike for episode in by_plan[other.place]]
+            compared, dropped = with_references(plan, on_same_instances)
             compared = [episode for episode in compared if episode.at == plan.at]
             self.episodes += [episode for episode in compared if episode.policy in plan.policies]
             self.summary += summarise(plan, compared)
@@ -73,7 +73,7 @@ class Results:
         if env is None:
             env = next((plan.env for plan in self.plans if policy in plan.policies), self.plans[0].env)
         plan = self._plan_at(env.rpartition(":")[2].removeprefix(NAMESPACE), at)
-        rows = {row.policy: row for row in self.summary if (row.env, row.at) == (plan.env, plan.at)}
+        rows = {row.policy: row for row in self.summary if (row.env, row.at) == plan.place}
         label = plan.paper if policy == PAPER and policy not in rows else policy
         if label not in rows:
             raise unknown(f"policy evaluated on {plan.env}", policy, rows)

@@ -110,7 +110,7 @@ def _grid(plan: PlanSummary, episodes: list[Episode], value_of: Callable[[Episod
     for episode in episodes:
         value = value_of(episode)
         if value is not None:
-            place = runs.index(episode.run), (episode.seed - plan.first_seed) % plan.num_samples
+            place = runs.index(episode.run), plan.sample_of(episode.seed)
             sums[place] += value
             counts[place] += 1
     return np.divide(sums, counts, out=np.full_like(sums, np.nan), where=counts > 0)
@@ -128,10 +128,11 @@ def paired(plan: PlanSummary, episodes: list[Episode], rivals: list[Episode]) ->
         by_seed[rival.seed].append(earned(rival))
 
     def gap(episode: Episode) -> float:
-        own = earned(episode)
-        rivals_own = fmean(by_seed[episode.seed])
-        is_tie = abs(own - rivals_own) <= TOLERANCE * max(abs(own), abs(rivals_own))
-        return 0.0 if is_tie else own - rivals_own
+        objective = earned(episode)
+        rival_objective = fmean(by_seed[episode.seed])
+        difference = objective - rival_objective
+        is_tie = abs(difference) <= TOLERANCE * max(abs(objective), abs(rival_objective))
+        return 0.0 if is_tie else difference
 
     gaps = _grid(plan, episodes, gap)
     failed = _grid(plan, episodes, lambda episode: not episode.feasible).any(axis=0)

@@ -24,7 +24,7 @@ class Style(NamedTuple):
 
 Styles = Mapping[str, Style]  # by label
 
-# The markers of the policies that ship, by colour. No two of one family share either, and no two at all share both.
+# The markers of the policies that ship, by colour. Within a family, each has a colour and a marker to itself.
 _MARKERS = {
     PALETTE[0]: {"mdm2s": "o", "greedy": "s", "padd": "D", "first-fit": "^", "equal": "v"},
     PALETTE[1]: {"dm2s": "s", "single-rrh": "D", "padd-strict": "^", "tabu": "o", "bid-price": "v", "max-weight": "<"},
@@ -58,7 +58,7 @@ def unmarked(label: str) -> str:
 
 def styles_for(labels: Iterable[str]) -> dict[str, Style]:
     """A different style for each label. Where two would have the same, the later takes the next that is free."""
-    mixed = [one._replace(marker=other.marker) for other in _FOR_OTHERS for one in _FOR_OTHERS]
+    mixed = [style._replace(marker=other.marker) for other in _FOR_OTHERS for style in _FOR_OTHERS]
     styles: dict[str, Style] = {}
     for label in labels:
         name = unmarked(label)

@@ -231,8 +231,8 @@ def _table_notes(plans: list[PlanSummary], rows: list[Row], has_rough_cell: bool
         yield f"Too few episodes to trust the intervals: with under {FEWEST_INSTANCES} they are often too narrow."
     elif has_rough_cell:
         yield ROUGH_NOTE
-    if len(plans[0].own_policies) < len(plans[0].policies):
-        played = ", ".join(plans[0].own_policies)
+    if len(plans[0].played_policies) < len(plans[0].policies):
+        played = ", ".join(plans[0].played_policies)
         yield f"All rows but {played} are the published ones. Their times are left out, being from another machine."
     yield from _column_notes(plans[0], rows)
     unlisted = [label for label in plans[0].unlisted if plans[0].conditions_of(label)]

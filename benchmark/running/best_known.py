@@ -1,7 +1,5 @@
 """The best solutions known for an id's test seeds. They are stored without values, and scored on every use."""
 
-import gzip
-import json
 import zlib
 from functools import lru_cache
 from pathlib import Path
@@ -11,7 +9,7 @@ from pydantic import Field
 
 from ...core.errors import SkyhaulError
 from ...core.factory import EnvFactory, make_factory
-from ...core.files import MAX_FILE_BYTES, check_format, parse_json, read_bytes, write_file
+from ...core.files import MAX_FILE_BYTES, check_format, parse_json, read_bytes, write_gzipped_json
 from ...core.registry import family_of
 from ...core.validation import Model, validated
 
@@ -56,8 +54,7 @@ def read(path: Path | None, preset: str) -> Stored:
 
 def write(path: Path, preset: str, stored: Stored) -> None:
     """Write solutions. The same ones give the same bytes."""
-    content = {"format": FORMAT, "env": preset, "seeds": dict(sorted(stored.items()))}
-    write_file(path, gzip.compress(json.dumps(content, separators=(",", ":")).encode(), mtime=0))
+    write_gzipped_json(path, {"format": FORMAT, "env": preset, "seeds": dict(sorted(stored.items()))})
 
 
 def shipped_for(factory: EnvFactory) -> Stored:

@@ -17,8 +17,8 @@ from .plan import Plan
 from .runner import Runner
 
 LOST = "its workers kept dying"
-_STANDS_OUT = 1.5  # times the mean of the other episodes
-_QUICK_S = 0.1  # where there are no others, one of ours is timed again if it is this quick
+_STANDS_OUT = 1.5  # a first episode is timed again if it took over this many times the mean of the later ones
+_QUICK_S = 0.1  # or, if there are no later ones, if it is of a shipped policy and took less than this
 _Jobs = tuple[Job, ...]  # played in a row, by one worker
 
 
@@ -28,12 +28,7 @@ def _play(runners: Mapping[tuple[str, str | None], Runner], jobs: _Jobs) -> list
 
 
 def _lost(jobs: _Jobs) -> list[dict[str, Any]]:
-    episodes = []
-    for job in jobs:
-        env, policy, seed, at, run = job.key
-        seconds = 0.0 if job.is_timed else None
-        episodes.append(Episode(env, policy, seed, seconds, error=LOST, instance=job.instance_name, at=at, run=run))
-    return [episode.to_dict() for episode in episodes]
+    return [replace(Episode.blank(job), error=LOST).to_dict() for job in jobs]
 
 
 def same_answer(left: Episode, right: Episode, tolerance: float = 0.0, metrics: Iterable[str] | None = None) -> bool:
@@ -41,18 +36,21 @@ def same_answer(left: Episode, right: Episode, tolerance: float = 0.0, metrics: 
     if (left.feasible, left.objective is None) != (right.feasible, right.objective is None):
         return False
     pairs = [(left.objective or 0, right.objective or 0)]
-    names = left.metrics.keys() & right.metrics.keys() & set(left.metrics if metrics is None else metrics)
+    names = left.metrics.keys() & right.metrics.keys()
+    if metrics is not None:
+        names &= set(metrics)
     pairs += [(left.metrics[name], right.metrics[name]) for name in names]
     for name in left.per_user.keys() & {*right.per_user, *right.metrics}:
         pairs.append((sum(left.per_user[name]), sum(right.per_user.get(name, ()))))
-    return all(math.isclose(one, other, rel_tol=tolerance, abs_tol=1e-12 * bool(tolerance)) for one, other in pairs)
+    near_zero = 1e-12 if tolerance else 0.0
+    return all(math.isclose(*pair, rel_tol=tolerance, abs_tol=near_zero) for pair in pairs)
 
 
 class Dispatcher:
     """Plays the jobs of some plans on a pool."""
 
     def __init__(self, plans: Sequence[Plan], pool: Pool) -> None:
-        self._plans = {(plan.factory.name, plan.point.name): plan for plan in plans}
+        self._plans = {plan.summary.place: plan for plan in plans}
         runners = {place: plan.runner() for place, plan in self._plans.items()}
         families = list(dict.fromkeys(plan.factory.family for plan in plans))
         modules = [plan.factory.module for plan in plans if plan.factory.module]
@@ -106,17 +104,20 @@ class Dispatcher:
             if job and _is_slow_start(episode, others_s, self.spec_of(job)):
                 slow_starts.append(job)
         plays = 1 if self._pool is run_here else 2  # a worker may be new to the policy
-        again = {
-            row[-1].full_key: row[-1] for row in self._play_in_rows([(job,) * plays for job in slow_starts], self._pool)
-        }
-        return [_with_time_of(again.get(episode.full_key), episode) for episode in episodes]
+        rows = self._play_in_rows([(job,) * plays for job in slow_starts], self._pool)
+        warm_plays = {row[-1].full_key: row[-1] for row in rows}
+        return [_with_time_of(warm_plays.get(episode.full_key), episode) for episode in episodes]
 
     def _play_in_rows(self, rows: Sequence[_Jobs], pool: Pool) -> Iterator[list[Episode]]:
-        for episodes in pool(self._shipment, rows, _lost) if rows else ():
+        if not rows:
+            return
+        for episodes in pool(self._shipment, rows, _lost):
             yield list(map(Episode.from_dict, episodes))
 
     def _keeping_state(self, jobs: Sequence[Job]) -> set[str]:
-        """The user's policies of which a copy answers otherwise the second time, while a fresh copy answers alike."""
+        """The user's policies that keep state: one copy answers a job differently the second time, but a fresh copy
+        repeats the first answer.
+        """
         first_jobs: dict[str, Job] = {}
         for job in jobs:
             if job.is_listed and self.spec_of(job).is_users_code:

@@ -14,15 +14,14 @@ from .summary import PlanSummary, PolicySummary
 
 
 def earlier_plans(content: Mapping[str, Any]) -> list[PlanSummary]:
-    """Release 0.2.0 kept digests under `states`, whose names still tell much."""
+    """The plans in the content of such a file."""
     settings = content["settings"]
     plans = []
     for title, env_settings in settings["envs"].items():
         env, _, at = title.partition(", ")
         files = {path: digest for path, digest in env_settings.get("files", {}).items() if not path.endswith(".py")}
-        env_files = {
-            path: digest for path, digest in files.items() if json.dumps(path) in json.dumps(env_settings["keywords"])
-        }
+        keywords_text = json.dumps(env_settings["keywords"])
+        env_files = {path: digest for path, digest in files.items() if json.dumps(path) in keywords_text}
         weights = {path: digest for path, digest in files.items() if path not in env_files}
         plan = PlanSummary(
             env=env,
@@ -58,6 +57,7 @@ def _earlier_policies(identities: dict[str, str], weights: dict[str, str]) -> di
 
 
 def _with_states(plan: PlanSummary, all_states: dict[str, str]) -> PlanSummary:
+    """A plan with what release 0.2.0's `states` show: the instances' digest, the metrics and `keep_solutions`."""
     ending = f" on {plan.title}"
     states = {name.removesuffix(ending): digest for name, digest in all_states.items() if name.endswith(ending)}
     digests = {}

@@ -108,7 +108,7 @@ def _with_rows(plan: PlanSummary, rows: Mapping[str, _Row], lines: Sequence[_Lin
 
 
 def _source(reference: str) -> ReferenceSource | None:
-    """What stands for the references that a table named so. Optima among bounds count as bounds."""
+    """The source behind a row's `reference` text, such as "optimum on 3, bound on 1". That mix counts as bounds."""
     kinds = {re.sub(r" on \d+$", "", part) for part in reference.split(", ")}
     if kinds & {"none", "best in this run"}:
         return None
@@ -118,7 +118,8 @@ def _source(reference: str) -> ReferenceSource | None:
 
 def _references(plan: PlanSummary, source: ReferenceSource, lines: Sequence[_Line]) -> Iterator[Episode]:
     """An episode for each seed that gives the reference which that release used."""
-    for seed, reference in {int(line["seed"]): line["reference"] for line in lines if line["reference"]}.items():
+    by_seed = {int(line["seed"]): line["reference"] for line in lines if line["reference"]}
+    for seed, reference in by_seed.items():
         episode = Episode(plan.env, source.label, seed, 0.0, at=plan.at)
         if source.name == _BOUND:
             yield replace(episode, bound=_number(reference))
@@ -130,11 +131,15 @@ def _unit(tables: str, env: str, rows: Sequence[_Row]) -> Unit:
     """The unit that an env's table names, if its figures show that to be a power of ten. Otherwise none."""
     section = tables.replace("\\", "").partition(f"### {env}\n")[2]
     header, _, *body = [line.strip("| ").split(" | ") for line in section.splitlines() if line.startswith("|")]
+    env_rows = [row for row in rows if row["env"] == env]
     for column, heading in enumerate(header):
         named = re.fullmatch(r"objective \((.+)\)", heading)
-        for cells, row in zip(body, (row for row in rows if row["env"] == env), strict=False):
-            if named and row["objective"] and float(cells[column].split()[0].rstrip("†")):
-                size = row["objective"]["mean"] / float(cells[column].split()[0].rstrip("†"))
+        if not named:
+            continue
+        for cells, row in zip(body, env_rows, strict=False):
+            shown = float(cells[column].split()[0].rstrip("†")) if row["objective"] else 0
+            if shown:
+                size = row["objective"]["mean"] / shown
                 power_of_ten = 10.0 ** round(math.log10(size))
                 if math.isclose(size, power_of_ten, rel_tol=0.01):
                     return Unit(named[1], power_of_ten)

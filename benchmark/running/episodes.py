@@ -109,6 +109,13 @@ class Episode:
     per_user: dict[str, list[float]] = field(default_factory=dict, repr=False)
     per_user_counts: dict[str, int] = field(default_factory=dict)
 
+    @classmethod
+    def blank(cls, job: Job) -> "Episode":
+        """A job's episode before anything is played."""
+        env, policy, seed, at, run = job.key
+        seconds = 0.0 if job.is_timed else None
+        return cls(env, policy, seed, seconds, instance=job.instance_name, at=at, run=run)
+
     @property
     def key(self) -> tuple[str, str, int]:
         """The env, the policy and the seed."""
@@ -116,7 +123,7 @@ class Episode:
 
     @property
     def place(self) -> tuple[str, str | None]:
-        """That of its plan."""
+        """The env and the point of a sweep, which name its plan."""
         return self.env, self.at
 
     @property
@@ -126,7 +133,7 @@ class Episode:
 
     @property
     def full_key(self) -> Key:
-        """That of its job."""
+        """The key of its job, which has the point of a sweep and the run too."""
         return Key(*self.key, self.at, self.run)
 
     def to_dict(self) -> dict[str, Any]:

@@ -20,21 +20,24 @@ def _changed(name: str, earlier: object, later: object) -> str:
 
 
 def _comparable(value: Any) -> Any:
-    """A value less what may differ harmlessly: where a file lies, and which of our modules holds a policy's class."""
+    """A value without what may differ harmlessly: a file's folder, and which of our modules holds a class."""
     if isinstance(value, dict):
         return {key: _comparable(entry) for key, entry in value.items()}
     if not isinstance(value, str):
         return value
-    return os.path.basename(value) if os.path.isabs(value) else re.sub(r"^skyhaul\.[\w.]+:", "skyhaul:", value)
+    if os.path.isabs(value):
+        return os.path.basename(value)
+    return re.sub(r"^skyhaul\.[\w.]+:", "skyhaul:", value)
 
 
 def changed_values(earlier: Mapping[str, Any], later: Mapping[str, Any]) -> Iterator[str]:
     """A phrase for each key whose value differs."""
     for key in {**earlier, **later}:
-        one, other = (_comparable(values.get(key)) for values in (earlier, later))
-        if isinstance(one, dict) and isinstance(other, dict):
+        before = _comparable(earlier.get(key))
+        after = _comparable(later.get(key))
+        if isinstance(before, dict) and isinstance(after, dict):
             yield from changed_values(earlier[key], later[key])
-        elif not (agree(one, other) or agree(other, one)):
+        elif not (agree(before, after) or agree(after, before)):
             yield _changed(key, earlier.get(key), later.get(key))
 
 
@@ -44,6 +47,21 @@ def _changed_files(earlier: Mapping[str, str], later: Mapping[str, str]) -> Iter
     gained = Counter(later.values()) - Counter(earlier.values())
     if lost:
         yield from (f"the file {path} has changed" for path, digest in later.items() if digest in gained)
+
+
+def changed_metrics(earlier: PlanSummary, later: PlanSummary) -> Iterator[str]:
+    """A phrase if both plans name their metrics, and the names differ."""
+    if earlier.metrics is not None and later.metrics is not None and set(earlier.metrics) != set(later.metrics):
+        yield _changed("the list of metrics", list(earlier.metrics), list(later.metrics))
+
+
+def _changed_policy(label: str, earlier: PolicySummary, later: PolicySummary) -> Iterator[str]:
+    yield from changed_values({label: earlier.identity}, {label: later.identity})
+    yield from _changed_files(earlier.files, later.files)
+    for seed in earlier.changed_seeds(later):
+        yield f"the solution file of {label} for seed {seed} has changed"
+    if earlier.runs and earlier.runs != later.runs:
+        yield _changed(f"the list of runs of {label}", list(earlier.runs), list(later.runs))
 
 
 def differences(earlier: PlanSummary, later: PlanSummary) -> Iterator[str]:
@@ -57,20 +75,14 @@ def differences(earlier: PlanSummary, later: PlanSummary) -> Iterator[str]:
             yield f"the instance of seed {seeds} has changed"
     if earlier.time_limit_s != later.time_limit_s:
         yield _changed("time_limit_s", earlier.time_limit_s, later.time_limit_s)
-    in_both = earlier.own_policies.keys() & later.own_policies.keys()
-    if in_both and earlier.metrics is not None and later.metrics is not None and {*earlier.metrics} != {*later.metrics}:
-        yield _changed("the list of metrics", list(earlier.metrics), list(later.metrics))
+    in_both = earlier.played_policies.keys() & later.played_policies.keys()
+    if in_both:
+        yield from changed_metrics(earlier, later)
     for name, source in earlier.metric_sources.items():
         if later.metric_sources.get(name, source) != source:
             yield _changed(f"the metric {name}", source, later.metric_sources[name])
     for label in in_both:
-        one, other = earlier.policies[label], later.policies[label]
-        yield from changed_values({label: one.identity}, {label: other.identity})
-        yield from _changed_files(one.files, other.files)
-        for seed in one.changed_seeds(other):
-            yield f"the solution file of {label} for seed {seed} has changed"
-        if one.runs and one.runs != other.runs:
-            yield _changed(f"the list of runs of {label}", list(one.runs), list(other.runs))
+        yield from _changed_policy(label, earlier.policies[label], later.policies[label])
     for listing, other_plan in ((earlier, later), (later, earlier)):
         for label in listing.policies.keys() & set(other_plan.unlisted):
             if listing.policies[label].identity.rpartition(":")[2] != label:
@@ -78,7 +90,7 @@ def differences(earlier: PlanSummary, later: PlanSummary) -> Iterator[str]:
 
 
 def _merged_policy(earlier: PolicySummary, later: PolicySummary) -> PolicySummary:
-    """The later, with what is known of any solution files that only the earlier has read."""
+    """The later summary, with the notes and digests of any solution files that only the earlier one has read."""
     if earlier.solution_digests.keys() <= later.solution_digests.keys():
         return later
     notes = tuple(dict.fromkeys([*earlier.notes, *later.notes]))
@@ -87,8 +99,8 @@ def _merged_policy(earlier: PolicySummary, later: PolicySummary) -> PolicySummar
 
 def _merged(earlier: PlanSummary, later: PlanSummary) -> PlanSummary:
     seeds = range(min(earlier.first_seed, later.first_seed), max(earlier.seeds.stop, later.seeds.stop))
-    policies = earlier.policies | later.policies | earlier.own_policies | later.own_policies
-    for label in earlier.own_policies.keys() & later.own_policies.keys():
+    policies = earlier.policies | later.policies | earlier.played_policies | later.played_policies
+    for label in earlier.played_policies.keys() & later.played_policies.keys():
         policies[label] = _merged_policy(earlier.policies[label], later.policies[label])
     sources = []
     for seed in seeds:
@@ -115,7 +127,7 @@ def _merged(earlier: PlanSummary, later: PlanSummary) -> PlanSummary:
 
 
 def merge(earlier: Sequence[PlanSummary], later: Sequence[PlanSummary]) -> tuple[list[PlanSummary], list[str]]:
-    """The plans of both, with those for one env as one; and all that speaks against that."""
+    """Both lists of plans, with those of one title joined; and every reason why they cannot share a table."""
     by_title = {plan.title: plan for plan in earlier}
     objections = []
     if earlier and later and (earlier[0].at is None) != (later[0].at is None):
@@ -131,9 +143,9 @@ def merge(earlier: Sequence[PlanSummary], later: Sequence[PlanSummary]) -> tuple
     return list(by_title.values()), objections
 
 
-def own_rows(plans: Sequence[PlanSummary]) -> set[tuple[str, str | None, str]]:
+def played_rows(plans: Sequence[PlanSummary]) -> set[tuple[str, str | None, str]]:
     """The env, the point and the label of each row that was played for these plans."""
-    return {(*plan.place, label) for plan in plans for label in plan.own_policies}
+    return {(*plan.place, label) for plan in plans for label in plan.played_policies}
 
 
 def with_rival(plans: Sequence[PlanSummary], versus: str | None) -> list[PlanSummary]:

@@ -54,11 +54,11 @@ def make_plans(
             plans.append(make_plan(factory, options, point, all_solvers))
             if len({plan.unit for plan in plans if plan.factory.name == name}) > 1:
                 raise SkyhaulError(f"{point.name} changes the objective's unit, so the sweep cannot be one table.")
-    _require_own_folders(plans)
+    _require_separate_folders(plans)
     return plans
 
 
-def _require_own_folders(plans: Sequence[Plan]) -> None:
+def _require_separate_folders(plans: Sequence[Plan]) -> None:
     """Refuse solution files that would be scored on the instances of two ids, or of two points of a sweep."""
     first_readers: dict[Path, PlanSummary] = {}
     for plan in plans:
@@ -88,7 +88,8 @@ def make_plan(
     limit = step_limit(env)
     if limit:  # solvers meet no wrappers, and must not escape it
         factory = replace(factory, max_steps=min(limit, factory.max_steps or limit))
-    first_instance = unwrap(env).instance
+    bare = unwrap(env)
+    first_instance = bare.instance
     listed = _listed_policies(env, factory.playing(instances.get(seeds[0])), options, all_solvers)
     baselines = factory.family.baselines
     paper = baselines.solver_for("paper", first_instance) if options.compares else None
@@ -108,8 +109,8 @@ def make_plan(
         seeds=seeds,
         instances=instances,
         first_instance=first_instance,
-        unit=unwrap(env).task.unit,
-        quantity=unwrap(env).task.quantity,
+        unit=bare.task.unit,
+        quantity=bare.task.quantity,
         listed=listed,
         unlisted={label: spec.on(env, factory) for label, spec in unlisted.items()},
         paper=paper,
@@ -138,7 +139,7 @@ def _solution_files(
 
 
 def seeds_of(factory: EnvFactory, options: EvalOptions) -> range:
-    """Those of an evaluation's instances."""
+    """The seeds of an evaluation's instances."""
     return range(options.seed, options.seed + (options.episodes or _usual_episodes(factory)))
 
 
@@ -213,7 +214,8 @@ def _look_up(
     instance = unwrap(env).instance
     if isinstance(policy, str):
         name = real_name(policy, instance)
-        label = name if label == policy else label
+        if label == policy:
+            label = name
         policy = name
     spec = find_policy(policy, options.trust_code).on(env, factory)
     rivals = [factory.family.baselines.solver_for(role, instance) for role in ("paper", "strongest")]
@@ -253,16 +255,16 @@ def _reference(
     solver = prover or baselines.solver_for("strongest", instance)
     if not solver:
         return None
-    if not options.time_limit_s:  # by which a listed one may fail
+    if not options.time_limit_s:  # under a limit, a listed solver may fail
         for label, spec in listed.items():
             # A proof is the same whatever the options were. A plain objective is not.
             if spec.identity == solver or (prover and spec.reference_name == solver):
                 return ReferenceSource(label, solver, proves=bool(prover))
-    # One that has no limit of its own ends soon enough, and hurrying it would only loosen its bound.
-    can_hurry = prover and default_options(baselines.solvers[solver]).get("time_limit_s")
-    if point.time_limit_s:  # the reference must not change along the curve
-        can_hurry = False
-    policy = f"{solver}@time_limit_s={options.time_limit_s}" if can_hurry and options.time_limit_s else solver
+    policy = solver
+    # A prover with no default limit ends soon enough, and a sweep of the limit needs one reference for all its points.
+    can_hurry = prover and default_options(baselines.solvers[solver]).get(TIME_LIMIT) and not point.time_limit_s
+    if can_hurry and options.time_limit_s:
+        policy += f"@{TIME_LIMIT}={options.time_limit_s}"
     label = f"{policy}, as the reference" if policy in listed else policy
     if label not in unlisted:
         unlisted[label] = find_policy(policy)

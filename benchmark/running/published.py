@@ -1,4 +1,4 @@
-"""The results that ship: each trial's plans and episodes in one small file, less all that no table needs."""
+"""The results that ship: one small file for each trial, with only what the tables need of its plans and episodes."""
 
 import gzip
 import json
@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ...core.errors import SkyhaulError
-from ...core.files import check_format, is_file_setting, write_file
+from ...core.files import check_format, is_file_setting, write_gzipped_json
 from .episodes import Episode
 from .journal import FORMAT, plans_in
 from .merging import differences, merge
@@ -18,11 +18,11 @@ from .summary import PlanSummary
 
 FOLDER = Path(__file__).parents[1] / "published"
 SUFFIX = ".json.gz"
-# The fields that are kept, and the significant digits of those that hold a float. Ties need ten.
-_DIGITS = {"objective": 11, "bound": 11, "seconds": 3}
 _COLUMNS = ("seed", "seconds", "objective", "feasible", "error", "proved_optimal", "bound", "evaluations")
+_DIGITS = {"objective": 11, "bound": 11, "seconds": 3}  # significant ones; telling a tie takes ten
 _METRIC_DIGITS = 6
 Stored = tuple[list[PlanSummary], list[Episode]]
+_Table = dict[str, Any]  # the episodes of one policy at one point, as columns
 
 
 def _by_name(files: dict[str, str]) -> dict[str, str]:
@@ -48,45 +48,56 @@ def write(file: Path, plans: Sequence[PlanSummary], episodes: Sequence[Episode],
         groups[episode.at, episode.policy].append(episode)
     tables = []
     for (at, policy), group in groups.items():
-        columns = {name: [_rounded(vars(one)[name], _DIGITS.get(name)) for one in group] for name in _COLUMNS}
-        by_metric = {name: [_rounded(one.metrics.get(name), _METRIC_DIGITS) for one in group] for name in metrics}
+        columns = {name: [_rounded(vars(episode)[name], _DIGITS.get(name)) for episode in group] for name in _COLUMNS}
+        by_metric = {
+            name: [_rounded(episode.metrics.get(name), _METRIC_DIGITS) for episode in group] for name in metrics
+        }
         tables.append({"at": at, "policy": policy, "columns": columns, "metrics": by_metric})
-    content = {"format": FORMAT, "plans": [asdict(_portable(plan)) for plan in plans], "episodes": tables}
-    write_file(file, gzip.compress(json.dumps(content, separators=(",", ":")).encode(), mtime=0))
+    portable_plans = [asdict(_portable(plan)) for plan in plans]
+    write_gzipped_json(file, {"format": FORMAT, "plans": portable_plans, "episodes": tables})
 
 
-def _episodes(env: str, table: dict[str, Any]) -> Iterator[Episode]:
-    for place in range(len(table["columns"]["seed"])):
-        fields = {name: column[place] for name, column in table["columns"].items()}
-        metrics = {name: column[place] for name, column in table["metrics"].items() if column[place] is not None}
-        yield Episode(env, table["policy"], at=table["at"], metrics=metrics, **fields)
+def _read_tables(file: Path) -> tuple[list[PlanSummary], list[_Table]]:
+    content = json.loads(gzip.decompress(file.read_bytes()))
+    check_format(content, FORMAT, file)
+    return plans_in(content, file), content["episodes"]
+
+
+def _episodes(env: str, tables: Sequence[_Table]) -> Iterator[Episode]:
+    for table in tables:
+        for place in range(len(table["columns"]["seed"])):
+            fields = {name: column[place] for name, column in table["columns"].items()}
+            metrics = {name: column[place] for name, column in table["metrics"].items() if column[place] is not None}
+            yield Episode(env, table["policy"], at=table["at"], metrics=metrics, **fields)
 
 
 def read(file: Path) -> Stored:
     """The plans and episodes that `write` stored."""
-    content = json.loads(gzip.decompress(file.read_bytes()))
-    check_format(content, FORMAT, file)
-    plans = plans_in(content, file)
-    return plans, [episode for table in content["episodes"] for episode in _episodes(plans[0].env, table)]
+    plans, tables = _read_tables(file)
+    return plans, list(_episodes(plans[0].env, tables))
 
 
-def _stored_like(plan: PlanSummary) -> tuple[PlanSummary, list[Episode]]:
-    """The stored plan that met the same problems, and its episodes."""
+def _stored_like(plan: PlanSummary) -> tuple[PlanSummary, list[_Table]]:
+    """The stored plan that has the same settings, and its tables."""
+    settings_only = _portable(replace(plan, policies={}))
+    files = [file for file in FOLDER.glob(f"*{SUFFIX}") if file.name.startswith(plan.env)]
     objections = []
-    for file in sorted(FOLDER.glob(f"*{SUFFIX}"), key=lambda file: len(file.name)):
-        if file.name.startswith(plan.env):
-            plans, episodes = read(file)
-            for stored in (stored for stored in plans if stored.place == plan.place):
-                objection = next(differences(stored, _portable(replace(plan, policies={}))), None)
-                if not objection:
-                    return stored, [episode for episode in episodes if episode.at == plan.at]
-                objections.append(f": {objection}")
-    raise SkyhaulError(f"No published results are for {plan.title} at these settings{next(iter(objections), '')}.")
+    for file in sorted(files, key=lambda file: len(file.name)):  # the id's usual trial has the shortest name
+        plans, tables = _read_tables(file)
+        for stored in plans:
+            if stored.place != plan.place:
+                continue
+            objection = next(differences(stored, settings_only), None)
+            if not objection:
+                return stored, [table for table in tables if table["at"] == plan.at]
+            objections.append(objection)
+    cause = f": {objections[0]}" if objections else ""
+    raise SkyhaulError(f"No published results are for {plan.title} at these settings{cause}.")
 
 
 def _beside(plan: PlanSummary) -> tuple[PlanSummary, list[Episode]]:
-    """What is stored for a plan's seeds, less the policies that it has itself."""
-    stored, episodes = _stored_like(plan)
+    """What is stored for a plan's seeds, without the policies that the plan plays itself."""
+    stored, tables = _stored_like(plan)
     if plan.seeds.stop > stored.seeds.stop:
         raise SkyhaulError(
             f"The published results of {plan.title} have the seeds 0 to {stored.seeds[-1]}, but yours go up to "
@@ -95,11 +106,11 @@ def _beside(plan: PlanSummary) -> tuple[PlanSummary, list[Episode]]:
     policies = {
         label: replace(policy, is_published=True)
         for label, policy in stored.policies.items()
-        if label not in plan.own_policies
+        if label not in plan.played_policies
     }
-    wanted = [episode for episode in episodes if episode.seed in plan.seeds and episode.policy not in plan.own_policies]
-    cut = replace(stored, first_seed=plan.first_seed, num_seeds=plan.num_seeds, policies=policies)
-    return cut, [replace(episode, seconds=None) for episode in wanted]
+    tables = [table for table in tables if table["policy"] not in plan.played_policies]
+    episodes = [replace(episode, seconds=None) for episode in _episodes(plan.env, tables) if episode.seed in plan.seeds]
+    return replace(stored, first_seed=plan.first_seed, num_seeds=plan.num_seeds, policies=policies), episodes
 
 
 def with_published(plans: Sequence[PlanSummary]) -> Stored:

@@ -11,18 +11,18 @@ from ...core.versions import versions
 from .dispatch import LOST, Dispatcher, same_answer
 from .episodes import Episode, Job, Key
 from .journal import Journal
-from .merging import changed_values, merge, own_rows, require_complete, with_rival
+from .merging import changed_metrics, changed_values, merge, played_rows, require_complete, with_rival
 from .summary import PlanSummary
 
 _MOST_REPLAYS = 5  # of each policy on each env
 _REPLAY_BUDGET_S = 60.0  # after which no further one begins
 _TOLERANCE = 1e-6
-OTHER_CPU_TOLERANCE = 1e-3  # there an agent or a search can end on another of several nearly equal answers
-_NEAR_LIMIT = 0.5  # of a time limit, which a solver that takes so long may have been hurried by
+OTHER_CPU_TOLERANCE = 1e-3  # on another CPU, an agent or a search can end on another of several nearly equal answers
+_NEAR_LIMIT = 0.5  # a solver that used over this share of its time limit may have been cut short by it
 
 
 def episodes_in(journal: Journal) -> int | None:
-    """How many an evaluation has that is to be resumed, unless it plays each of the user's instances once."""
+    """A folder's number of episodes; None if it plays each of the user's instances once."""
     counts = [plan.num_seeds for plan in journal.read_plans() if plan.num_seeds != plan.num_listed]
     return max(counts, default=None)
 
@@ -32,10 +32,10 @@ def resume(
     plans: Sequence[PlanSummary],
     jobs: Sequence[Job],
     dispatcher: Dispatcher,
-    given: Sequence[Episode],
+    published: Sequence[Episode],
     versus: str | None,
 ) -> tuple[list[PlanSummary], list[Episode]]:
-    """Add plans to the folder's own. Returns them all, and the episodes that are done: its own and `given`."""
+    """Add plans to the folder's. Returns all plans, and the episodes that are done: the folder's and `published`."""
     stored, outdated = _with_new_solutions(journal.read_plans(), plans)
     merged, objections = merge(stored, plans)
     stored_by_title = {plan.title: plan for plan in stored}
@@ -46,8 +46,8 @@ def resume(
     merged = with_rival(merged, versus)
     current = [episode for episode in journal.read_episodes() if episode.full_key not in outdated]
     finished = _still_valid(current, stored, plans)
-    played = own_rows(stored)  # which a published row of the same label must not fill up
-    finished |= {episode.full_key: episode for episode in given if (*episode.place, episode.policy) not in played}
+    played = played_rows(stored)  # which a published row of the same label must not fill up
+    finished |= {episode.full_key: episode for episode in published if (*episode.place, episode.policy) not in played}
     way_out = f"Name every policy of {journal.folder}, with all its episodes, or choose another --out."
     require_complete(merged, finished.keys() | {job.key for job in jobs}, way_out)
     of_policies = [job for job in jobs if job.is_listed or not (job.bound or job.stored)]
@@ -78,11 +78,11 @@ def _with_new_solutions(
     for plan in stored:
         policies = dict(plan.policies)
         for label, now in policies_now.get(plan.title, {}).items():
-            for seed in policies.get(label, now).changed_seeds(now):
-                outdated.add(Key(plan.env, label, int(seed), plan.at))
-            if label in policies:
-                digests = policies[label].solution_digests | now.solution_digests
-                policies[label] = replace(policies[label], solution_digests=digests)
+            if label not in policies:
+                continue
+            before = policies[label]
+            outdated |= {Key(plan.env, label, int(seed), plan.at) for seed in before.changed_seeds(now)}
+            policies[label] = replace(before, solution_digests=before.solution_digests | now.solution_digests)
         updated.append(replace(plan, policies=policies))
     return updated, outdated
 
@@ -91,8 +91,7 @@ def _beyond_checking(stored: PlanSummary, plan: PlanSummary) -> Iterator[str]:
     """What may not change, since a replay of the finished episodes would then miss something."""
     if stored.first_seed != plan.first_seed:
         yield f"seed was {stored.first_seed} and is now {plan.first_seed}"
-    if stored.metrics is not None and {*stored.metrics} != {*(plan.metrics or ())}:
-        yield f"the list of metrics was {list(stored.metrics)} and is now {list(plan.metrics or ())}"
+    yield from changed_metrics(stored, plan)
     if stored.keep_solutions not in (None, plan.keep_solutions):
         yield "keep_solutions has changed"
     if plan.keywords.get(WRAPPERS):
@@ -111,13 +110,13 @@ def _refuse_if(objections: Sequence[str], journal: Journal) -> None:
 def _still_valid(
     episodes: Sequence[Episode], stored: Sequence[PlanSummary], plans: Sequence[PlanSummary]
 ) -> dict[Key, Episode]:
-    """Episodes by key. Those of a published row, or of a solver with no row, lack something: listing it runs it."""
-    newly_listed = {(*plan.place, label) for plan in plans for label in plan.policies} - own_rows(stored)
-    known = {plan.place: plan.seeds for plan in stored}
+    """Episodes by key. A policy that was published or unlisted, and is listed now, must run again for its row."""
+    newly_listed = {(*plan.place, label) for plan in plans for label in plan.policies} - played_rows(stored)
+    seeds = {plan.place: plan.seeds for plan in stored}
     return {
         episode.full_key: episode
         for episode in episodes
-        if episode.seed in known.get(episode.place, ()) and (*episode.place, episode.policy) not in newly_listed
+        if episode.seed in seeds.get(episode.place, ()) and (*episode.place, episode.policy) not in newly_listed
     }
 
 

@@ -96,14 +96,13 @@ class Runner:
 
     def _run(self, job: Job) -> Episode:
         key = job.key
-        episode = Episode(key.env, key.policy, key.seed, 0.0, instance=job.instance_name, at=key.at, run=key.run)
-        episode = replace(episode, is_cold=key.policy not in self._warm_labels)
+        episode = replace(Episode.blank(job), is_cold=key.policy not in self._warm_labels)
         self._warm_labels.add(key.policy)
         instance = load_instance(job.instance, self.factory.family.name) if job.instance else None
         stopwatch = Stopwatch()
         with seeded_globals(key.seed):  # so that code which uses them gives the same in any process and order
-            self.begin(key.seed, instance, wrapped=False)
             env = self.bare_env(instance)
+            self.begin(key.seed, instance, wrapped=False)
             try:
                 if job.bound:
                     return replace(episode, bound=bound(env.instance, job.bound), seconds=stopwatch.seconds)
@@ -157,7 +156,7 @@ class Runner:
         has_trajectory = env.task.steps_per_round is not None
         episode = with_metrics(episode, self.options.metrics, played.rounds, played.log)
         if self.options.keep_solutions:
-            trajectory = [one.plan or one.solution for one in played.rounds] if has_trajectory else None
+            trajectory = [round_.answer for round_ in played.rounds] if has_trajectory else None
             episode = replace(episode, solution=solution, trajectory=trajectory)
         if job.is_pictured:
             last_instance = env.instance.to_dict() if has_trajectory else None
@@ -174,24 +173,25 @@ def _solve(
     instance = env.instance
     if solver.tune:
         solver.tune(instance)
-    solve = solver.started(instance, factory, SOLVER_TIME_SHARE * limit_s / env.task.num_solves if limit_s else None)
+    each_solve_s = SOLVER_TIME_SHARE * limit_s / env.task.num_solves if limit_s else None
+    solve = solver.started(instance, factory, each_solve_s)
     with stopwatch.running(limit_s):
         return _Played(solve_rounds(env, solve, stopwatch.paused), stopwatch.seconds, set())
 
 
 def _scored(episode: Episode, played: _Played, env: SkyhaulEnv) -> Episode:
-    """An episode with the worth of its rounds."""
+    """An episode with the score of its rounds."""
     last = played.rounds[-1]
     final_score = score(env.instance, last.solution)
     is_whole = env.task.steps_per_round is None  # so that one solution, with any proof, stands for the episode
     scores = [final_score]
     if not is_whole:
-        scores = [score(one.instance, one.solution) for one in played.rounds if one.gain is None]
-    objective = sum(one.objective for one in scores) + sum(one.gain or 0 for one in played.rounds)
+        scores = [score(round_.instance, round_.solution) for round_ in played.rounds if round_.gain is None]
+    objective = sum(scored.objective for scored in scores) + sum(round_.gain or 0 for round_ in played.rounds)
     if not is_number(objective):
         raise SkyhaulError(f"The objective of its solution is {objective!r}, not a finite number.")
-    violations = list(dict.fromkeys(name for one in scores for name in one.violations))
-    counts = [(one.plan or one.solution).evaluations for one in played.rounds]
+    violations = list(dict.fromkeys(name for scored in scores for name in scored.violations))
+    counts = [round_.answer.evaluations for round_ in played.rounds]
     numbers = {name: value for name, value in final_score.metrics.items() if is_number(value)}
     return replace(
         episode,
@@ -208,8 +208,8 @@ def _scored(episode: Episode, played: _Played, env: SkyhaulEnv) -> Episode:
 
 
 def _bound_of(played: Round) -> float | None:
-    """A solver's bound. If its plan was cut short, an optimum that it proved still bounds what the steps can reach."""
-    plan = played.plan or played.solution
-    if plan.proved_optimal and plan is not played.solution:
-        return score(played.instance, plan).objective
-    return plan.bound
+    """A solver's bound. If a step limit cut its solution short, the optimum that it proved is still a bound."""
+    answer = played.answer
+    if answer.proved_optimal and answer is not played.solution:
+        return score(played.instance, answer).objective
+    return answer.bound

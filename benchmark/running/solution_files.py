@@ -47,7 +47,7 @@ class SolutionFile:
 
     @property
     def digest(self) -> str:
-        """Of all that its episode depends on."""
+        """A digest of all that its episode depends on."""
         content = self.solution.to_dict() if self.solution else self.failure
         return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]
 
@@ -62,15 +62,15 @@ class SolutionFiles:
 
     @property
     def digests(self) -> dict[str, str]:
-        """Each file's, by seed."""
+        """Each file's digest, by seed."""
         return {str(seed): file.digest for seed, file in self.by_seed.items()}
 
 
 def read_solution_files(
-    given: SolutionFolder, factory: EnvFactory, at: str | None, seeds: range, instance_of: Callable[[int], Instance]
+    source: SolutionFolder, factory: EnvFactory, at: str | None, seeds: range, instance_of: Callable[[int], Instance]
 ) -> SolutionFiles:
     """The solutions of these seeds. An id, and within that a point of a sweep, may have a folder of its own."""
-    folder = given.path
+    folder = source.path
     for title in filter(None, [factory.name, at]):
         if (folder / folder_name(title)).is_dir():
             folder /= folder_name(title)
@@ -79,10 +79,10 @@ def read_solution_files(
         paths[plain_stem(path.stem)].append(path)
     stems = file_stems(factory, seeds)
     if not any(plain_stem(stem) in paths for stem in stems.values()):
-        own_folder = f" Or make a folder {folder_name(at)} in it, for this point of the sweep." if at else ""
+        for_sweep = f" Or make a folder {folder_name(at)} in it, for this point of the sweep." if at else ""
         raise SkyhaulError(
             f"{folder} holds no solution of these instances. Name each file as `skyhaul instances` names its "
-            f"instance, such as {stems[seeds[0]]}.mat, .npz or .json.{own_folder}"
+            f"instance, such as {stems[seeds[0]]}.mat, .npz or .json.{for_sweep}"
         )
     files = {
         seed: _read(paths.get(plain_stem(stem), []), folder / stem, instance_of(seed)) for seed, stem in stems.items()
@@ -91,7 +91,7 @@ def read_solution_files(
     if any(file.solution and not file.names_instance for file in files.values()):
         notes.append(f"files without an {INSTANCE_ID} are matched with instances by name alone")
         notes += _doubt_of_numbering(folder, set(paths), set(map(plain_stem, stems.values())))
-    if not given.counts_from_zero:
+    if not source.counts_from_zero:
         files = _failing_if_all_count_from_one(files)
         notes += _doubt_of_indices(folder, list(files.values()))
     return SolutionFiles(folder, files, tuple(notes))
@@ -170,11 +170,11 @@ def _doubt_of_indices(folder: Path, files: Sequence[SolutionFile]) -> Iterator[s
         yield f"its indices are read as counting from 0, which no file shows (@{FIRST_INDEX}=0 says so)"
 
 
-def _doubt_of_numbering(folder: Path, found: set[str], wanted: set[str]) -> Iterator[str]:
+def _doubt_of_numbering(folder: Path, present: set[str], wanted: set[str]) -> Iterator[str]:
     """Files that MATLAB's loop numbered from 1 would each meet the next instance."""
-    if "0" in found or "0" not in wanted or "1" not in found:
+    if "0" in present or "0" not in wanted or "1" not in present:
         return
-    if found == {str(number + 1) for number in range(len(wanted))}:
+    if present == {str(number + 1) for number in range(len(wanted))}:
         raise SkyhaulError(
             f"The files in {folder} are numbered 1 to {len(wanted)}, but the instances 0 to {len(wanted) - 1}. "
             "Give each solution the name of its instance's file."

@@ -47,9 +47,9 @@ class LearningCurves:
     def of(cls, recipe: Recipe, records: Sequence[RunRecord]) -> Self:
         """The curves in these runs' records."""
         hyper = recipe.hyperparameters
-        unit = Unit(*records[0].unit) if records[0].unit else Unit("as scored", 1.0)
-        runs = [[(steps, objective) for steps, _, objective in record.validations] for record in records]
         first = records[0]
+        unit = Unit(*first.unit) if first.unit else Unit("as scored", 1.0)
+        runs = [[(steps, objective) for steps, _, objective in record.validations] for record in records]
         return cls(recipe.env, hyper.algo, hyper.validation_episodes, unit, runs, first.references, first.quantity)
 
 
@@ -139,8 +139,8 @@ class PlanSummary:
         return self.env, self.at
 
     @property
-    def own_policies(self) -> dict[str, PolicySummary]:
-        """The listed ones that were played for it."""
+    def played_policies(self) -> dict[str, PolicySummary]:
+        """The listed policies without the published ones."""
         return {label: policy for label, policy in self.policies.items() if not policy.is_published}
 
     @property
@@ -150,7 +150,7 @@ class PlanSummary:
 
     @property
     def seeds(self) -> range:
-        """Those of its instances."""
+        """The seeds of its instances."""
         return range(self.first_seed, self.first_seed + self.num_seeds)
 
     @property
@@ -163,6 +163,10 @@ class PlanSummary:
         """How many independent values stand behind an interval. With one instance, they are the policy's seeds."""
         return self.num_listed if 1 < self.num_listed < self.num_seeds else self.num_seeds
 
+    def sample_of(self, seed: int) -> int:
+        """Which of the `num_samples` values a seed counts towards."""
+        return (seed - self.first_seed) % self.num_samples
+
     def conditions_of(self, label: str) -> tuple[str, ...]:
         """How a policy, listed or not, plays under other conditions than an agent."""
         return self.policies[label].conditions if label in self.policies else self.unlisted_conditions.get(label, ())
@@ -171,10 +175,8 @@ class PlanSummary:
         """Whether both are one point, or points of a sweep that differ in nothing but the time limit."""
         if self.env != other.env:
             return False
-        return self.at == other.at or (self.time_limit_s != other.time_limit_s and self._has_settings_of(other))
-
-    def _has_settings_of(self, other: "PlanSummary") -> bool:
-        return (self.keywords, self.instance_digests) == (other.keywords, other.instance_digests)
+        has_same_settings = self.keywords == other.keywords and self.instance_digests == other.instance_digests
+        return self.at == other.at or (self.time_limit_s != other.time_limit_s and has_same_settings)
 
     def reference_of(self, seed: int) -> ReferenceSource | None:
         """Where a seed's reference comes from."""
@@ -188,7 +190,7 @@ def title_of(env: str, at: str | None) -> str:
 
 
 def spans_of(sources: Iterable[tuple[int, ReferenceSource | None]]) -> list[tuple[int, ReferenceSource | None]]:
-    """Each seed's source of references, less those that repeat the one before."""
+    """The seeds at which the source of references changes, each with its new source."""
     spans: list[tuple[int, ReferenceSource | None]] = []
     for seed, source in sources:
         if not spans or spans[-1][1] != source:

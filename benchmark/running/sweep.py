@@ -29,13 +29,14 @@ class Point(NamedTuple):
     repeats_instances: bool = False
 
 
-def _shown(value: Any, place: int) -> int | float | str | None:
+def _pair_text(key: str, value: Any, place: int) -> str:
+    """Such as "num_cells=20". A list or an object is shown by its number in the sweep."""
     value = plain(value)
-    return value if isinstance(value, int | float | str | None) else f"#{place + 1}"
-
-
-def _checked_limit(limit_s: object) -> float:
-    return validated(TIME_LIMIT, Positive, limit_s)
+    if isinstance(value, float):
+        return f"{key}={value:.12g}"
+    if isinstance(value, int | str | None):
+        return f"{key}={value}"
+    return f"{key}=#{place + 1}"
 
 
 def points_of(sweep: Sweep | None, settings: Mapping[str, Any]) -> list[Point]:
@@ -53,14 +54,11 @@ def points_of(sweep: Sweep | None, settings: Mapping[str, Any]) -> list[Point]:
     points: dict[str, Point] = {}
     for place in range(lengths.pop()):
         changes = {key: values[key][place] for key in values}
-        shown = [(key, _shown(value, place)) for key, value in changes.items()]
-        name = ", ".join(
-            f"{key}={value:.12g}" if isinstance(value, float) else f"{key}={value}" for key, value in shown
-        )
+        name = ", ".join(_pair_text(key, value, place) for key, value in changes.items())
         if name in points:
             raise SkyhaulError(f"The sweep has {name} twice. Keep one.")
-        first_key = shown[0][0]
+        first_key = next(iter(changes))
         swept = first_key, written(plain(changes[first_key]))
-        limit_s = _checked_limit(changes.pop(TIME_LIMIT)) if TIME_LIMIT in changes else None
+        limit_s = validated(TIME_LIMIT, Positive, changes.pop(TIME_LIMIT)) if TIME_LIMIT in changes else None
         points[name] = Point(name, changes, swept, limit_s, repeats_instances=place > 0 and not changes)
     return list(points.values())

@@ -6,7 +6,6 @@ from pathlib import Path
 
 from ...core.baselines import Baselines
 from ...core.registry import family_of
-from ...envs.env import SkyhaulEnv
 from ...parallel.workers import Pool
 from ...policies.names import PRETRAINED
 from ..evaluation import run_evaluation
@@ -39,7 +38,7 @@ class Standing:
 
     @property
     def baselines(self) -> Baselines:
-        """Those of its family."""
+        """The classical methods of its family."""
         return family_of(self.trial.env).baselines
 
     def row(self, label: str) -> Row:
@@ -62,14 +61,13 @@ class Standing:
     @cached_property
     def roles(self) -> dict[str, str]:
         """The classical policy that has each role, at an id's own settings."""
-        env = SkyhaulEnv(self.trial.env)
-        env.reset(seed=0)
-        as_published = self.baselines.solver_for("published", env.instance)
+        instance = Trial(self.trial.env).first_instance()
+        as_published = self.baselines.solver_for("published", instance)
         names = {
             PUBLISHED: as_published,
             USUAL_RIVAL: self.plan.paper if self.plan.paper != as_published else None,
             SIMPLE: self.simple,
-            BEST: self.baselines.prover_for(env.instance) or self.baselines.solver_for("strongest", env.instance),
+            BEST: self.baselines.prover_for(instance) or self.baselines.solver_for("strongest", instance),
         }
         return {role: name for role, name in names.items() if name}
 
@@ -93,5 +91,7 @@ def store(trial: Trial, results: Results, folder: Path) -> None:
 def measure(trial: Trial, episodes: int, pool: Pool, out: Path) -> Standing:
     """Play what `out` lacks of a trial, and store it there. Pages then show just what was stored."""
     folder = out / "evaluations" / trial.folder_name
-    store(trial, run_evaluation(plans_of(trial, episodes), pool, folder, resume=True), out / published.FOLDER.name)
-    return stored(trial, out / published.FOLDER.name)
+    results = run_evaluation(plans_of(trial, episodes), pool, folder, resume=True)
+    published_folder = out / published.FOLDER.name
+    store(trial, results, published_folder)
+    return stored(trial, published_folder)

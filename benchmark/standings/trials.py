@@ -10,6 +10,7 @@ from typing import Any
 from ...agents.saved_run import other_shipped_runs
 from ...core.baselines import Baselines
 from ...core.family import Family
+from ...core.records import Instance
 from ...core.registry import family_of
 from ...envs.env import SkyhaulEnv
 from ...policies.names import PRETRAINED
@@ -44,12 +45,18 @@ class Trial:
 
     @property
     def folder_name(self) -> str:
-        """That of its results."""
+        """The name of its results' folder and file."""
         return "-".join([self.env.replace("/", "-"), *self.name.split()])
+
+    def first_instance(self) -> Instance:
+        """The instance of seed 0. Which solver has which role can depend on its size."""
+        env = SkyhaulEnv(self.env, **self.settings)
+        env.reset(seed=0)
+        return env.instance
 
 
 def trials_of(family: Family, city_file: Path | None = None, reading: Mapping[str, Any] = {}) -> Iterator[Trial]:
-    """All of a family's. `reading` holds the options for the city's site file; with no file, that trial has none."""
+    """A family's trials. `reading` says how to read `city_file`. Without that file, the city's has no settings."""
     yield from map(Trial, family.presets)
     main_id = next(iter(family.transfers or ()), family.first_preset)
     if searches_with_start(family.baselines):
@@ -85,15 +92,14 @@ def plans_of(trial: Trial, episodes: int) -> list[Plan]:
     """What a trial plays."""
     if trial.kind is Kind.TIME:
         return plans_against_time(trial.env, PRETRAINED, LIMITS_S, episodes)
-    env = SkyhaulEnv(trial.env, **trial.settings)
-    env.reset(seed=0)
+    instance = trial.first_instance()
     baselines = family_of(trial.env).baselines
-    too_slow = baselines.too_slow(env.instance) if baselines.too_slow else ()
+    too_slow = baselines.too_slow(instance) if baselines.too_slow else ()
     names = [name for name in baselines.policies if name not in too_slow]
     if trial.kind is Kind.USUAL:
         names += agents_of(trial.env)
     elif trial.kind is Kind.TRANSFER:
-        rivals = filter(None, [baselines.solver_for("paper", env.instance), *simple_rules(baselines)])
+        rivals = filter(None, [baselines.solver_for("paper", instance), *simple_rules(baselines)])
         names = [*dict.fromkeys(rivals), PRETRAINED]
     else:
         episodes = min(episodes, _MOST_VARIANT_SEEDS)

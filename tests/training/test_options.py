@@ -13,7 +13,7 @@ from skyhaul.agents.run_folder import RunFolder
 from skyhaul.agents.spaces import spaces_of
 from skyhaul.agents.vec_env import SkyhaulVecEnv
 from skyhaul.core.factory import factory_for
-from skyhaul.training.config import make_config
+from skyhaul.training.config import Choices, make_config
 from skyhaul.training.demonstrations import Demonstrations
 from skyhaul.training.imitation import Imitation
 from torch._subclasses import FakeTensorMode
@@ -111,12 +111,7 @@ def fake_tensors():
 
 
 def model_elsewhere(name, **hyper):
-    config = make_config(
-        factory_for(name, {}),
-        **dict.fromkeys(["network", "validation_instances", "imitate", "init", "trust_code"]),
-        seed=0,
-        hyper={"num_envs": 2, "buffer_size": 8, **hyper},
-    )
+    config = make_config(factory_for(name, {}), Choices(hyper={"num_envs": 2, "buffer_size": 8, **hyper}))
     env = SkyhaulVecEnv(2, name)
     return config, env, build_model(spaces_of(env.task), env, config.hyper, device="meta")
 
