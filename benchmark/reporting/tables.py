@@ -27,7 +27,7 @@ class Table:
     """One env's results, ready to print.
 
     Attributes:
-        num_labels: How many columns hold names. The rest hold figures, and the first of those is the objective.
+        num_labels: How many columns hold any swept settings and the policy. The objective and other figures follow.
         best_rows: The places of the rows to mark as the best.
         caption: One short sentence on what it shows.
     """
@@ -129,7 +129,6 @@ def _cells(row: Row, rows: list[Row], plan: PlanSummary, reference: str, marks_r
     paired = row.paired
     gain = paired.difference if paired else None
     cells = {
-        "setting": row.at or "",
         "policy": row.marked_policy,
         objective_heading: objective + coverage(row, _num_solved(row)),
         f"share of {reference}": with_interval(row.share, 1, _SHARE_DIGITS, marks_rough and not share_is_certain),
@@ -261,7 +260,13 @@ def make_table(plans: list[PlanSummary], rows: list[Row], reference: str, false_
     marks_rough = min(plan.num_samples for plan in plans) >= FEWEST_INSTANCES  # otherwise a note covers them all
     cells = [_cells(row, rows, plans[0], reference, marks_rough) for row in rows]
     header = [heading for heading in cells[0] if any(row_cells[heading] for row_cells in cells)]
-    lines = [[_one_line(row_cells[heading]) for heading in header] for row_cells in cells]
+    swept = list(plans[0].swept_texts)
+    plan_at = {plan.at: plan for plan in plans}
+    lines = []
+    for row, row_cells in zip(rows, cells, strict=True):
+        texts = [plan_at[row.at].swept_texts[setting] for setting in swept]
+        texts += [row_cells[heading] for heading in header]
+        lines.append(list(map(_one_line, texts)))
     notes = false_claims[:_MOST_CLAIMS]
     if len(false_claims) > _MOST_CLAIMS:
         notes.append(f"{len(false_claims) - _MOST_CLAIMS} more false claims were dropped.")
@@ -271,10 +276,10 @@ def make_table(plans: list[PlanSummary], rows: list[Row], reference: str, false_
         notes.append(_best_note(best, rows))
     return Table(
         title=plans[0].env,
-        header=header,
+        header=[*swept, *header],
         rows=lines,
         notes=list(dict.fromkeys(map(_one_line, notes))),
-        num_labels=header.index("policy") + 1,
+        num_labels=len(swept) + 1,
         best_rows=tuple(place for place, row in enumerate(rows) if row in best),
         caption=_caption(plans),
     )

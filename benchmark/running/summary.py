@@ -1,5 +1,6 @@
 """All that tables and charts need to know of a plan, as plain data that a results folder keeps."""
 
+import re
 from bisect import bisect_right
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -137,6 +138,12 @@ class PlanSummary:
     def place(self) -> tuple[str, str | None]:
         """What tells it from the other plans of its evaluation."""
         return self.env, self.at
+
+    @property
+    def swept_texts(self) -> dict[str, str]:
+        """Each swept setting, and its value here as `at` writes it."""
+        pairs = re.split(r", (?=\w+=)", self.at) if self.at else []
+        return {setting: text for setting, _, text in (pair.partition("=") for pair in pairs)}
 
     @property
     def played_policies(self) -> dict[str, PolicySummary]:

@@ -1,6 +1,7 @@
 """What a paper needs of the charts and the tables."""
 
 import itertools
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -10,9 +11,11 @@ from helpers import RATE, drawn
 from matplotlib.figure import Figure
 from skyhaul.benchmark.reporting import report
 from skyhaul.benchmark.reporting.curves import draw_curves
+from skyhaul.benchmark.reporting.markup import to_latex
 from skyhaul.benchmark.reporting.quantities import metric_quantity, quantity_named
 from skyhaul.benchmark.reporting.results import Results
 from skyhaul.benchmark.reporting.styles import styles_for
+from skyhaul.benchmark.reporting.tables import Table
 from skyhaul.benchmark.running.episodes import Episode
 from skyhaul.benchmark.running.summary import LearningCurves, PlanSummary, PolicySummary
 from skyhaul.core.registry import get_family, registered_families
@@ -56,6 +59,27 @@ def test_latex_has_a_short_caption_a_label_and_the_best_in_bold():
     ]
     assert (r"b & \textbf{2.000}" in results.to_latex(), "| b | **2.000** |" in str(results)) == (True, True)
     assert "Too few episodes" in lines[-2]
+
+
+def test_a_wide_latex_table_is_split_and_loses_no_cell():
+    header = ["size", "policy", *(f"a long heading {number}" for number in range(7))]
+    row = ["5", "mine", *(f"{number}.000 [0.900, 1.100]" for number in range(7))]
+    latex = to_latex(Table("id", header, [row], [], num_labels=2, best_rows=(0,)))
+    lines = [line for line in latex.splitlines() if "mine" in line]
+    assert latex.startswith(r"\begin{table*}")
+    assert [line.count(" & ") for line in lines] == [6, 3]
+    assert all(line.startswith("5 & mine & ") for line in lines)
+    assert re.findall(r"(\d)\.000", "".join(lines)) == list("0123456")
+    assert latex.count(r"\textbf") == 1
+    too_tall_to_split = Table("id", header, [row] * 30, [], num_labels=2)
+    assert to_latex(too_tall_to_split).count(r"\toprule") == 1
+
+
+def test_each_swept_setting_heads_a_column_of_its_values():
+    plan = replace(PLAN, at="time=5, order=lat,lon", swept=("time", 5))
+    [table] = results_of({"a": [1, 1]}, plan=plan).tables
+    assert (table.header[:3], table.rows[0][:3]) == (["time", "order", "policy"], ["5", "lat,lon", "a"])
+    assert (table.num_labels, table.header[-1], table.rows[0][-1]) == (3, "time", "1 s")
 
 
 @pytest.mark.parametrize(
