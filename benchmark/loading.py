@@ -14,6 +14,7 @@ from .running.earlier_reports import SUMMARY_FILE, read_earlier
 from .running.episodes import Episode, Key
 from .running.journal import Journal
 from .running.merging import merge, played_rows, require_complete, with_rival
+from .running.metrics import without_namesakes
 from .running.published import with_published
 from .running.resuming import OTHER_CPU_TOLERANCE
 from .running.summary import PlanSummary
@@ -69,23 +70,33 @@ def _other_answers(one: _Folder, other: _Folder) -> Iterator[str]:
             )
 
 
+def _episodes_for(folder: _Folder, merged: list[PlanSummary]) -> Iterator[Episode]:
+    """A folder's episodes, with no value for any column that only other folders measured."""
+    measured = {plan.place: set(plan.metrics or ()) for plan in folder.plans}
+    plans = {plan.place: plan for plan in merged}
+    for episode in folder.episodes.values():
+        plan = plans[episode.place]
+        yield without_namesakes(episode, set(plan.metrics or ()) - measured[episode.place], plan.metric_sources)
+
+
 def _merged(folders: list[_Folder]) -> tuple[list[PlanSummary], dict[Key, Episode]]:
     for one, other in combinations(folders, 2):
         objections = merge(one.plans, other.plans)[1] or list(_other_answers(one, other))[:1]
         if objections:
             raise SkyhaulError(f"{one.path} and {other.path} cannot share a table: {'; '.join(objections[:3])}.")
     plans: list[PlanSummary] = []
-    listed: dict[Key, Episode] = {}
-    unlisted: dict[Key, Episode] = {}
     for folder in folders:
         plans = merge(plans, folder.plans)[0]
-        rows = played_rows(folder.plans)
-        for key, episode in folder.episodes.items():
-            if (*episode.place, key.policy) in rows:
-                listed.setdefault(key, episode)
-            else:
-                unlisted[key] = episode
-    episodes = unlisted | listed
+    played_anywhere = played_rows(plans)
+    episodes: dict[Key, Episode] = {}
+    for folder in folders:
+        played_here = played_rows(folder.plans)
+        for episode in _episodes_for(folder, plans):
+            row = (*episode.place, episode.policy)
+            if row in played_here:
+                episodes.setdefault(episode.full_key, episode)
+            elif row not in played_anywhere:  # a published or unlisted episode must not fill up a played row
+                episodes[episode.full_key] = episode
     require_complete(plans, episodes, "Give every policy the same episodes, with evaluate --resume.")
     return plans, episodes
 

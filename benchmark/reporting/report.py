@@ -33,10 +33,13 @@ def _data_url(kind: str, content: bytes) -> str:
 
 
 def _pictures(plan: PlanSummary, episodes: list[Episode]) -> list[dict[str, str]]:
+    """Each policy's solution of the first seed. Merged folders may hold those of later seeds too."""
     pictures = []
     for episode in episodes:
-        instance = episode.picture and (episode.picture["instance"] or plan.pictured_instance)
-        if episode.picture and instance and is_registered(instance.get("family")):
+        if not episode.picture or episode.place != plan.place or episode.seed != plan.first_seed:
+            continue
+        instance = episode.picture["instance"] or plan.pictured_instance
+        if instance and is_registered(instance.get("family")):
             content = io.BytesIO()
             pixels = picture(load_instance(instance), load_solution(episode.picture["solution"]))
             Image.fromarray(pixels).save(content, "webp")
@@ -74,8 +77,7 @@ def _learning_curves(plans: list[PlanSummary], styles: Styles) -> dict[str, Draw
 
 
 def _section(table: Table, first: PlanSummary, episodes: list[Episode], charts: list[Drawing]) -> dict[str, Any]:
-    swept = [pair.partition("=")[0] for pair in (first.at or "").split(", ")]
-    settings = {key: value for key, value in first.keywords.items() if key not in ("preset", *swept)}
+    settings = {key: value for key, value in first.keywords.items() if key not in ("preset", *first.swept_texts)}
     return {
         "table": table,
         "settings": ", ".join(f"{key}={textwrap.shorten(json.dumps(value), 120)}" for key, value in settings.items()),
@@ -84,7 +86,7 @@ def _section(table: Table, first: PlanSummary, episodes: list[Episode], charts: 
             for chart in charts
         ],
         "pictured": ", ".join(filter(None, [f"seed {first.first_seed}", first.at])),
-        "pictures": _pictures(first, [one for one in episodes if (one.env, one.at) == (first.env, first.at)]),
+        "pictures": _pictures(first, episodes),
     }
 
 

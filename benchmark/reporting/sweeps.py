@@ -55,7 +55,7 @@ def sweep_chart(plans: Sequence[PlanSummary], rows: Sequence[Row]) -> Chart | No
         x_shown = _TIME_LIMIT_SHOWN if is_of_time else quantity_named(setting, places.values())
     else:
         x_shown = quantity_named(setting)
-        ticks = tuple(at.partition(",")[0].removeprefix(f"{setting}=") for at in places)
+        ticks = tuple({plan.at: plan.swept_texts[setting] for plan in plans}.values())
         places = {at: place for place, at in enumerate(places)}
     marked = {row.policy: row.marked_policy for row in rows if row.conditions}
     chart = Chart(f"The sweep of the {x_shown.name}, with 95% intervals")

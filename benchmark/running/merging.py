@@ -8,11 +8,13 @@ from dataclasses import replace
 from typing import Any
 
 from ...core.errors import SkyhaulError, unknown
+from ...core.files import is_file_setting
 from ...core.keywords import agree
 from ...core.task import Task
 from ...policies.reference import PAPER
 from .episodes import Episode
-from .summary import PlanSummary, PolicySummary, spans_of
+from .summary import PlanSummary, PolicySummary, ReferenceSource, spans_of
+from .sweep import TIME_LIMIT
 
 
 def _changed(name: str, earlier: object, later: object) -> str:
@@ -55,6 +57,12 @@ def changed_metrics(earlier: PlanSummary, later: PlanSummary) -> Iterator[str]:
         yield _changed("the list of metrics", list(earlier.metrics), list(later.metrics))
 
 
+def _changed_metric_sources(earlier: PlanSummary, later: PlanSummary) -> Iterator[str]:
+    for name, source in earlier.metric_sources.items():
+        if later.metric_sources.get(name, source) != source:
+            yield _changed(f"the metric {name}", source, later.metric_sources[name])
+
+
 def _changed_policy(label: str, earlier: PolicySummary, later: PolicySummary) -> Iterator[str]:
     yield from changed_values({label: earlier.identity}, {label: later.identity})
     yield from _changed_files(earlier.files, later.files)
@@ -78,15 +86,42 @@ def differences(earlier: PlanSummary, later: PlanSummary) -> Iterator[str]:
     in_both = earlier.played_policies.keys() & later.played_policies.keys()
     if in_both:
         yield from changed_metrics(earlier, later)
-    for name, source in earlier.metric_sources.items():
-        if later.metric_sources.get(name, source) != source:
-            yield _changed(f"the metric {name}", source, later.metric_sources[name])
+    yield from _changed_metric_sources(earlier, later)
     for label in in_both:
         yield from _changed_policy(label, earlier.policies[label], later.policies[label])
     for listing, other_plan in ((earlier, later), (later, earlier)):
         for label in listing.policies.keys() & set(other_plan.unlisted):
             if listing.policies[label].identity.rpartition(":")[2] != label:
                 yield f"{label} is the family's solver in one, and {listing.policies[label].identity} in the other"
+
+
+def _unswept_settings(plan: PlanSummary) -> dict[str, Any]:
+    settings = plan.keywords | {TIME_LIMIT: plan.time_limit_s}
+    return {key: value for key, value in settings.items() if key not in plan.swept_texts}
+
+
+def _unlike_points(first: PlanSummary, other: PlanSummary) -> Iterator[str]:
+    """Why two points of one env cannot lie on one curve."""
+    if first.swept_texts.keys() != other.swept_texts.keys():
+        yield _changed("the list of swept settings", list(first.swept_texts), list(other.swept_texts))
+        return
+    yield from changed_values(_unswept_settings(first), _unswept_settings(other))
+    if not any(map(is_file_setting, first.swept_texts)):
+        yield from _changed_files(first.files, other.files)
+    yield from changed_metrics(first, other)
+    yield from _changed_metric_sources(first, other)
+    if first.unit != other.unit and Task.unit not in (first.unit, other.unit):  # earlier releases stored no unit
+        yield _changed("the objective's unit", first.unit.name, other.unit.name)
+
+
+def _merged_reference(earlier: PlanSummary, later: PlanSummary, seed: int) -> ReferenceSource | None:
+    """The later plan's source, or else the earlier's. A row that was held to a time limit is never the source."""
+    hurried = {*earlier.played_policies, *later.played_policies} if later.time_limit_s else set()
+    for plan in (later, earlier):
+        source = plan.reference_of(seed) if seed in plan.seeds else None
+        if source and source.label not in hurried:
+            return source
+    return None
 
 
 def _merged_policy(earlier: PolicySummary, later: PolicySummary) -> PolicySummary:
@@ -102,11 +137,7 @@ def _merged(earlier: PlanSummary, later: PlanSummary) -> PlanSummary:
     policies = earlier.policies | later.policies | earlier.played_policies | later.played_policies
     for label in earlier.played_policies.keys() & later.played_policies.keys():
         policies[label] = _merged_policy(earlier.policies[label], later.policies[label])
-    sources = []
-    for seed in seeds:
-        candidates = [plan.reference_of(seed) for plan in (later, earlier) if seed in plan.seeds]
-        sources.append((seed, next(filter(None, candidates), None)))
-    first = earlier if earlier.first_seed < later.first_seed else later
+    pictured = [plan.pictured_instance for plan in (later, earlier) if plan.first_seed == seeds.start]
     return replace(
         later,
         first_seed=seeds.start,
@@ -121,8 +152,8 @@ def _merged(earlier: PlanSummary, later: PlanSummary) -> PlanSummary:
         paper=later.paper or earlier.paper,
         versus=later.versus or earlier.versus,
         unit=earlier.unit if later.unit == Task.unit else later.unit,
-        references=spans_of(sources),
-        pictured_instance=first.pictured_instance or earlier.pictured_instance,
+        references=spans_of((seed, _merged_reference(earlier, later, seed)) for seed in seeds),
+        pictured_instance=next(filter(None, pictured), None),
     )
 
 
@@ -140,7 +171,10 @@ def merge(earlier: Sequence[PlanSummary], later: Sequence[PlanSummary]) -> tuple
             by_title[plan.title] = _merged(by_title[plan.title], plan)
         else:
             by_title[plan.title] = plan
-    return list(by_title.values()), objections
+    first_points: dict[str, PlanSummary] = {}
+    for plan in by_title.values():
+        objections += _unlike_points(first_points.setdefault(plan.env, plan), plan)
+    return list(by_title.values()), list(dict.fromkeys(objections))
 
 
 def played_rows(plans: Sequence[PlanSummary]) -> set[tuple[str, str | None, str]]:

@@ -114,6 +114,15 @@ def _with_users(episode: Episode, name: str, values: np.ndarray) -> Episode:
     return replace(episode, metrics=episode.metrics | percentile, per_user=per_user, per_user_counts=counts)
 
 
+def without_namesakes(episode: Episode, columns: Iterable[str], sources: Mapping[str, Metric]) -> Episode:
+    """An episode without those of its score's figures that would pass for one of these columns, by having its name.
+
+    A figure stays if `sources` says that its column reads just that.
+    """
+    namesakes = {name for name in columns if sources.get(name) != name}
+    return replace(episode, metrics={name: value for name, value in episode.metrics.items() if name not in namesakes})
+
+
 def with_metrics(
     episode: Episode, metrics: Mapping[str, Metric], rounds: Sequence[Round], log: InfoLog | None
 ) -> Episode:
@@ -121,9 +130,7 @@ def with_metrics(
 
     Without a log the policy did not step through the env's wrappers, and so has no value for a key of `info`.
     """
-    # A score's own figure must not pass for a column of the same name that goes unmeasured.
-    scored = {name: value for name, value in episode.metrics.items() if metrics.get(name, name) == name}
-    episode = replace(episode, metrics=scored)
+    episode = without_namesakes(episode, metrics.keys(), metrics)
     if not episode.feasible:
         return episode
     where = f"on {episode.policy}'s solution of seed {episode.seed}"

@@ -14,6 +14,7 @@ from ...core.files import check_format, is_file_setting, write_gzipped_json
 from .episodes import Episode
 from .journal import FORMAT, plans_in
 from .merging import differences, merge
+from .metrics import without_namesakes
 from .summary import PlanSummary
 
 FOLDER = Path(__file__).parents[1] / "published"
@@ -123,5 +124,5 @@ def with_published(plans: Sequence[PlanSummary]) -> Stored:
         if objections:
             raise SkyhaulError(f"{plan.title} cannot stand beside the published results: {objections[0]}.")
         extended += merged
-        added += episodes
+        added += [without_namesakes(episode, plan.metrics or (), plan.metric_sources) for episode in episodes]
     return extended, added

@@ -8,13 +8,16 @@ from statistics import fmean
 
 import pytest
 import skyhaul
-from helpers import TESTS, outcomes
+from helpers import TESTS, drawn, outcomes
 from scipy import stats
-from skyhaul.benchmark.running.merging import differences
-from skyhaul.benchmark.running.summary import PlanSummary, PolicySummary
+from skyhaul.benchmark.reporting.report import _pictures
+from skyhaul.benchmark.running import published
+from skyhaul.benchmark.running.merging import differences, merge
+from skyhaul.benchmark.running.summary import PlanSummary, PolicySummary, ReferenceSource
 
 ENV = "AssociationRate-v0"
 EARLIER = TESTS / "format-1"
+ONE_SEED = PlanSummary(env=ENV, keywords={}, first_seed=0, num_seeds=1, policies={})
 evaluate = partial(skyhaul.evaluate, ENV, episodes=3, reference=False)
 pytestmark = pytest.mark.usefixtures("without_pictures")
 
@@ -55,6 +58,76 @@ def test_unlike_folders_are_refused_by_their_difference(tmp_path, change, cause)
         skyhaul.load_results(tmp_path / "a", tmp_path / "b")
 
 
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"max_links": 3}, "max_links was None and is now 3"),
+        ({"time_limit_s": 9}, "time_limit_s was None and is now 9"),
+        ({"metrics": ["cells"]}, "the list of metrics"),
+        ({"sweep": {"num_cells": [6], "max_links": [3]}}, "the list of swept settings"),
+    ],
+)
+def test_the_points_of_a_sweep_may_differ_only_in_what_is_swept(tmp_path, change, cause):
+    evaluate(["cmca"], sweep={"num_cells": [5]}, out=tmp_path / "a")
+    other_point = {"sweep": {"num_cells": [6]}} | change
+    evaluate(["cmca"], out=tmp_path / "b", **other_point)
+    with pytest.raises(skyhaul.SkyhaulError, match=cause):
+        skyhaul.load_results(tmp_path / "a", tmp_path / "b")
+    with pytest.raises(skyhaul.SkyhaulError, match=cause):
+        evaluate(["cmca"], out=tmp_path / "a", resume=True, **other_point)
+
+
+def test_a_sweep_gains_points_unless_they_have_another_unit(tmp_path):
+    evaluate(["cmca"], sweep={"num_cells": [5]}, out=tmp_path / "a")
+    results = evaluate(["cmca"], sweep={"num_cells": [6]}, out=tmp_path / "a", resume=True)
+    assert outcomes(results) == outcomes(evaluate(["cmca"], sweep={"num_cells": [5, 6]}))
+    evaluate(["cmca"], sweep={"objective": ["rate"]}, out=tmp_path / "b")
+    with pytest.raises(skyhaul.SkyhaulError, match="unit was 'Gbit/s'"):
+        evaluate(["cmca"], sweep={"objective": ["cells"]}, out=tmp_path / "b", resume=True)
+
+
+@pytest.mark.parametrize(("label", "more"), [("dmca", {"published": True}), ("mdm2s", {})])
+def test_a_played_row_is_not_filled_up_with_published_or_unlisted_episodes(tmp_path, label, more):
+    policy = idle if more else label
+    evaluate({label: policy, "cmca": "cmca"}, out=tmp_path / "a", **more)
+    evaluate(["cmca"], seed=3, out=tmp_path / "b", **more)
+    with pytest.raises(skyhaul.SkyhaulError, match=f"{label} lacks 3 of the seeds 0 to 5"):
+        skyhaul.load_results(tmp_path / "a", tmp_path / "b")
+
+
+@pytest.mark.parametrize(("metric", "measured"), [(lambda instance, solution: -1, 0), ("cells", 3)])
+def test_a_scores_figure_fills_a_merged_column_only_if_the_column_reads_it(tmp_path, metric, measured):
+    evaluate(["cmca"], metrics={"cells": metric}, out=tmp_path / "a")
+    evaluate(["dmca"], out=tmp_path / "b")
+    results = skyhaul.load_results(tmp_path / "a", tmp_path / "b")
+    assert [row.measured["cells"] for row in results.summary] == [3, measured]
+
+
+@pytest.mark.parametrize(("sources", "has_value"), [({}, False), ({"F": "F"}, True)])
+def test_nor_does_a_published_figure_fill_another_column_of_its_name(sources, has_value):
+    [stored], _ = published.read(published.FOLDER / "DeploymentSmall-v0.json.gz")
+    plan = replace(stored, num_seeds=1, policies={}, metrics=("F",), metric_sources=sources)
+    _, episodes = published.with_published([plan])
+    assert any("F" in episode.metrics for episode in episodes) == has_value
+
+
+def test_a_row_under_a_time_limit_does_not_become_the_reference():
+    def plan(label, reference):
+        references = [(0, ReferenceSource(reference, "tabu"))]
+        return replace(ONE_SEED, time_limit_s=1, policies={label: PolicySummary(label)}, references=references)
+
+    [merged], _ = merge([plan("tabu", "tabu, as the reference")], [plan("mine", "tabu")])
+    assert merged.reference_of(0).label == "tabu, as the reference"
+
+
+def test_only_the_first_seeds_solution_is_drawn_on_its_instance(tmp_path):
+    evaluate(["cmca"], episodes=1, out=tmp_path / "a")
+    evaluate(["cmca"], episodes=1, seed=1, out=tmp_path / "b")
+    results = skyhaul.load_results(tmp_path / "b", tmp_path / "a")
+    assert results.plans[0].pictured_instance == drawn(ENV).to_dict()
+    assert _pictures(results.plans[0], results.episodes[1:]) == []
+
+
 def test_other_instances_are_refused_even_where_only_the_rivals_answers_show_them(tmp_path):
     instances = [skyhaul.load_instance(EARLIER / "association-instance.json")]
     evaluate(["cmca"], instances=instances, out=tmp_path / "a")
@@ -73,7 +146,7 @@ def test_other_instances_are_refused_even_where_only_the_rivals_answers_show_the
     [({"a": "1", "b": "2"}, "the file b has changed"), ({"a": "1", "b": "1", "c": "2"}, "files was 2 and is now 3")],
 )
 def test_any_change_in_a_folder_of_files_is_a_difference(later, cause):
-    plan = PlanSummary(env=ENV, keywords={}, first_seed=0, num_seeds=1, policies={}, files={"a": "1", "b": "1"})
+    plan = replace(ONE_SEED, files={"a": "1", "b": "1"})
     assert cause in " ".join(differences(plan, replace(plan, files=later)))
 
 
