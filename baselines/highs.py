@@ -17,8 +17,11 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from ..core.clock import Deadline
 from .limits import Limits
 
-_OPTIMAL, _OUT_OF_TIME, _INFEASIBLE = 0, 1, 2
-_LEAST_GAIN, _MOST_GAIN = 1e-2, 1e9
+_OPTIMAL = 0
+_OUT_OF_TIME = 1
+_INFEASIBLE = 2
+_LEAST_GAIN = 1e-2
+_MOST_GAIN = 1e9
 # With its presolve or its usual tolerances, HiGHS proves false optima where a sum lies near a limit.
 _OPTIONS = {
     "mip_rel_gap": 0,
@@ -48,7 +51,9 @@ class _Silence:
     """
 
     def __init__(self) -> None:
-        self._lock, self._users, self._saved = threading.Lock(), 0, -1
+        self._lock = threading.Lock()
+        self._users = 0
+        self._saved = -1
 
     def __enter__(self) -> None:
         with self._lock, open(os.devnull, "wb") as sink:
@@ -111,30 +116,32 @@ def maximise(
     # The solver's tolerances are absolute, so small gains are magnified.
     sizes = np.abs(gain[gain != 0])
     scale = max(1, min(_LEAST_GAIN / sizes.min(initial=resolution), _MOST_GAIN / sizes.max())) if len(sizes) else 1
-    deadline, size = Deadline(time_limit_s), len(gain)
-    integral, upper = np.broadcast_to(integral, size), np.broadcast_to(upper, size)
+    deadline = Deadline(time_limit_s)
+    size = len(gain)
+    integral = np.broadcast_to(integral, size)
+    upper = np.broadcast_to(upper, size)
     rows = limits.whole_rows() if integral.any() else None
     while True:
         extra = rows.num_carries if rows else 0
-        own = rows.constraint() if rows else limits.fractional_rows()
+        limit_rows = rows.constraint() if rows else limits.fractional_rows()
         widened = (
             []
             if constraints is None
             else [LinearConstraint(_widened(constraints.A, extra), constraints.lb, constraints.ub)]
         )
-        found = _solve(
+        outcome = _solve(
             np.pad(gain * scale, (0, extra)),
-            [own, *widened],
+            [limit_rows, *widened],
             np.pad(integral, (0, extra), constant_values=True),
             np.pad(upper, (0, extra), constant_values=size),
             deadline.left_s,
             cutoff * scale,
         )
-        point = None if found.point is None else found.point[:size]
+        point = None if outcome.point is None else outcome.point[:size]
         if rows is None or point is None or not rows.tighten(point > 0.5):
-            return Outcome(point, found.bound / scale, found.finished)
-        if not found.finished or deadline.has_passed:
-            return Outcome(None, found.bound / scale, finished=False)
+            return Outcome(point, outcome.bound / scale, outcome.finished)
+        if not outcome.finished or deadline.has_passed:
+            return Outcome(None, outcome.bound / scale, finished=False)
 
 
 def _widened(matrix: Any, columns: int) -> sparse.csr_array:
@@ -152,12 +159,12 @@ def _solve(
         options["mip_heuristic_run_feasibility_jump"] = False
     with _SILENCE, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Unrecognized options")  # SciPy hands them on all the same
-        found = milp(-gain, constraints=rows, integrality=integral, bounds=Bounds(0, upper), options=options)
-    if found.status == _OPTIMAL:
-        return Outcome(found.x, -found.fun, finished=True)
-    if found.status == _INFEASIBLE and cutoff > -math.inf:
+        result = milp(-gain, constraints=rows, integrality=integral, bounds=Bounds(0, upper), options=options)
+    if result.status == _OPTIMAL:
+        return Outcome(result.x, -result.fun, finished=True)
+    if result.status == _INFEASIBLE and cutoff > -math.inf:
         return Outcome(None, -math.inf, finished=True)
-    if found.status != _OUT_OF_TIME:
-        raise RuntimeError(f"HiGHS failed: {found.message}")
-    dual_bound = found.mip_dual_bound if np.any(integral) else None
-    return Outcome(found.x, math.inf if dual_bound is None else -dual_bound, finished=False)
+    if result.status != _OUT_OF_TIME:
+        raise RuntimeError(f"HiGHS failed: {result.message}")
+    dual_bound = result.mip_dual_bound if np.any(integral) else None
+    return Outcome(result.x, math.inf if dual_bound is None else -dual_bound, finished=False)

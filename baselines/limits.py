@@ -51,7 +51,8 @@ class WholeRows:
     """
 
     def __init__(self, limits: Limits) -> None:
-        self._limits, self.num_carries = limits, 0
+        self._limits = limits
+        self.num_carries = 0
         fine = np.floor(limits.share * _STEPS**2 * (1 - 1e-13))  # the factor outweighs any rounding in `share`
         self._high, self._low = np.divmod(fine, _STEPS)
         self._entries = [(self._high / _STEPS, limits.row, limits.column)]
@@ -74,15 +75,15 @@ class WholeRows:
         taken = chosen[limits.column]
         broken = np.flatnonzero(~within(np.bincount(limits.row, limits.use * taken, len(limits.limit)), limits.limit))
         for row in broken.tolist():
-            own = limits.row == row
+            in_row = limits.row == row
             if row not in self._refined:  # a second digit, as in long addition: its sum carries into the first
                 carry = np.array([limits.num_variables + self.num_carries])
-                self._add(np.append(self._low[own] / _STEPS, -1), np.append(limits.column[own], carry), 0)
+                self._add(np.append(self._low[in_row] / _STEPS, -1), np.append(limits.column[in_row], carry), 0)
                 self._add(np.array([1 / _STEPS]), carry, 1, row)
                 self._refined.add(row)
                 self.num_carries += 1
             # As many of these, or of any at least as large as them all, break the limit too.
-            cover = own & taken & (limits.use > 0)
-            alike = cover | (own & (limits.use >= limits.use[cover].max()))
+            cover = in_row & taken & (limits.use > 0)
+            alike = cover | (in_row & (limits.use >= limits.use[cover].max()))
             self._add(np.ones(alike.sum()), limits.column[alike], cover.sum() - 1)
         return len(broken) > 0

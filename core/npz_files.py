@@ -12,9 +12,9 @@ from numpy.lib import format as npy
 
 from .errors import SkyhaulError
 from .variables import Variable, Variables
+from .zips import UnsupportedZipError, read_member
 
 _HEADER_READERS = {(1, 0): npy.read_array_header_1_0, (2, 0): npy.read_array_header_2_0}
-_BOUNDED_METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)  # zipfile cannot limit what the others unpack to
 
 
 def npz_bytes(variables: Mapping[str, Variable]) -> bytes:
@@ -33,14 +33,12 @@ def read_npz(data: bytes) -> Variables:
     try:
         archive = zipfile.ZipFile(io.BytesIO(data))
         for entry in archive.infolist():
-            if entry.compress_type not in _BOUNDED_METHODS:
-                raise ValueError("it is packed by an unusual method")
-            variables.count_bytes(entry.file_size)
-            with archive.open(entry) as member:
-                content = member.read(entry.file_size + 1)  # a plain read() unpacks all, whatever size is declared
+            content = read_member(archive, entry, variables.count_bytes)
             _add_variable(entry.filename.removesuffix(".npy"), content, variables)
     except SkyhaulError:
         raise
+    except UnsupportedZipError as error:
+        raise SkyhaulError(f"it is {error}. Save it with np.savez.") from None
     except Exception:  # a damaged file fails in as many ways as it has parts
         raise SkyhaulError("it is damaged, or is no .npz file. Save it with np.savez.") from None
     return variables

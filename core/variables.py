@@ -15,7 +15,7 @@ _TOO_LARGE = f"it unpacks to over the limit of {MAX_FILE_BYTES // 2**20} MiB a f
 
 
 class Variables(dict[str, Variable]):
-    """A reader counts what it is about to unpack, so that a small file cannot fill the memory."""
+    """The variables read so far. A reader counts each before unpacking it, so a small file cannot fill the memory."""
 
     MOST_AXES = 32
 

@@ -98,24 +98,24 @@ def received_watts(received_dbm: Any, received_w: Any, noise_dbm: float, *axes: 
         raise SkyhaulError("Give the powers either as received_dbm or as received_w.")
     try:
         if received_dbm is None:
-            given = validated("received_w", Annotated[np.ndarray, Array(float, *axes, low=0)], received_w)
+            powers = validated("received_w", Annotated[np.ndarray, Array(float, *axes, low=0)], received_w)
         else:
             in_dbm = Array(float, *axes, low=-np.inf, high=300)
-            given = validated("received_dbm", Annotated[np.ndarray, in_dbm], received_dbm)
+            powers = validated("received_dbm", Annotated[np.ndarray, in_dbm], received_dbm)
     except SkyhaulError as error:
         raise SkyhaulError(f"{error} Give decibels as received_dbm, and watts as received_w. {_NO_PATH}") from None
-    if not given.size:
+    if not powers.size:
         raise SkyhaulError(f"An instance needs at least one of each: {', '.join(axes)}.")
     if received_dbm is None:
-        power_w = given
+        power_w = powers
         slip = None
-        if given.max() >= 1:
+        if powers.max() >= 1:
             slip = f"received_w holds a watt or more, like a path loss or a mark for no path. {_FROM_LOSS} {_NO_PATH}"
     else:
-        if given.min() >= 0 and 0 < given.max() < 0.1:
+        if powers.min() >= 0 and 0 < powers.max() < 0.1:
             raise SkyhaulError("received_dbm holds only tiny positive numbers, which look like watts. Use received_w.")
-        power_w = dbm_to_w(given)
-        slip = _slip_in_dbm(given)
+        power_w = dbm_to_w(powers)
+        slip = _slip_in_dbm(powers)
     if slip and noise_dbm < _LOUDEST_NOISE_DBM:
         warn_of_slip(slip)
     if 0 < power_w.max() < dbm_to_w(noise_dbm - 30) and noise_dbm >= 0:

@@ -4,10 +4,12 @@ import io
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from importlib import import_module
 
 from ..core.errors import SkyhaulError
 from ..core.files import MAX_FILE_BYTES
+from ..core.zips import UnsupportedZipError, read_member
 
 ZIP_STARTS = (b"PK\x03\x04", b"PK\x05\x06")
 # Each module is imported when needed, since some builds of Python lack one.
@@ -33,7 +35,9 @@ class Unpacker:
     """Unpacks one user's file. Archives inside it draw on the same allowance, so nesting gains nothing."""
 
     def __init__(self, path: str) -> None:
-        self._path, self._bytes_left, self._archives_left = path, MAX_FILE_BYTES, _MOST_ARCHIVES
+        self._path = path
+        self._bytes_left = MAX_FILE_BYTES
+        self._archives_left = _MOST_ARCHIVES
 
     def spend(self, size_bytes: int) -> None:
         """Count bytes against the limit."""
@@ -61,7 +65,7 @@ class Unpacker:
             damage_reported(self._path, "archive", "Download or pack it again."),
             import_module(module).open(io.BytesIO(data)) as file,
         ):
-            while block := file.read(2**20):
+            for block in iter(partial(file.read, 2**20), b""):
                 self.spend(content.write(block))
         return content.getvalue()
 
@@ -76,11 +80,8 @@ class Unpacker:
 
     def member(self, archive: zipfile.ZipFile, name: str) -> bytes:
         """The content of one file in a zip."""
-        entry = archive.getinfo(name)
-        if entry.flag_bits & 1:
-            raise SkyhaulError(f"{self._path} is locked with a password. Unpack it first.")
-        if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):  # zipfile cannot bound the others
-            raise SkyhaulError(f"{self._path} is packed by an unusual method. Unpack it first.")
-        self.spend(entry.file_size)
-        with damage_reported(self._path, "archive", "Download or save it again."), archive.open(entry) as file:
-            return file.read(entry.file_size + 1)  # a plain read() unpacks it all first, whatever size is declared
+        with damage_reported(self._path, "archive", "Download or save it again."):
+            try:
+                return read_member(archive, archive.getinfo(name), self.spend)
+            except UnsupportedZipError as error:
+                raise SkyhaulError(f"{self._path} is {error}. Unpack it first.") from None

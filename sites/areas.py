@@ -42,7 +42,8 @@ def _moments(corners: list[tuple[float, float]]) -> tuple[float, float, float]:
 
 def make_area(polygons: Iterable[Iterable[Iterable[Sequence[Any]]]], srid: str | None = None) -> Area | None:
     """The area of polygons that are given as rings of positions. None if they are malformed, or enclose nothing."""
-    kept, sizes = [], []
+    kept = []
+    sizes = []
     sum_x = sum_y = 0.0
     try:
         for polygon in polygons:
@@ -82,7 +83,8 @@ def cell_area(cell: Any) -> Area | None:
     """The area that a cell holds: a feature's own, or one in WKT or GeoJSON."""
     if not isinstance(cell, str):
         return cell if isinstance(cell, Area) else None
-    if written := _WKT_AREA.fullmatch(cell.strip()):
+    written = _WKT_AREA.fullmatch(cell.strip())
+    if written:
         polygons: list[list[list[list[str]]]] = []
         for opening, ring in _WKT_RING.findall(written["rings"]):
             if opening or not polygons:

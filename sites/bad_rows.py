@@ -14,7 +14,8 @@ from .tables import Table
 _TOTALS = ("total", "totals", "sum", "summe", "gesamt", "average", "mean")
 # What databases write for an unknown position, and how far from all other sites it must lie to be taken for that.
 _PLACEHOLDERS = (0, -1, -99, -999, -9999, -99999, -999999, 9999, 99999, 999999, 9999999)
-_GAP_DEG, _GAP_M = 1.0, 100_000.0
+_GAP_DEG = 1.0
+_GAP_M = 100_000.0
 
 
 def _ends_in_total(table: Table) -> bool:
@@ -45,7 +46,8 @@ def readable_rows(table: Table, coordinates: Coordinates) -> np.ndarray:
 
 def placeholders(coordinates: Coordinates, readable: np.ndarray) -> np.ndarray:
     """The rows such as 0,0 that lie far outside all the others."""
-    points, least_gap = coordinates.points, _GAP_DEG if coordinates.are_angles else _GAP_M
+    points = coordinates.points
+    least_gap = _GAP_DEG if coordinates.are_angles else _GAP_M
     marked = np.isin(points, _PLACEHOLDERS) & readable[:, None]
     doubled = marked.all(axis=1) & (points[:, 0] == points[:, 1])
     others = points[readable & ~marked.any(axis=1)]
@@ -58,7 +60,8 @@ def placeholders(coordinates: Coordinates, readable: np.ndarray) -> np.ndarray:
 
 
 def _out_of_range(table: Table, index: int, coordinates: Coordinates, axis: int) -> str:
-    column, points = (table.columns.x, table.columns.y)[axis], coordinates.points
+    column = (table.columns.x, table.columns.y)[axis]
+    points = coordinates.points
     unit = " degrees" if coordinates.are_angles else ""
     problem = f"{table.place(index, column)}: {table.text(index, column)!r} is outside ±{_limits(coordinates)[axis]:g}"
     if not coordinates.are_angles or mostly_degrees(points):
@@ -77,7 +80,9 @@ def _out_of_range(table: Table, index: int, coordinates: Coordinates, axis: int)
 
 def explain(table: Table, index: int, coordinates: Coordinates) -> str:
     """Why a row is bad, and how to mend it. Raises if the fault is the whole file's."""
-    cells, point, columns = table.rows[index][1], coordinates.points[index], table.columns
+    cells = table.rows[index][1]
+    point = coordinates.points[index]
+    columns = table.columns
     if index == len(table.rows) - 1 and _ends_in_total(table):
         return f"{table.row(index)} looks like a total, not a site. Delete or rename it"
     for axis, column in enumerate((columns.x, columns.y)):

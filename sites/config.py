@@ -27,11 +27,11 @@ class SitedConfig(SiteOptions, Config):
     @classmethod
     def from_preset(cls, preset: Mapping[str, Any], defaults: Mapping[str, Any], settings: Mapping[str, Any]) -> Self:
         """A site file replaces the count that lies under it, unless episodes draw or gather that many from it."""
-        given = {**defaults, **settings}
+        chosen = {**defaults, **settings}
         replaced = dict(cls.site_files)
-        if given.get("sampling") == "neighbourhood":
+        if chosen.get("sampling") == "neighbourhood":
             replaced = {}
-        elif given.get("weight_column") is not None:
+        elif chosen.get("weight_column") is not None:
             replaced = {name: count for name, count in replaced.items() if name not in CROWD_FILES}
         fields = dict(preset)
         for layer in (defaults, settings):
@@ -101,7 +101,8 @@ class SitedConfig(SiteOptions, Config):
     def count(self, region: Region, file_setting: str) -> int:
         """How many sites of one kind an episode has: the count given, else all those in the file."""
         count_setting = self.site_files[file_setting]
-        count, sites = getattr(self, count_setting), region.sites.get(file_setting)
+        count = getattr(self, count_setting)
+        sites = region.sites.get(file_setting)
         if sites is None:
             if count is None:
                 raise SkyhaulError(f"{count_setting} must be a number unless {file_setting} is given.")

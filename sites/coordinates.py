@@ -16,7 +16,7 @@ from .numbers import evident_mark, tidy, to_array, to_degrees, to_number
 from .options import SiteOptions
 from .projections import crs_label, parse_crs
 from .tables import Table
-from .vocabulary import FEET, METRES, latin_words
+from .vocabulary import FEET, FOOT_M, METRES, latin_words
 
 if TYPE_CHECKING:
     from pyproj import CRS
@@ -26,7 +26,7 @@ _HEMISPHERES = ("EW", "NS")
 _SIDE = re.compile(r"(?P<E>e|east|est|este)|(?P<W>w|west|ouest|oeste)|(?P<N>n|north|nord|norte)|(?P<S>s|south|su[dlr])")
 _UNITS_M = (
     dict.fromkeys(METRES, 1.0)
-    | dict.fromkeys(FEET, 0.3048)
+    | dict.fromkeys(FEET, FOOT_M)
     | dict.fromkeys(("km", "kilometres", "kilometers"), 1000.0)
     | dict.fromkeys(("mi", "miles"), 1609.344)
     | dict.fromkeys(("rad", "radians"), np.nan)
@@ -99,7 +99,8 @@ def _split_pairs(table: Table, options: SiteOptions) -> tuple[list[Any], list[An
     order = options.coordinate_order or table.columns.order
     # Latitude comes first (ISO 6709), but not in JSON's lists or in a projection.
     if order == UNSTATED_ORDER or (order is None and (tidy(cells[0]).startswith("[") or options.crs is not None)):
-        latitude_first, longitude_first = _angles(second, first), _angles(first, second)
+        latitude_first = _angles(second, first)
+        longitude_first = _angles(first, second)
         fits = [(np.abs(tried) <= DEGREE_LIMITS).all(axis=1).sum() for tried in (latitude_first, longitude_first)]
         if fits[0] <= fits[1] and 2 * fits[0] >= fits[1]:
             raise SkyhaulError(
@@ -114,10 +115,17 @@ def _sixtieths(cell: Any) -> float:
     return to_number(tidy(cell).rstrip("'′’\"″”").replace(",", "."), ".")
 
 
+def _side_letter(text: str) -> str | None:
+    side = _SIDE.fullmatch(text)
+    return side.lastgroup if side else ""
+
+
 def _completed(degrees: np.ndarray, table: Table, axis: int) -> np.ndarray:
     """Angles with the minutes, seconds and hemisphere from their own columns."""
-    parts, (positive_side, negative_side) = table.columns.parts[axis], tuple(_HEMISPHERES[axis])
-    size, negative = np.abs(degrees), np.signbit(degrees)
+    parts = table.columns.parts[axis]
+    positive_side, negative_side = tuple(_HEMISPHERES[axis])
+    size = np.abs(degrees)
+    negative = np.signbit(degrees)
     for part, per_degree in (("min", 60), ("sec", 3600)):
         cells = table.cells(parts[part]) if part in parts else []
         if any(map(tidy, cells)):
@@ -125,15 +133,18 @@ def _completed(degrees: np.ndarray, table: Table, axis: int) -> np.ndarray:
             # A sign on a later part alone makes sense only between -1 and 0 degrees.
             signed = (values < 0) & ~negative & (size > 0)
             wrong = (np.abs(values) > 60) | signed | ((degrees % 1 != 0) & (values != 0))
-            size, negative = np.where(wrong, np.nan, size + np.abs(values) / per_degree), negative | (values < 0)
+            size = np.where(wrong, np.nan, size + np.abs(values) / per_degree)
+            negative |= values < 0
     cells = [tidy(cell).lower().rstrip(".") for cell in table.cells(parts["side"])] if "side" in parts else []
-    named = {text: side.lastgroup if (side := _SIDE.fullmatch(text)) else "" for text in set(cells)}
+    named = {text: _side_letter(text) for text in set(cells)}
     if {positive_side, negative_side} & set(named.values()):
         sides = np.array([named[text] for text in cells])
-        plus, minus = sides == positive_side, sides == negative_side
+        plus = sides == positive_side
+        minus = sides == negative_side
         unclear = np.where(negative, plus, ~plus & ~minus & ~negative.any())
-        size, negative = np.where(unclear, np.nan, size), negative | minus
-    elif any("side" in own for own in table.columns.parts) and not negative.any():
+        size = np.where(unclear, np.nan, size)
+        negative |= minus
+    elif any("side" in axis_parts for axis_parts in table.columns.parts) and not negative.any():
         warnings.warn(
             f"{table.path}: no column says {positive_side} or {negative_side} for "
             f"{table.name((table.columns.x, table.columns.y)[axis])}, so {positive_side} is assumed. If that is wrong, "
@@ -159,8 +170,10 @@ def _absurd_as_metres(degrees: np.ndarray) -> bool:
 
 
 def _stated_crs(stated: str | None, table: Table, options: SiteOptions) -> "CRS | None":
-    crs = None if stated in (None, "0") else parse_crs(str(stated))
-    if crs is None and stated not in (None, "0") and options.crs is None:
+    if stated in (None, "0"):  # PostGIS writes 0 for an unknown one
+        return None
+    crs = parse_crs(str(stated))
+    if crs is None and options.crs is None:
         raise SkyhaulError(
             f"{table.path}: its crs, {str(stated)[:60]!r}, is not one that we know, or it refers to other files. "
             "Set crs to its code, or export it in WGS 84 (EPSG:4326)."
@@ -172,18 +185,22 @@ def _system(
     table: Table, xs: list[Any], ys: list[Any], stated: "CRS | None", options: SiteOptions
 ) -> tuple[bool, "CRS | None"]:
     """Whether the coordinates are angles, and their system. The file's word counts first, if its numbers agree."""
-    given = None if options.crs is None else parse_crs(str(options.crs))
-    projected = next((crs for crs in (stated, given) if crs is not None and crs.is_projected), None)
-    geographic = next((crs for crs in (stated, given) if crs is not None and crs.is_geographic), None)
-    labelled = "metres" if stated is not None and stated.is_projected else table.columns.units
-    labelled = "degrees" if stated is not None and stated.is_geographic else labelled
+    from_setting = options.parsed_crs
+    projected = next((crs for crs in (stated, from_setting) if crs is not None and crs.is_projected), None)
+    geographic = next((crs for crs in (stated, from_setting) if crs is not None and crs.is_geographic), None)
+    labelled = table.columns.units
+    if stated is not None:
+        labelled = "degrees" if stated.is_geographic else "metres"
     units = options.site_units or labelled or (None if geographic is None else "degrees")
     degrees = _angles(xs, ys)
     if not _could_be_degrees(degrees, xs, ys):
-        return (False, projected) if projected is not None or units != "degrees" else (True, geographic)
+        if projected is None and units == "degrees":
+            return True, geographic  # so that the rows are reported as out of range
+        return False, projected
     if units == "degrees":
         return True, geographic
-    place, absurd = table.place(0, table.columns.x), _absurd_as_metres(degrees)
+    place = table.place(0, table.columns.x)
+    absurd = _absurd_as_metres(degrees)
     if absurd and options.site_units and labelled == "degrees":
         raise SkyhaulError(f"{place}: these coordinates are degrees, but site_units is 'metres'. Leave it out.")
     if absurd and projected is not None:
@@ -232,18 +249,20 @@ def _without_unit(cell: Any) -> Any:
 
 def read_coordinates(table: Table, options: SiteOptions) -> Coordinates:
     """The coordinates of every row."""
-    x, y = table.columns.x, table.columns.y
+    x = table.columns.x
+    y = table.columns.y
     areas = _areas(table)
     if areas:
         xs, ys, stated = _centres(areas, table)
     elif x == y:
         xs, ys, stated = _split_pairs(table, options)
     else:
-        xs, ys, stated = table.cells(x), table.cells(y), None
+        xs = table.cells(x)
+        ys = table.cells(y)
+        stated = None
     every = len(xs) // _ROWS_TO_JUDGE + 1
-    are_angles, crs = _system(
-        table, xs[::every], ys[::every], _stated_crs(stated or table.crs, table, options), options
-    )
+    stated_crs = _stated_crs(stated or table.crs, table, options)
+    are_angles, crs = _system(table, xs[::every], ys[::every], stated_crs, options)
     _check_unit(table, are_angles, crs)
     if are_angles:
         degrees = _angles(xs, ys)

@@ -30,7 +30,7 @@ class Moment(NamedTuple):
 
     kind: str
     seconds: float
-    date: str = ""  # the words of a date that is still to be added, since only the whole column shows their order
+    date: str = ""  # such as "31/01/2026"; not yet in `seconds`, as only the whole column shows the order of its parts
 
 
 NO_MOMENT = Moment("", math.nan)
@@ -89,7 +89,8 @@ def split_moment(text: str) -> Moment:
     date = "/".join(word for word in words if word not in _FILLER)
     if not date:
         return NO_MOMENT
-    if days := _DURATION.fullmatch(date.replace("/", " ")):
+    days = _DURATION.fullmatch(date.replace("/", " "))
+    if days:
         return Moment(TIME_OF_DAY, int(days[1]) * DAY_S + seconds)
     zone = "with" if clock and clock["zone"] else "without"
     is_year_first = re.match(r"\d{4}", date) is not None

@@ -70,8 +70,10 @@ def _merit(text: str, separator: str, options: SiteOptions) -> _Merit:
 
 
 def _separator(text: str, options: SiteOptions, likely: str = "") -> tuple[_Merit, str]:
-    if likely and (merit := _merit(text, likely, options)).has_positions and merit.has_columns:
-        return merit, likely  # trying them all would take most of the time of a folder of small files
+    if likely:  # trying them all would take most of the time of a folder of small files
+        merit = _merit(text, likely, options)
+        if merit.has_positions and merit.has_columns:
+            return merit, likely
     # Commas come last among equals, because they also turn up inside cells.
     best, separator = max(((_merit(text, mark, options), mark) for mark in "\t;|,"), key=lambda tried: tried[0])
     if not (best.has_columns and best.above_numbers):

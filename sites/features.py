@@ -16,7 +16,7 @@ _MOST_PROPERTIES = 200
 
 def property_names(properties: Iterable[Mapping[str, Any]], options: SiteOptions) -> list[str]:
     """The columns for records that each have their own names. Past a limit, only those that we read are kept."""
-    names = list(dict.fromkeys(name for found in properties for name in found))
+    names = list(dict.fromkeys(name for record in properties for name in record))
     rest = names[_MOST_PROPERTIES:]
     choices = [str(getattr(options, f"{role}_column")) for role in ("height", "weight", "time", "user")]
     wanted = [name for name in rest if names_a_quantity(name) or any(chosen([name], choice) for choice in choices)]

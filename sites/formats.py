@@ -57,10 +57,10 @@ def read_table(source: Source, options: SiteOptions, is_trace: bool = False) -> 
 
     def beside(ending: str) -> bytes | None:
         stem = os.path.splitext(os.path.expanduser(path))[0]
-        found = next(filter(os.path.isfile, (stem + ending, stem + ending.upper())), None)
-        if found is None:
+        neighbour = next(filter(os.path.isfile, (stem + ending, stem + ending.upper())), None)
+        if neighbour is None:
             return None
-        content = read_bytes(found)
+        content = read_bytes(neighbour)
         unpacker.spend(len(content))
         return content
 
@@ -129,8 +129,8 @@ class _Members:
 
     def _read(self, options: SiteOptions, name: str, likely_separator: str = "") -> Table:
         def beside(ending: str) -> bytes | None:
-            found = self._by_lower_name.get(os.path.splitext(name)[0].lower() + ending)
-            return None if found is None else self._content(found)
+            neighbour = self._by_lower_name.get(os.path.splitext(name)[0].lower() + ending)
+            return None if neighbour is None else self._content(neighbour)
 
         path = f"{self._path}/{name if name.isprintable() else ascii(name)}"
         return _read(self._content(name), path, beside, self._unpacker, options, likely_separator=likely_separator)
@@ -156,7 +156,8 @@ class _Members:
     def trace(self, options: SiteOptions) -> Table:
         """One table of all the files that hold positions."""
         self._unpacker.allow_archives(len(self._names))
-        if options.sheet is not None and (picked := matching(self._names, str(options.sheet))):
+        picked = [] if options.sheet is None else matching(self._names, str(options.sheet))
+        if picked:
             return join_files(picked, [], partial(self._read, options.model_copy(update={"sheet": None})), self._path)
         usable = self._of_kinds(_TRACE_KINDS) or self._names
         if options.sheet is not None and len(usable) > 1 and not self._of_kinds(_WITH_PARTS):

@@ -38,10 +38,15 @@ def geojson_points(geometry: Any) -> list[Position]:
         return not_a_point(None)
     if "x" in geometry:
         return [[geometry["x"], geometry.get("y")]]
-    shape, found = geometry.get("type"), geometry.get("coordinates")
+    shape = geometry.get("type")
+    coordinates = geometry.get("coordinates")
     if shape in ("Polygon", "MultiPolygon"):
         return as_position(geojson_area(geometry))
-    points = [found] if shape == "Point" else found if shape == "MultiPoint" else geometry.get("points")
+    points = geometry.get("points")
+    if shape == "Point":
+        points = [coordinates]
+    elif shape == "MultiPoint":
+        points = coordinates
     if not isinstance(points, list) or not points:
         return not_a_point(None if shape == "MultiPoint" or not geometry else shape or "line or area")
     return [point[:2] if isinstance(point, list) and len(point) >= 2 else [None, None] for point in points]
@@ -52,7 +57,9 @@ def _wkb_start(data: bytes) -> tuple[str, int, int | None, int]:
     order = "<" if data[0] else ">"
     code, following = struct.unpack_from(f"{order}II", data, 1)
     shape = (code & 0xFFFF) % 1000
-    return (order, shape, following, 9) if code & _HAS_SRID else (order, shape, None, 5)
+    if code & _HAS_SRID:
+        return order, shape, following, 9
+    return order, shape, None, 5
 
 
 def _wkb_polygons(data: bytes, order: str, start: int, is_multi: bool) -> Iterator[list[list[Position]]]:
@@ -90,12 +97,14 @@ def wkb_points(data: bytes | None) -> list[Position]:
 def cell_point(cell: Any) -> tuple[Any, Any, str | None] | None:
     """The x, y and EPSG code of a cell that holds one point in WKT, hexadecimal WKB or GeoJSON."""
     text = tidy(cell)[:_LONGEST]
-    if point := _WKT_POINT.fullmatch(text):
+    point = _WKT_POINT.fullmatch(text)
+    if point:
         return point["x"], point["y"], point["srid"]
     try:
         if _HEX_POINT.fullmatch(text):
             data = bytes.fromhex(text)
-            (x, y), srid = wkb_points(data)[0], _wkb_start(data)[2]
+            x, y = wkb_points(data)[0]
+            srid = _wkb_start(data)[2]
             return x, y, str(srid) if srid else None
         if text.startswith("{") and "crs" not in text and "spatialReference" not in text:
             ((x, y),) = geojson_points(json.loads(text))
@@ -112,7 +121,8 @@ def halves(cell: Any) -> list[str]:
         text = text.rpartition("\n")[2]
     text = text.strip("()[] ")
     for separator in _BETWEEN_HALVES:
-        if len(parts := separator.split(text[:200])) == 2:
+        parts = separator.split(text[:200])
+        if len(parts) == 2:
             return parts
     return [text, text] if not text else ["?", "?"]
 

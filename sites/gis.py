@@ -22,7 +22,8 @@ from .options import SiteOptions
 from .projections import is_plain_wkt
 from .tables import MAX_ROWS, NoSitesError, Table, choose_part, require_few
 
-SHAPEFILE_START, GEOPACKAGE_START = b"\0\0\x27\x0a", b"SQLite format 3\0"
+SHAPEFILE_START = b"\0\0\x27\x0a"
+GEOPACKAGE_START = b"SQLite format 3\0"
 _DRIVERS = ("ESRI Shapefile", "GPKG")
 
 
@@ -54,10 +55,11 @@ def _read_layer(copy: Path, layer: str | None, crs: str | None, path: str, optio
             about, _, shapes, columns = read(max_features=MAX_ROWS, encoding="ISO-8859-1")
     if shapes is None:
         raise NoSitesError(f"{path} holds no geometry.")
-    names, values = about["fields"].tolist(), [column.tolist() for column in columns]
+    names = about["fields"].tolist()
+    values = [column.tolist() for column in columns]
     features: list[Feature] = [
-        (wkb_points(shape), dict(zip(names, map(_blank_as_none, own), strict=True)))
-        for shape, *own in zip(shapes, *values, strict=True)
+        (wkb_points(shape), dict(zip(names, map(_blank_as_none, cells), strict=True)))
+        for shape, *cells in zip(shapes, *values, strict=True)
     ]
     crs = crs or about["crs"]
     is_local = crs is None or crs.startswith(("LOCAL_CS", "ENGCRS")) or "Undefined geographic" in crs
@@ -68,7 +70,8 @@ def read_shapefile(data: bytes, beside: Callable[[str], bytes | None], path: str
     """The table of a Shapefile. `beside` gives the file of the same name with another ending, if there is one."""
     parts = {ending: beside(ending) for ending in (".shp", ".shx", ".dbf", ".cpg", ".prj")}
     parts[".shp"] = parts[".shp"] or data
-    if missing := [ending for ending in (".shx", ".dbf") if parts[ending] is None]:
+    missing = [ending for ending in (".shx", ".dbf") if parts[ending] is None]
+    if missing:
         raise SkyhaulError(f"{path}: a Shapefile is several files, and its {missing[0]} is missing. Put it beside it.")
     if not (parts[".shp"] or b"").startswith(SHAPEFILE_START):
         raise SkyhaulError(f"{path}: its .shp file is damaged. Export it again.")

@@ -32,12 +32,14 @@ def _parse(text: str, path: str) -> dict[str, Any]:
 
 
 def _stated_crs(*holders: Any) -> str | None:
-    """The projection that the first of these objects to state one does."""
+    """The first projection that any of these objects states."""
     for holder in map(_object, holders):
-        if crs := holder.get("crs"):
+        crs = holder.get("crs")
+        if crs:
             details = _object(_object(crs).get("properties"))
             return str(details.get("name") or details.get("code") or crs)
-        if reference := _object(holder.get("spatialReference")):
+        reference = _object(holder.get("spatialReference"))
+        if reference:
             return str(reference.get("latestWkid") or reference.get("wkid") or reference.get("wkt"))
     return None
 
@@ -46,9 +48,10 @@ def _in_degrees(features: list[Feature], systems: list[str | None], path: str) -
     """Features that differ in their projection, all in WGS 84."""
     features = list(features)
     for count, name in enumerate(filter(None, dict.fromkeys(systems))):
-        if count == _MOST_SYSTEMS or (crs := parse_crs(name)) is None:
+        crs = parse_crs(name)
+        if crs is None or count == _MOST_SYSTEMS:
             raise SkyhaulError(f"{path} mixes projections, and we cannot use {name[:60]!r}. Export it in EPSG:4326.")
-        places = [place for place, own in enumerate(systems) if own == name]
+        places = [place for place, system in enumerate(systems) if system == name]
         points = [[to_number(value, ".") for value in point] for place in places for point in features[place][0]]
         moved = iter(transform(np.array(points), crs).tolist())
         for place in places:

@@ -2,8 +2,8 @@
 
 import re
 import warnings
-from typing import Any
 from xml.sax.handler import ContentHandler
+from xml.sax.xmlreader import AttributesImpl
 
 from ..core.errors import SkyhaulError
 from .areas import make_area
@@ -32,7 +32,7 @@ class _Placemarks(ContentHandler):
         self._properties: dict[str, str] = {}
         self._shape: str | None = None
 
-    def startElement(self, name: str, attrs: Any) -> None:
+    def startElement(self, name: str, attrs: AttributesImpl) -> None:
         tag = name.rpartition(":")[2]
         if not self._open and tag not in ("kml", "Document", "Folder", "Placemark"):
             raise NoSitesError(
@@ -45,7 +45,9 @@ class _Placemarks(ContentHandler):
         self._text = []
         self.has_links |= tag == "NetworkLink"
         if tag == "Placemark":
-            self._points, self._properties, self._shape = [], {}, None
+            self._points = []
+            self._properties = {}
+            self._shape = None
             self._polygons = []
         elif tag in _SHAPES:
             self._shape = self._shape or tag
@@ -56,39 +58,42 @@ class _Placemarks(ContentHandler):
         self._text.append(content)
 
     def endElement(self, name: str) -> None:
-        (tag, label), text = self._open.pop(), "".join(self._text).strip()
+        tag, label = self._open.pop()
+        text = "".join(self._text).strip()
         parent, parent_label = self._open[-1] if self._open else ("", None)
         self._text = []
+        field = {
+            ("Placemark", "name"): "name",
+            ("TimeStamp", "when"): "time",
+            ("Data", "value"): parent_label,
+            ("SchemaData", "SimpleData"): label,
+        }.get((parent, tag))
         if (parent, tag) == ("Point", "coordinates"):
             values = re.sub(r"\s+", " ", text[:200]).replace(", ", ",").replace(" ,", ",").split(",")
             # Decimal commas give more values, and then there is no telling which belong together.
             self._points.append(values[:2] if len(values) in (2, 3) else [text + "?" if text else None, None])
         elif (parent, tag) == ("LinearRing", "coordinates") and self._polygons:
             self._polygons[-1].append([corner.split(",") for corner in text.split()])
-        elif field := {
-            ("Placemark", "name"): "name",
-            ("TimeStamp", "when"): "time",
-            ("Data", "value"): parent_label,
-            ("SchemaData", "SimpleData"): label,
-        }.get((parent, tag)):
+        elif field:
             self._properties[field] = text
         elif tag == "Placemark":
             if self._polygons and not self._points:
                 self._points = as_position(make_area(self._polygons))
             self.features.append((self._points or not_a_point(self._shape), self._properties))
-            self._points, self._properties = [], {}
+            self._points = []
+            self._properties = {}
             require_few(len(self.features), self._path)
 
 
 def read_kml(text: str, path: str, options: SiteOptions) -> Table:
     """The table of a KML text's placemarks, from all its folders."""
-    found = _Placemarks(path)
+    placemarks = _Placemarks(path)
     if re.match(r"\s*<(!doctype\s+)?html", text, re.IGNORECASE):
         raise NoSitesError(f"{path} is a web page, not a site file. Download the data itself, as CSV or GeoJSON.")
-    parse_xml(text, path, found)
-    if found.has_links:
+    parse_xml(text, path, placemarks)
+    if placemarks.has_links:
         links = f"{path} links to other files, which are not followed. Save their placemarks in the file itself."
-        if not found.features:
+        if not placemarks.features:
             raise NoSitesError(links)
         warnings.warn(links, stacklevel=2)
-    return feature_table(found.features, path, options, None, "placemark")
+    return feature_table(placemarks.features, path, options, None, "placemark")

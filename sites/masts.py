@@ -28,12 +28,14 @@ def merge(points_m: np.ndarray, within_m: float) -> tuple[np.ndarray, np.ndarray
 
     firsts, position_of_row = _distinct(points_m)
     positions_m = points_m[firsts]
-    tree, leaders = KDTree(positions_m), np.arange(len(firsts))
+    tree = KDTree(positions_m)
+    leaders = np.arange(len(firsts))
     free = tree.query(positions_m, k=2)[0][:, 1] <= within_m
     for position in np.flatnonzero(free).tolist():
         if free[position]:
             near = np.array(tree.query_ball_point(positions_m[position], within_m))
-            leaders[near[free[near]]], free[near] = position, False
+            leaders[near[free[near]]] = position
+            free[near] = False
     masts, mast_of_position = np.unique(leaders, return_inverse=True)
     return positions_m[masts], mast_of_position[position_of_row]
 

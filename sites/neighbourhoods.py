@@ -50,14 +50,17 @@ class Neighbourhoods:
         listed = {name: pool[:, :2] for name, pool in pools.items() if len(pool) and counts[name]}
         if not listed:
             raise SkyhaulError("sampling='neighbourhood' needs a site file whose count is above zero.")
-        first_m, most = next(iter(listed.values())), max(1, _MOST_NEIGHBOURS // sum(counts[name] for name in listed))
+        first_m = next(iter(listed.values()))
+        most = max(1, _MOST_NEIGHBOURS // sum(counts[name] for name in listed))
         centres_m = first_m[np.linspace(0, len(first_m) - 1, min(len(first_m), most)).round().astype(int)]
         self.nearest = {name: np.empty((len(centres_m), 0), np.int64) for name in pools}
         low_m = high_m = centres_m
         for name, points_m in listed.items():
-            found = KDTree(points_m).query(centres_m, counts[name])[1].reshape(len(centres_m), -1)
-            self.nearest[name], taken_m = np.sort(found.astype(np.int64), axis=1), points_m[found]
-            low_m, high_m = np.minimum(low_m, taken_m.min(axis=1)), np.maximum(high_m, taken_m.max(axis=1))
+            nearest = KDTree(points_m).query(centres_m, counts[name])[1].reshape(len(centres_m), -1)
+            self.nearest[name] = np.sort(nearest.astype(np.int64), axis=1)
+            taken_m = points_m[nearest]
+            low_m = np.minimum(low_m, taken_m.min(axis=1))
+            high_m = np.maximum(high_m, taken_m.max(axis=1))
         size_m = np.maximum(high_m - low_m + 2 * margin_m, least_side_m)
         self.areas_m = np.column_stack([low_m - (size_m - (high_m - low_m)) / 2, size_m])
 

@@ -13,11 +13,9 @@ _SPACED_THOUSANDS = re.compile(r"[+-]?\d{1,3}([\s'’]\d{3})+([.,]\d+)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*(?!\1)([.,]\d+)?")
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _DECIMAL = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
-_DEGREES, _MINUTES, _SECONDS = (
-    r"(?P<degrees>\d+(?:\.\d+)?)",
-    r"(?P<minutes>[0-5]?\d(?:\.\d+)?)",
-    r"(?P<seconds>[0-5]?\d(?:\.\d+)?)",
-)
+_DEGREES = r"(?P<degrees>\d+(?:\.\d+)?)"
+_MINUTES = r"(?P<minutes>[0-5]?\d(?:\.\d+)?)"
+_SECONDS = r"(?P<seconds>[0-5]?\d(?:\.\d+)?)"
 _SECOND_MARK = r"(?:[\"″”]|''|’’|′′)"
 _ANGLES = [
     re.compile(rf"(?P<before>[NSEW])? ?(?P<sign>[+-])?{form} ?(?P<after>[NSEW])?", re.ASCII | re.IGNORECASE)
@@ -61,8 +59,10 @@ def to_number(cell: Any, decimal_mark: str) -> float:
     if isinstance(cell, str) and not (decimal_mark == "." and _DECIMAL.fullmatch(text)):
         if _SPACED_THOUSANDS.fullmatch(text):
             text = re.sub(r"[\s'’]", "", text)
-        elif (grouped := _GROUPED.fullmatch(text)) and grouped[1] != decimal_mark:
-            text = text.replace(grouped[1], "")
+        else:
+            grouped = _GROUPED.fullmatch(text)
+            if grouped and grouped[1] != decimal_mark:
+                text = text.replace(grouped[1], "")
         text = text.replace(",", ".")
     value = float(text) if _DECIMAL.fullmatch(text) else math.nan
     return value if math.isfinite(value) else math.nan
@@ -76,9 +76,10 @@ def to_degrees(cell: Any, hemispheres: str) -> float:
     if _DECIMAL.fullmatch(text):
         return float(text)
     text = " ".join(text.split())
-    angle = next((match.groupdict() for form in _ANGLES if (match := form.fullmatch(text))), None)
-    if angle is None:
+    match = next(filter(None, (form.fullmatch(text) for form in _ANGLES)), None)
+    if match is None:
         return math.nan
+    angle = match.groupdict()
     side = "".join(angle.get(place) or "" for place in ("before", "within", "after")).upper()
     if side and (side not in list(hemispheres) or angle["sign"]):
         return math.nan

@@ -1,7 +1,7 @@
 """The settings that crop site files and settle what they leave ambiguous."""
 
 import re
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import Field, field_validator
 
@@ -9,6 +9,9 @@ from ..core.errors import SkyhaulError
 from ..core.validation import Distance, Model
 from .dates import has_clock, has_date
 from .projections import parse_crs
+
+if TYPE_CHECKING:
+    from pyproj import CRS
 
 TRACE_SETTINGS = ("trace_step_s", "trace_gap_s", "time_column", "user_column", "time_format", "time_unit_s")
 
@@ -35,6 +38,11 @@ class SiteOptions(Model):
     user_column: str | int | None = None
     time_format: str | None = None  # as for strptime, such as "%d/%m/%Y"
     time_unit_s: Annotated[float, Field(ge=1e-12, le=1e9)] | None = None  # of times that are numbers
+
+    @property
+    def parsed_crs(self) -> "CRS | None":
+        """The system that `crs` names."""
+        return None if self.crs is None else parse_crs(str(self.crs))
 
     def _check(self) -> None:
         super()._check()

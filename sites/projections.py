@@ -37,7 +37,8 @@ def is_plain_wkt(text: str) -> bool:
 
 def _definitions(text: str) -> list[str]:
     """What may be handed to PROJ for a text. Names are not, since it takes any near match for one."""
-    if code := _CODE.fullmatch(_NAMES.get(text.upper().replace(" ", ""), text)):
+    code = _CODE.fullmatch(_NAMES.get(text.upper().replace(" ", ""), text))
+    if code:
         authority = (code["authority"] or "EPSG").upper()
         authorities = ["EPSG", "ESRI"] if authority == "EPSG" else [authority]  # ArcGIS's codes often pass as EPSG's
         return [f"urn:ogc:def:crs:{name}::{code['code']}" for name in authorities]

@@ -13,10 +13,9 @@ from .headers import chosen
 from .numbers import tidy, to_array, to_number
 from .options import SiteOptions
 from .tables import Table
-from .vocabulary import FEET, METRES, latin_words
+from .vocabulary import FEET, FOOT_M, METRES, latin_words
 
-_FOOT_M = 0.3048
-_LENGTHS_M = dict.fromkeys(METRES, 1.0) | dict.fromkeys(FEET, _FOOT_M) | {"cm": 0.01, "mm": 0.001, "km": 1000.0}
+_LENGTHS_M = dict.fromkeys(METRES, 1.0) | dict.fromkeys(FEET, FOOT_M) | {"cm": 0.01, "mm": 0.001, "km": 1000.0}
 _WITH_UNIT = re.compile(r"(.*\d)\s*([a-z]+|['′])\.?", re.IGNORECASE)
 _SMALLEST_BARE_DEMAND_BPS = 10_000
 
@@ -64,44 +63,51 @@ def names_a_quantity(header: Any) -> bool:
 
 def _headed(table: Table, quantity: str) -> list[tuple[int, float]]:
     factors = _HEADERS[quantity]
-    return [(place, factors[name]) for place, cell in enumerate(table.header) if (name := _key(cell)) in factors]
+    return [(place, factors[name]) for place, name in enumerate(map(_key, table.header)) if name in factors]
 
 
 def _length_unit_m(header: Any) -> float:
-    found = latin_words(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", tidy(header)))
-    glued_feet = bool(found) and re.search(r"(feet|(height|hgt|ht|agl)ft)$", found[-1]) is not None
-    return next((_LENGTHS_M[word] for word in reversed(found) if word in _LENGTHS_M), _FOOT_M if glued_feet else 1.0)
+    words = latin_words(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", tidy(header)))
+    for word in reversed(words):
+        if word in _LENGTHS_M:
+            return _LENGTHS_M[word]
+    if words and re.search(r"(feet|(height|hgt|ht|agl)ft)$", words[-1]):
+        return FOOT_M
+    return 1.0
 
 
 def find_quantity(table: Table, quantity: str, options: SiteOptions) -> tuple[int, float] | None:
     """The column of an optional quantity, and the factor to its base unit."""
-    found = _headed(table, quantity)
+    columns = _headed(table, quantity)
     if quantity in _HEIGHTS:
         picked = [(place, _length_unit_m(table.header[place])) for place in chosen(table.header, options.height_column)]
-        found = picked or _headed(table, "height") or found
+        columns = picked or _headed(table, "height") or columns
     populations = chosen(table.header, options.weight_column)
     if quantity == "population":
-        found = [(place, 1.0) for place in populations]
+        columns = [(place, 1.0) for place in populations]
     elif quantity == "weight":  # people are not also a priority
-        found = [(place, factor) for place, factor in found if place not in populations]
-    if len(found) > 1:
-        names = " and ".join(table.name(place) for place, _ in found)
+        columns = [(place, factor) for place, factor in columns if place not in populations]
+    if len(columns) > 1:
+        names = " and ".join(table.name(place) for place, _ in columns)
         way_out = "Set height_column to one, by its position" if quantity in _HEIGHTS else "Rename all but one"
         raise SkyhaulError(f"{table.path}: the columns {names} both give {quantity}. {way_out}.")
-    return found[0] if found else None
+    return columns[0] if columns else None
 
 
 def unused_weights(table: Table, uses_weight: bool) -> list[int]:
     """The columns that look as if users should be drawn by them."""
-    found = _headed(table, "population") + ([] if uses_weight else _headed(table, "weight"))
-    return [place for place, _ in found]
+    columns = _headed(table, "population") + ([] if uses_weight else _headed(table, "weight"))
+    return [place for place, _ in columns]
 
 
 def _split_length(cell: Any, factor: float) -> tuple[Any, float]:
     """A length's number and its unit in metres. A unit in the cell overrules the header's."""
     written = _WITH_UNIT.fullmatch(tidy(cell)[:64]) if isinstance(cell, str) else None
-    unit_m = written and (_FOOT_M if written[2] in "'′" else _LENGTHS_M.get(written[2].lower()))
-    return (written[1], unit_m) if written and unit_m else (cell, factor)
+    if not written:
+        return cell, factor
+    number, unit = written.groups()
+    unit_m = FOOT_M if unit in "'′" else _LENGTHS_M.get(unit.lower())
+    return (number, unit_m) if unit_m else (cell, factor)
 
 
 def _read_column(
@@ -132,10 +138,10 @@ def _read_column(
 
 def usable_rows(table: Table, quantity: str, options: SiteOptions) -> np.ndarray:
     """The rows that are not bad by an optional column. Bad ones are refused, unless the settings leave them out."""
-    found = find_quantity(table, quantity, options)
-    if found is None:
+    located = find_quantity(table, quantity, options)
+    if located is None:
         return np.ones(len(table.rows), bool)
-    _, good, problem = _read_column(table, quantity, *found, options)
+    _, good, problem = _read_column(table, quantity, *located, options)
     if problem:
         refuse_or_warn(good, problem, options)
     return good
@@ -143,16 +149,17 @@ def usable_rows(table: Table, quantity: str, options: SiteOptions) -> np.ndarray
 
 def read_quantity(table: Table, quantity: str, options: SiteOptions) -> np.ndarray:
     """An optional column in its base unit, with NaN where it is blank or absent."""
-    found = find_quantity(table, quantity, options)
-    if found is None:
-        if quantity == "height" and (altitudes := _headed(table, "altitude")):
+    located = find_quantity(table, quantity, options)
+    if located is None:
+        altitudes = _headed(table, "altitude")
+        if quantity == "height" and altitudes:
             warnings.warn(
                 f"{table.path}: the column {table.name(altitudes[0][0])} is taken for the ground's height above the "
                 "sea, so sites have the default height. Set height_column only to a height above the ground.",
                 stacklevel=2,
             )
         return np.full(len(table.rows), np.nan)
-    column, factor = found
+    column, factor = located
     values, good, problem = _read_column(table, quantity, column, factor, options)
     if problem:
         refuse_or_warn(good, problem, options.model_copy(update={"skip_bad_rows": False}))

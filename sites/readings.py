@@ -13,7 +13,7 @@ from .bad_rows import explain, placeholders, readable_rows, refuse_or_warn
 from .coordinates import DEGREE_LIMITS, Coordinates, mostly_degrees, read_coordinates, states_metres
 from .formats import read_table
 from .options import SiteOptions
-from .projections import crs_label, is_meant_for, parse_crs, transform
+from .projections import crs_label, is_meant_for, transform
 from .sources import as_source
 from .tables import Row, Table
 from .vocabulary import terms
@@ -22,7 +22,8 @@ if TYPE_CHECKING:
     from pyproj import CRS
 
 # No local grid reaches this far from its origin, and no UTM easting this far from its own.
-_FARTHEST_LOCAL_M, _FARTHEST_EASTING_M = 100_000.0, 1_000_000.0
+_FARTHEST_LOCAL_M = 100_000.0
+_FARTHEST_EASTING_M = 1_000_000.0
 
 
 @dataclass(frozen=True)
@@ -61,14 +62,20 @@ def _within_bbox(
     west, south, east, north = options.bbox
     units = "degrees" if written.is_on_earth else "metres"
     if units == "degrees" and (np.abs(options.bbox) > DEGREE_LIMITS * 2).any():
-        given = None if options.crs is None else parse_crs(str(options.crs))
+        crs = options.parsed_crs
         if not written.are_angles:
-            points, units = written.points, "its own units"
-        elif given is not None and given.is_projected:
-            points, units = transform(points, given, from_degrees=True), "the units of crs"
+            points = written.points
+            units = "its own units"
+        elif crs is not None and crs.is_projected:
+            points = transform(points, crs, from_degrees=True)
+            units = "the units of crs"
     x, y = points.T
     wraps = units == "degrees" and west > 0 > east  # across the 180th meridian
-    inside = ((x >= west) | (x <= east) if wraps else (x >= west) & (x <= east)) & (y >= south) & (y <= north)
+    inside = (y >= south) & (y <= north)
+    if wraps:
+        inside &= (x >= west) | (x <= east)
+    else:
+        inside &= (x >= west) & (x <= east)
     if not (inside & readable).any():
         raise SkyhaulError(
             f"bbox leaves no site of {table.path}, which spans {span(points[readable])} "
@@ -85,8 +92,10 @@ def _lacks_minutes(table: Table, degrees: np.ndarray) -> bool:
 
 def _doubt(reading: Reading, written: Coordinates, options: SiteOptions) -> str | None:
     """What suggests that readable numbers do not mean what they were taken for."""
-    table, points = reading.table, reading.points
-    x, y = table.columns.x, table.columns.y
+    table = reading.table
+    points = reading.points
+    x = table.columns.x
+    y = table.columns.y
     middle = np.median(points, axis=0)
     if reading.units == "metres":
         far = abs(middle[0]) > _FARTHEST_EASTING_M
@@ -117,28 +126,35 @@ def read_file(source: object, options: SiteOptions, is_trace: bool = False) -> R
     if not table.rows:
         raise SkyhaulError(f"{table.path} holds no sites.")
     written = read_coordinates(table, options)
-    readable, points = readable_rows(table, written), written.points
+    readable = readable_rows(table, written)
+    points = written.points
     unknown = placeholders(written, readable)
     if written.crs is not None:
         points = transform(np.where(readable[:, None], points, np.nan), written.crs)
-        if (lost := readable & ~unknown & ~(np.abs(points) <= DEGREE_LIMITS).all(axis=1)).any():
+        lost = readable & ~unknown & ~(np.abs(points) <= DEGREE_LIMITS).all(axis=1)
+        if lost.any():
             raise SkyhaulError(
                 f"{table.row(int(lost.argmax()))} is no place on Earth in {crs_label(written.crs)}. Check crs, and "
                 "that x_column runs east and y_column north; else correct the row."
             )
-    if written.are_angles and (beyond := (np.abs(written.points) > DEGREE_LIMITS).any(axis=1)).any():
-        explain(table, int(beyond.argmax()), written)  # a fault of the whole file comes before those of single rows
+    if written.are_angles:
+        beyond = (np.abs(written.points) > DEGREE_LIMITS).any(axis=1)
+        if beyond.any():
+            explain(table, int(beyond.argmax()), written)  # raises if the whole file is at fault, as when it is swapped
     inside = _within_bbox(table, written, points, readable, options)
     good = readable & ~(unknown & inside)
     if not good.all():
         refuse_or_warn(good, explain(table, int(good.argmin()), written), options)
-    if not (kept := good & inside).any():
+    kept = good & inside
+    if not kept.any():
         raise SkyhaulError(f"bbox leaves only placeholders of {table.path}, whose sites span {span(points[good])}.")
     units = "degrees" if written.is_on_earth else "metres"
-    counts = int(np.sum(~good)), int(np.sum(good & ~inside))
+    num_bad = int(np.sum(~good))
+    num_cropped = int(np.sum(good & ~inside))
     areas = [area for area in compress(written.areas or (), kept) if area]
     outside = list(compress(table.rows, good & ~inside & ~unknown)) if options.trace_step_s and is_trace else []
-    reading = Reading(table.keeping(kept), points[kept], units, written.crs, *counts, areas, outside)
-    if doubt := _doubt(reading, written, options):
+    reading = Reading(table.keeping(kept), points[kept], units, written.crs, num_bad, num_cropped, areas, outside)
+    doubt = _doubt(reading, written, options)
+    if doubt:
         warnings.warn(f"{table.path}: {doubt}", stacklevel=2)
     return reading

@@ -85,8 +85,10 @@ class Region:
         """These sites beside positions [times][users][2], which are in the metres that `read_sites` gives the sites."""
         in_metres = any(sites.reading.units == "metres" for sites in self.sites.values())
         corner_m = self.corner_m if in_metres else np.zeros(2)
-        points_m = np.concatenate([trace_m.reshape(-1, 2) - corner_m, *(own.points_m for own in self.sites.values())])
-        low_m, high_m = np.nanmin(points_m, axis=0), np.nanmax(points_m, axis=0)
+        sites_m = [sites.points_m for sites in self.sites.values()]
+        points_m = np.concatenate([trace_m.reshape(-1, 2) - corner_m, *sites_m])
+        low_m = np.nanmin(points_m, axis=0)
+        high_m = np.nanmax(points_m, axis=0)
         if (high_m - low_m).max() > 2 * MAX_RADIUS_M:
             raise SkyhaulError("users_trace and the sites are too far apart. Give it in the metres of read_sites.")
         return Region(self.sites, high_m - low_m, trace_m - corner_m).shifted(-low_m)
@@ -113,7 +115,7 @@ class Region:
 
 
 def _project(readings: list[Reading], degrees: np.ndarray) -> np.ndarray:
-    """Degrees as metres. They begin with the readings' points."""
+    """Degrees as metres. `degrees` begins with the readings' points, so that one too far out can be named."""
     points_m = flatten(degrees)
     if not np.hypot(*points_m.T).max() <= MAX_RADIUS_M:
         degrees = degrees[: sum(len(reading.points) for reading in readings)]
@@ -132,7 +134,7 @@ def _project(readings: list[Reading], degrees: np.ndarray) -> np.ndarray:
 
 
 def _read_beside_numbered(source: object, options: SiteOptions) -> Reading:
-    """A file beside one whose columns the settings give by position, as it has no header. Its own header counts."""
+    """A file that goes with a trace without a header. x_column and y_column apply only if its headers do not tell."""
     try:
         return read_file(source, options.model_copy(update={"x_column": None, "y_column": None}))
     except NoSitesError:
@@ -210,13 +212,17 @@ def check_crowd(reading: Reading, options: SiteOptions, uses_weight: bool) -> No
 def _as_masts(stations: dict[str, Sites], within_m: float | None) -> dict[str, Sites]:
     """Stations merged as the setting asks. Without it, one warning names the files that repeat a position."""
     if within_m is not None:
-        merged = {name: merge(sites.points_m, within_m) for name, sites in stations.items()}
-        return {name: replace(stations[name], points_m=at_m, mast_of_row=of) for name, (at_m, of) in merged.items()}
-    repeats = {
-        f"{sites.path} has {len(sites):,} sites at {count:,} distinct position{'s' * (count > 1)}": None
-        for sites in stations.values()
-        if (count := count_positions(sites.points_m)) < len(sites)
-    }
+        merged = {}
+        for name, sites in stations.items():
+            masts_m, mast_of_row = merge(sites.points_m, within_m)
+            merged[name] = replace(sites, points_m=masts_m, mast_of_row=mast_of_row)
+        return merged
+    repeats = []
+    for sites in stations.values():
+        count = count_positions(sites.points_m)
+        repeat = f"{sites.path} has {len(sites):,} sites at {count:,} distinct position{'s' * (count > 1)}"
+        if count < len(sites) and repeat not in repeats:  # two settings may name one file
+            repeats.append(repeat)
     if repeats:
         warnings.warn(
             f"{'; '.join(repeats)}. Rows at one position are often the sectors of one mast, but each is read as a "
@@ -230,17 +236,19 @@ def lay_out(
     readings: Mapping[str, Reading], options: SiteOptions, stations: Collection[str], trace: Trace | None = None
 ) -> Region:
     """Files that have been read, on one map. `read_region` explains the arguments."""
-    is_grid = options.weight_column is not None
-    outlines = {
-        name: _outlines(own) for name, own in readings.items() if is_grid and own.areas and name not in stations
-    }
-    mapped = [*readings.values(), *([trace.reading] if trace else [])]
-    parts_m = _on_one_map(mapped, (own.corners for own in outlines.values()))
+    outlines = {}
+    for name, reading in readings.items():
+        if options.weight_column is not None and reading.areas and name not in stations:
+            outlines[name] = _outlines(reading)
+    mapped = list(readings.values())
+    if trace:
+        mapped.append(trace.reading)
+    parts_m = _on_one_map(mapped, (grid.corners for grid in outlines.values()))
     sites = {name: Sites(parts_m[place], readings[name], options) for place, name in enumerate(readings)}
     for name, corners_m in zip(outlines, parts_m[len(mapped) :], strict=True):
         sites[name] = replace(sites[name], outlines=replace(outlines[name], corners=corners_m))
     sites |= _as_masts({name: sites[name] for name in readings if name in stations}, options.merge_within_m)
-    joined_m = np.concatenate([*(own.points_m for own in sites.values()), *parts_m[len(readings) :]])
+    joined_m = np.concatenate([*(sites[name].points_m for name in sites), *parts_m[len(readings) :]])
     corner_m = joined_m.min(axis=0)
     region = Region(sites, np.ptp(joined_m, axis=0)).shifted(-corner_m)
     if trace is None:
@@ -286,7 +294,7 @@ def read_region(
         return region
     fixes = moving.fixes
     path = moving.reading.table.path
-    del moving  # its rows take most of the memory, which the steps can now have
+    del moving  # frees the rows, which take most of the memory, before the steps are made
     return region.stepped(fixes, options, path)
 
 

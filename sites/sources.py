@@ -11,19 +11,19 @@ from ..core.frames import FrameText, frame_text, is_frame, is_frame_text
 Source = str | FrameText
 
 
-def as_source(given: Any) -> Source:
+def as_source(value: Any) -> Source:
     """A path as text, or a DataFrame's content."""
-    if isinstance(given, str | os.PathLike):
-        return os.fspath(given)
-    if is_frame_text(given):
-        return given
-    if is_frame(given):
-        return frame_text(given)
-    raise SkyhaulError(f"a site file is given by its path or as a DataFrame, not a {type(given).__name__}")
+    if isinstance(value, str | os.PathLike):
+        return os.fspath(value)
+    if is_frame_text(value):
+        return value
+    if is_frame(value):
+        return frame_text(value)
+    raise SkyhaulError(f"a site file is given by its path or as a DataFrame, not a {type(value).__name__}")
 
 
-def _source_or_none(given: Any) -> Source | None:
-    return None if given is None else as_source(given)
+def _source_or_none(value: Any) -> Source | None:
+    return None if value is None else as_source(value)
 
 
 SiteFile = Annotated[Source | None, BeforeValidator(_source_or_none)]

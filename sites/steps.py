@@ -36,7 +36,7 @@ class Steps(NamedTuple):
     positions_m: np.ndarray  # [steps][users][2], with NaN where a user is absent
 
 
-def _nobody(num_steps: float, num_users: int, source: str, way_out: str) -> np.ndarray:
+def _empty_positions(num_steps: float, num_users: int, source: str, way_out: str) -> np.ndarray:
     if num_steps * num_users > MAX_POSITIONS:
         raise SkyhaulError(
             f"{source} has {num_steps:,.0f} times and {num_users:,} users, and their product is over the limit of "
@@ -47,7 +47,8 @@ def _nobody(num_steps: float, num_users: int, source: str, way_out: str) -> np.n
 
 def _as_recorded(fixes: Fixes, points_m: np.ndarray, source: str) -> Steps:
     times_s, steps = np.unique(fixes.times_s, return_inverse=True)
-    positions_m = _nobody(len(times_s), fixes.users.max() + 1, source, "Set trace_step_s to the seconds of a step")
+    way_out = "Set trace_step_s to the seconds of a step"
+    positions_m = _empty_positions(len(times_s), fixes.users.max() + 1, source, way_out)
     positions_m[steps, fixes.users] = points_m
     return Steps(times_s, positions_m)
 
@@ -75,25 +76,26 @@ def _resampled(fixes: Fixes, points_m: np.ndarray, step_s: float, gap_s: float |
     if gap_s is not None:
         is_bridged[:-1] &= np.diff(fixes.times_s) <= gap_s + _ROUNDING_S
 
-    # A fix gives the steps from its own time until the user's next fix. Without one, it gives its own time alone.
-    targets = np.arange(len(clock)) + is_bridged
-    counts = np.where(is_bridged, np.ceil(clock[targets]) - np.ceil(clock), is_on_step)
-    givers = np.flatnonzero(counts)
-    counts = counts[givers]
-    firsts = np.ceil(clock[givers])
+    # Each fix begins a run of steps, which ends before the user's next fix. If no next fix is bridged to, the run is
+    # the one step that the fix lies on, or empty.
+    next_fixes = np.arange(len(clock)) + is_bridged
+    counts = np.where(is_bridged, np.ceil(clock[next_fixes]) - np.ceil(clock), is_on_step)
+    run_fixes = np.flatnonzero(counts)
+    counts = counts[run_fixes]
+    firsts = np.ceil(clock[run_fixes])
     empty = _empty_steps_before(firsts, counts)
-    present_users, users = np.unique(fixes.users[givers], return_inverse=True)
+    present_users, users = np.unique(fixes.users[run_fixes], return_inverse=True)
     way_out = "Raise trace_step_s, set trace_gap_s, set time_unit_s if the times are not seconds"
-    positions_m = _nobody((firsts + counts - empty).max(), len(present_users), source, way_out)
+    positions_m = _empty_positions((firsts + counts - empty).max(), len(present_users), source, way_out)
     times_s = np.empty(len(positions_m))
 
     counts = counts.astype(np.int64)
     batch_starts = np.flatnonzero(np.diff(np.cumsum(counts) // _POSITIONS_AT_ONCE)) + 1
-    for batch in np.split(np.arange(len(givers)), batch_starts):
+    for batch in np.split(np.arange(len(run_fixes)), batch_starts):
         runs = np.repeat(batch, counts[batch])
         steps = firsts[runs] + (np.arange(len(runs)) - np.searchsorted(runs, runs))
-        before = givers[runs]
-        after = targets[before]
+        before = run_fixes[runs]
+        after = next_fixes[before]
         progress = (steps - clock[before]) / np.where(after > before, clock[after] - clock[before], 1)
         rows = (steps - empty[runs]).astype(np.int64)
         positions_m[rows, users[runs]] = points_m[before] + progress[:, None] * (points_m[after] - points_m[before])

@@ -109,8 +109,9 @@ class Table:
     def decimal_mark(self, cells: Mapping[int, Sequence[Any]], options: SiteOptions) -> str:
         """The decimal mark of some columns' cells: as set, or as they or the coordinates show it."""
         nearby = (cell for column in (self.columns.x, self.columns.y) for cell in self.cells(column))
-        own = (cell for column in cells.values() for cell in column)
-        if mark := options.decimal_mark or evident_mark(own) or evident_mark(nearby):
+        in_columns = (cell for column in cells.values() for cell in column)
+        mark = options.decimal_mark or evident_mark(in_columns) or evident_mark(nearby)
+        if mark:
             return mark
         for column, values in cells.items():
             for index, cell in enumerate(values):
@@ -149,7 +150,8 @@ def _has_digits(cells: Cells, columns: Columns) -> bool:
 
 def has_position(cells: Cells, columns: Columns) -> bool:
     """Whether a row's coordinates can be read."""
-    x, y = cell_at(cells, columns.x), cell_at(cells, columns.y)
+    x = cell_at(cells, columns.x)
+    y = cell_at(cells, columns.y)
     return holds_position(x) if columns.x == columns.y else is_coordinate(x) and is_coordinate(y)
 
 
@@ -166,7 +168,8 @@ def _width(cells: Cells) -> int:
 
 def with_header(rows: list[Row]) -> list[Row]:
     """The rows, under OpenCelliD's header if they are its export, which comes without one."""
-    names, top = _OPENCELLID_HEADER.split(","), [cells for _, cells in rows[:_SAMPLE_ROWS]]
+    names = _OPENCELLID_HEADER.split(",")
+    top = [cells for _, cells in rows[:_SAMPLE_ROWS]]
     start, first = next(((index, cells) for index, cells in enumerate(top) if _width(cells) > 2), (0, []))
     fits = len(first) >= len(names) and not _width(first[len(names) :]) and re.fullmatch(r"\d{3}", tidy(first[1]))
     if fits and any(tidy(cell_at(cells, 0)).upper() in _OPENCELLID_RADIOS for cells in top):
@@ -181,12 +184,13 @@ def find_header(rows: list[Row], options: SiteOptions) -> Header | None:
         below = [cells for _, cells in rows[index + 1 : index + 1 + _SAMPLE_ROWS]]
         if header and any(has_position(cells, reading) for reading in header.readings):
             break  # the sites have begun, after a first row that is bad
-        if found := find_columns(cells, below, options):
+        candidates = find_columns(cells, below, options)
+        if candidates:
             is_named = find_columns(cells, [], options)
             if header and not is_named and _width(rows[header.rank][1]) >= max(_width(cells), 2):
                 continue  # any text above POINT (...) passes for a header, and so would a bad site's
-            header = Header(index, found, any(_has_digits(cells, found[0]) for cells in below[:1]))
-            if header.above_numbers or _is_no_header(cells, found[0], options):
+            header = Header(index, candidates, any(_has_digits(cells, candidates[0]) for cells in below[:1]))
+            if header.above_numbers or _is_no_header(cells, candidates[0], options):
                 break
     return header
 
@@ -208,15 +212,16 @@ def tabulate(rows: list[Row], path: str, options: SiteOptions, separator: str = 
     located = find_header(rows, options)
     if located is None:
         raise _no_columns(rows, path)
-    index, found, _ = located
-    (number, header), start = rows[index], index + 1
-    if len(found) > 1:
-        names = sorted({tidy(header[place]) for columns in found for place in (columns.x, columns.y)})
+    index, candidates, _ = located
+    number, header = rows[index]
+    start = index + 1
+    if len(candidates) > 1:
+        names = sorted({tidy(header[place]) for columns in candidates for place in (columns.x, columns.y)})
         raise SkyhaulError(
             f"{path}, row {number}: several columns could be the coordinates ({', '.join(map(repr, names))}). Set "
             "x_column (east) and y_column (north) to their names or positions. For a map projection, set crs too."
         )
-    columns = found[0]
+    columns = candidates[0]
     has_header = not _is_no_header(header, columns, options)
     if not has_header:
         width = len(header)
@@ -226,11 +231,13 @@ def tabulate(rows: list[Row], path: str, options: SiteOptions, separator: str = 
         header = [str(place + 1) for place in range(width)]
         start = index
         columns = find_columns(header, [cells for _, cells in rows[start : start + _SAMPLE_ROWS]], options)[0]
-    elif rows[start:] and frozenset({"min"}) in map(terms, second := rows[start][1]):  # a header in two rows
-        joined = [f"{tidy(above)} {tidy(part)}".strip() for above, part in zip_longest(header, second)]
-        found = find_columns(joined, [cells for _, cells in rows[start + 1 : start + _SAMPLE_ROWS]], options)
-        if len(found) == 1 and "min" in found[0].parts[0]:
-            header, columns, start = joined, found[0], start + 1
+    elif rows[start:] and frozenset({"min"}) in map(terms, rows[start][1]):  # a header in two rows
+        joined = [f"{tidy(above)} {tidy(part)}".strip() for above, part in zip_longest(header, rows[start][1])]
+        candidates = find_columns(joined, [cells for _, cells in rows[start + 1 : start + _SAMPLE_ROWS]], options)
+        if len(candidates) == 1 and "min" in candidates[0].parts[0]:
+            header = joined
+            columns = candidates[0]
+            start += 1
     for number, cells in rows[:index]:
         if len(cells) >= len(header) > 1 and _has_digits(cells, columns) and columns.x != columns.y:
             warnings.warn(f"{path}, row {number} is above the header, so it is not read as a site.", stacklevel=2)

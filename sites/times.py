@@ -37,7 +37,7 @@ class Times(NamedTuple):
 
     seconds: np.ndarray
     kind: str
-    not_seconds: str | None = None  # why the times give only an order, and what mends that
+    not_seconds: str | None = None  # if the times are in order but not in seconds: why, and what mends that
 
     @property
     def are_dates(self) -> bool:
@@ -70,8 +70,10 @@ def _read_texts(table: Table, column: int, texts: Sequence[str], time_format: st
             return dates.formatted_moment(text, time_format)
         if time_format:
             return dates.split_moment(text)
-        if ":" not in text and not math.isnan(number := to_number(text, decimal_mark)):
-            return Moment(NUMBER, number)
+        if ":" not in text:
+            number = to_number(text, decimal_mark)
+            if not math.isnan(number):
+                return Moment(NUMBER, number)
         return dates.to_moment(text)
 
     seconds: dict[str, float] = dict.fromkeys(texts, math.nan)
@@ -84,13 +86,14 @@ def _read_texts(table: Table, column: int, texts: Sequence[str], time_format: st
             waiting.setdefault(moment.date, []).append(text)
         elif not math.isnan(moment.seconds):
             examples.setdefault(moment.kind, text)
-    order = time_format or _date_order(table, column, texts, {day: own[0] for day, own in waiting.items()})
+    order = time_format or _date_order(table, column, texts, {day: group[0] for day, group in waiting.items()})
     for day, day_texts in waiting.items():
         start_s = dates.date_s(day, order) if order else math.nan
         for text in day_texts:
             seconds[text] += start_s
-        for text in [] if math.isnan(start_s) else (day_texts[0], day_texts[-1]):
-            examples.setdefault(read(text).kind, text)
+        if not math.isnan(start_s):
+            for text in (day_texts[0], day_texts[-1]):
+                examples.setdefault(read(text).kind, text)
     if len(examples) > 1:
         mixed = " and ".join(f"{kind} ({text[:40]!r})" for kind, text in examples.items())
         raise SkyhaulError(f"{table.path}: the column {table.name(column)} mixes {mixed}. Write all times one way.")
@@ -108,6 +111,14 @@ def counts_steps(header: Any) -> bool:
     return re.fullmatch(_COUNTERS, "".join(words(header))) is not None
 
 
+def _stated_unit_s(header: Any) -> float | None:
+    endings = ("".join(words(header)), *words(header)[-1:])
+    for unit, unit_s in _UNITS_S.items():
+        if any(re.fullmatch(f"{_BEFORE_UNIT}({unit})", ending) for ending in endings):
+            return unit_s
+    return None
+
+
 def _in_seconds(times: Times, table: Table, column: int, options: SiteOptions) -> Times:
     """Numbers in the unit that the settings or their header give."""
     if times.kind != NUMBER:
@@ -116,12 +127,7 @@ def _in_seconds(times: Times, table: Table, column: int, options: SiteOptions) -
                 f"time_unit_s has no effect, because {table.path} has no numbers as times. Leave it out."
             )
         return times
-    header = table.header[column]
-    endings = ("".join(words(header)), *words(header)[-1:])
-    stated = (
-        unit_s for unit, unit_s in _UNITS_S.items() for end in endings if re.fullmatch(f"{_BEFORE_UNIT}({unit})", end)
-    )
-    unit_s = options.time_unit_s or next(stated, None)
+    unit_s = options.time_unit_s or _stated_unit_s(table.header[column])
     if unit_s is not None:
         return times._replace(seconds=times.seconds * unit_s)
     largest = np.nanmax(np.abs(times.seconds))
@@ -133,8 +139,8 @@ def _in_seconds(times: Times, table: Table, column: int, options: SiteOptions) -
     )
 
 
-def _comes_round(seconds: np.ndarray, days_s: np.ndarray) -> bool:
-    """Whether a later day has times that are no later."""
+def _restarts_daily(seconds: np.ndarray, days_s: np.ndarray) -> bool:
+    """Whether some time of a later day is no greater than one of an earlier day."""
     order = np.lexsort((-days_s, seconds))
     return bool((np.diff(days_s[order]) < 0).any())
 
@@ -142,7 +148,7 @@ def _comes_round(seconds: np.ndarray, days_s: np.ndarray) -> bool:
 def _on_days(times: Times, days: Times, is_asked_for: bool) -> Times:
     """Times that begin anew each day, with their days added."""
     days_s = days.seconds * DAY_S if days.kind == NUMBER else days.seconds
-    if times.kind == NUMBER and not is_asked_for and not _comes_round(times.seconds, days_s):
+    if times.kind == NUMBER and not is_asked_for and not _restarts_daily(times.seconds, days_s):
         return times
     kind = days.kind if days.are_dates else NUMBER
     span_s = np.nanmax(times.seconds, initial=0) - np.nanmin(times.seconds, initial=0)
@@ -168,7 +174,7 @@ def read_times(table: Table, column: int, day_column: int | None, options: SiteO
     """The times in a column. `day_column` holds their dates, if they need any."""
     time_format = options.time_format or ""
     day_format = ""
-    # Beside a column of dates, a short cell such as 16:00:05 or 57605 cannot be all that a date's format describes.
+    # A short cell such as 16:00:05 or 57605 holds no date, so a format with a date must cover the other column too.
     is_short = re.fullmatch(r"[\d.]{1,7}|\d+:.*", table.text(0, column)) is not None
     if day_column is not None and dates.has_date(time_format) and is_short:
         if dates.has_clock(time_format):

@@ -53,18 +53,19 @@ def _columns(table: Table, patterns: tuple[str, ...]) -> list[int]:
 
 def _column(table: Table, choice: str | int | None, patterns: tuple[str, ...], noun: str) -> int:
     """The column that a setting picks, or else the one with a usual header."""
-    found = _columns(table, patterns) if choice is None else chosen(table.header, choice)
+    columns = _columns(table, patterns) if choice is None else chosen(table.header, choice)
     way_out = f"Set {noun}_column to the name or position of the {noun}"
-    if not found:
+    if not columns:
         lack = f"a trace needs a column headed {noun!r}" if choice is None else f"there is no column {choice!r}"
-        alone = f", or to {EACH_FILE!r} if all rows are of one user" if noun == "user" else ""
-        raise SkyhaulError(f"{table.path}: {lack}; it has {table.listing()}. {way_out}{alone}.")
-    if len(found) > 1:
-        names = " and ".join(map(table.name, found))
+        if noun == "user":
+            way_out += f", or to {EACH_FILE!r} if all rows are of one user"
+        raise SkyhaulError(f"{table.path}: {lack}; it has {table.listing()}. {way_out}.")
+    if len(columns) > 1:
+        names = " and ".join(map(table.name, columns))
         raise SkyhaulError(f"{table.path}: the columns {names} could each be the {noun}. {way_out}.")
-    if found[0] in (table.columns.x, table.columns.y):
-        raise SkyhaulError(f"{table.path}: the column {table.name(found[0])} holds coordinates. {way_out}, from 1.")
-    return found[0]
+    if columns[0] in (table.columns.x, table.columns.y):
+        raise SkyhaulError(f"{table.path}: the column {table.name(columns[0])} holds coordinates. {way_out}, from 1.")
+    return columns[0]
 
 
 def _time_columns(table: Table, options: SiteOptions) -> list[int]:
@@ -127,7 +128,8 @@ def _users(table: Table, column: int | None) -> np.ndarray:
 
 def _repeated_users(table: Table) -> int:
     """How many users a table names, if it has times and names some more than once. Otherwise 0."""
-    times, users = _columns(table, _TIME), _columns(table, _USER)
+    times = _columns(table, _TIME)
+    users = _columns(table, _USER)
     if not times or not users or {times[0], users[0]} & {*table.unreadable}:
         return 0
     names = list(filter(None, _names(table, users[0])))
@@ -181,7 +183,7 @@ def _clash(table: Table, first: int, second: int, user_column: int | None) -> st
 
 
 def _in_order_of_appearance(users: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """Users that are sorted, numbered anew from 0 by their first rows."""
+    """Renumber sorted users from 0, in the order of their first rows in the file."""
     is_first = np.append(True, np.diff(users) != 0)
     first_rows = np.minimum.reduceat(rows, np.flatnonzero(is_first))
     return np.argsort(np.argsort(first_rows))[np.cumsum(is_first) - 1]

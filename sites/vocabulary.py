@@ -12,11 +12,15 @@ def _set(text: str) -> frozenset[str]:
 
 LONGITUDE = _set("lon long lng longitude longitud longitudine langengrad laengengrad londec")
 LATITUDE = _set("lat latitude latitud latitudine breitengrad latdec")
-EAST, NORTH = _set("x east easting eastings"), _set("y north northing northings")
-METRES, FEET = _set("m metre metres meter meters"), _set("ft feet foot ftus usft")
+EAST = _set("x east easting eastings")
+NORTH = _set("y north northing northings")
+METRES = _set("m metre metres meter meters")
+FEET = _set("ft feet foot ftus usft")
+FOOT_M = 0.3048
 DEGREES = _set("deg degree degrees dd wgs wgs84 84")
 FILLER = _set("site cell gps coord coordinate point pos position decimal in utm")
-LATITUDE_FIRST, LONGITUDE_FIRST = _set("latlon latlng latlong geopoint2d geopoint"), _set("lonlat lnglat longlat")
+LATITUDE_FIRST = _set("latlon latlng latlong geopoint2d geopoint")
+LONGITUDE_FIRST = _set("lonlat lnglat longlat")
 PAIRS = _set("coordinates coords coordonnees location position gps geolocation wkt geometry")
 
 # Each term that `terms` gives, and the whole words that stand for it.
@@ -82,11 +86,11 @@ def latin_words(header: Any) -> list[str]:
 @lru_cache(maxsize=4096)
 def _terms(text: str) -> frozenset[str]:
     spaced = re.sub(r"_|(?<=[a-z])(?=[A-Z])", " ", text)
-    found: list[str] = []
+    parts: list[str] = []
     for word in _WORD.findall(_PHRASE.sub(lambda phrase: f" {phrase.lastgroup} ", _folded(spaced))):
         glued = None if word in _TERM_OF else _GLUED.fullmatch(word)
-        found += filter(None, glued.groups()) if glued else [word]
-    return frozenset(_TERM_OF.get(word, word) for word in found) - {""}
+        parts += filter(None, glued.groups()) if glued else [word]
+    return frozenset(_TERM_OF.get(word, word) for word in parts) - {""}
 
 
 def terms(header: Any) -> frozenset[str]:

@@ -79,12 +79,13 @@ def _load(data: bytes, path: str) -> dict[str, list[Row]]:
         rows = [_values(*pair, zero_is_unset) for pair in zip(sheets, _sheets(data, data_only=False), strict=True)]
     else:
         rows = [sheet.iter_rows(values_only=True) for sheet in sheets]
-    return {sheet.title: list(filled(counted(own))) for sheet, own in zip(sheets, rows, strict=True)}
+    return {sheet.title: list(filled(counted(sheet_rows))) for sheet, sheet_rows in zip(sheets, rows, strict=True)}
 
 
 def _tabulate(rows: list[Row], path: str, options: SiteOptions) -> Table:
     """A sheet's table. A formula without a value is refused once its column is used, and not before."""
-    table, kept = tabulate(rows, path, options), []
+    table = tabulate(rows, path, options)
+    kept = []
     unreadable: dict[int, _Uncalculated] = {}
     for number, cells in table.rows:
         formulas = {place: cell for place, cell in enumerate(cells) if isinstance(cell, _Uncalculated)}

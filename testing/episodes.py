@@ -12,7 +12,7 @@ from .subject import MOST_STEPS, Broken, Subject, equal, flat, never_ends, rando
 _LEAST_EPISODES = 3
 _LEAST_STEPS = 100
 _EARLY_STEP = 3  # at which a solution is scored in mid-episode
-_SEED_ADVICE = "Take all chance from the `rng` of draw, and keep nothing from one episode to the next."
+_SEED_ADVICE = "Take all randomness from the `rng` of draw, and keep nothing from one episode to the next."
 
 
 def _require_inside(env: SkyhaulEnv, observation: object) -> None:
@@ -36,7 +36,10 @@ def check_spaces(subject: Subject) -> None:
 
 def check_seeding(subject: Subject) -> None:
     """A seed names one episode, whatever came before, and other seeds name others."""
-    used, fresh, rng, others = subject.make(), subject.make(), np.random.default_rng(0), []
+    used = subject.make()
+    fresh = subject.make()
+    rng = np.random.default_rng(0)
+    others = []
     for seed in range(3):
         used.reset(seed=seed)
         others.append(used.instance)
@@ -55,10 +58,10 @@ def check_seeding(subject: Subject) -> None:
     raise never_ends()
 
 
-def _require_scored(found: float, expected: float, when: str) -> None:
+def _require_scored(objective: float, expected: float, when: str) -> None:
     require(math.isfinite(expected), f"score gave the objective {expected} {when}. It must always be finite.")
     require(
-        math.isclose(found, expected, rel_tol=1e-8, abs_tol=1e-12),
+        math.isclose(objective, expected, rel_tol=1e-8, abs_tol=1e-12),
         f"The env's objective {when} differs from the score of its solution. Make the two work out the same thing.",
     )
 
@@ -115,16 +118,19 @@ def check_returns(subject: Subject) -> None:
         seed = steps = 0
         while seed < _LEAST_EPISODES or steps < _LEAST_STEPS:
             _play_at_random(env, seed, masked)
-            seed, steps = seed + 1, steps + env.steps_done
+            seed += 1
+            steps += env.steps_done
 
 
 def check_picture(subject: Subject) -> None:
     """The picture, if there is one, shows the solution."""
     if not subject.family.has("picture"):
         return
-    env, rng = subject.make(render_mode="rgb_array"), np.random.default_rng(1)
+    env = subject.make(render_mode="rgb_array")
+    rng = np.random.default_rng(1)
     env.reset(seed=0)
-    before, solution = env.render(), env.solution
+    before = env.render()
+    solution = env.solution
     for _ in range(MOST_STEPS):
         if any(env.step(random_action(env, rng))[2:4]):
             break

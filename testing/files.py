@@ -22,7 +22,8 @@ def check_files(subject: Subject) -> None:
     kinds = (("instance", save_instance, load_instance), ("solution", save_solution, load_solution))
     with tempfile.TemporaryDirectory() as folder:
         for kind, save, load in kinds:
-            record, path = getattr(env, kind), Path(folder, f"{kind}.json")
+            record = getattr(env, kind)
+            path = Path(folder, f"{kind}.json")
             try:
                 save(record, path)
                 again = load(path)
@@ -39,10 +40,13 @@ def check_files(subject: Subject) -> None:
 def check_own_instances(subject: Subject) -> None:
     """An instance plays the same whether it is drawn, listed, or given to one reset."""
     advice = "An instance played differently when it was given than when it was drawn. Keep all of it in its fields."
-    drawn, other, rng = subject.make(), subject.make(), np.random.default_rng(0)
+    drawn = subject.make()
+    other = subject.make()
+    rng = np.random.default_rng(0)
     drawn.reset(seed=9)
     before = drawn.instance
-    observation, instance = drawn.reset(seed=8)[0], drawn.instance
+    observation = drawn.reset(seed=8)[0]
+    instance = drawn.instance
     listed = subject.make(instances=[instance.to_dict(), before])
     for env, options in ((listed, None), (other, {"instance": instance})):
         require(np.allclose(flat(env.reset(seed=8, options=options)[0]), flat(observation), atol=1e-6), advice)

@@ -33,29 +33,32 @@ def _earned(env: SkyhaulEnv, solution: Any) -> float:
 
 def check_solvers(subject: Subject) -> None:
     """Solvers are feasible and repeatable, replaying earns their objective, and none beats a proof or a bound."""
-    env, baselines = subject.make(), subject.family.baselines
+    env = subject.make()
+    baselines = subject.family.baselines
     env.reset(seed=_SEED)
-    instance, objectives = env.instance, {}
+    instance = env.instance
+    objectives = {}
     ceilings = {
-        f"the bound {name}": bound(instance, name, **_options(subject, name, own))
-        for name, own in baselines.bounds.items()
+        f"the bound {name}": bound(instance, name, **_options(subject, name, function))
+        for name, function in baselines.bounds.items()
     }
     for name, solver in baselines.solvers.items():
         options = _options(subject, name, solver)
-        worth = score(instance, solution := solve(instance, name, 1, **options))
-        require(worth.feasible, f"The solver {name} breaks {', '.join(worth.violations)}. Mend it, or the score.")
+        solution = solve(instance, name, 1, **options)
+        scored = score(instance, solution)
+        require(scored.feasible, f"The solver {name} breaks {', '.join(scored.violations)}. Mend it, or the score.")
         require(
             "time_limit_s" in options or solve(instance, name, 1, **options) == solution,
-            f"The solver {name} gave two answers to one instance. Let it take `rng`, and all its chance from that.",
+            f"The solver {name} gave two answers to one instance. Let it take `rng`, and all its randomness from that.",
         )
-        objectives[name] = worth.objective
-        ceiling = worth.objective if solution.proved_optimal else solution.bound
+        objectives[name] = scored.objective
+        ceiling = scored.objective if solution.proved_optimal else solution.bound
         if ceiling is not None:
             ceilings[f"the proof or bound of {name}"] = ceiling
         env.reset(seed=_SEED)
         if not env.task.too_short and actions_for(env, solution) is not None:
             require(
-                _earned(env, solution) >= worth.objective - _REPLAY_LOSS * abs(worth.objective),
+                _earned(env, solution) >= scored.objective - _REPLAY_LOSS * abs(scored.objective),
                 f"Replaying the solution of {name} earns less than its score. Mend `replay`.",
             )
     for name in baselines.rules:

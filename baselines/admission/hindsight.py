@@ -27,7 +27,8 @@ def _simple_bound(instance: AdmissionInstance, usable: np.ndarray) -> float:
 
 def exact(instance: AdmissionInstance, *, time_limit_s: Positive = 5.0) -> AdmissionSolution:
     """The optimum with hindsight, with `proved_optimal` set; or at the time limit the best found, and a `bound`."""
-    deadline, usable = Deadline(time_limit_s), usable_links(instance)
+    deadline = Deadline(time_limit_s)
+    usable = usable_links(instance)
     stays = instance.end_slots - np.arange(instance.num_slots)
     program = None
     if has_time_for(3 * stays @ usable.sum(axis=1), deadline.left_s):  # a live link counts towards three limits

@@ -12,7 +12,8 @@ from ...envs.association.instance import UNSERVED
 from ...envs.association.limits import Limits, empty_limits, set_limits
 
 _BANDWIDTH, _LINKS, _BACKHAUL = range(3)
-_USUAL_EFFICIENCY, _AMPLE = 3.0, 5.0
+_USUAL_EFFICIENCY = 3.0
+_AMPLE = 5.0
 
 
 class Prices(NamedTuple):
@@ -44,8 +45,8 @@ class _Ledger(NamedTuple):
 def _clear(ledger: _Ledger, rate_bps: np.ndarray, bandwidth_hz: np.ndarray) -> None:
     """Begin the accounts of a request with these needs on each platform."""
     for platform in range(len(rate_bps)):
-        for limit, own in enumerate((bandwidth_hz[platform], 1.0, rate_bps[platform])):
-            ledger.asked[platform, limit] = own
+        for limit, need in enumerate((bandwidth_hz[platform], 1.0, rate_bps[platform])):
+            ledger.asked[platform, limit] = need
             ledger.used[platform, limit] = ledger.foreseen[platform, limit] = 0
 
 
@@ -65,14 +66,16 @@ def _fits(ledger: _Ledger, platform: int) -> bool:
 
 
 @inlined
-def _bid(prices: Prices, ledger: _Ledger, platform: int, worth: float, stay: int, slots_left: int) -> float:
-    """The new request's worth on a platform, less its price."""
-    newcomers, price = prices.newcomers * stay / (stay + prices.settling_slots), 0.0
+def _bid(prices: Prices, ledger: _Ledger, platform: int, value: float, stay: int, slots_left: int) -> float:
+    """The new request's value on a platform, less its price."""
+    newcomers = prices.newcomers * stay / (stay + prices.settling_slots)
+    price = 0.0
     for limit, weight in enumerate((prices.bandwidth, prices.links, prices.backhaul)):
         per_limit = 1 / (ledger.most[platform, limit] + 1e-30)
-        share, use = ledger.asked[platform, limit] * per_limit, ledger.foreseen[platform, limit] * per_limit
+        share = ledger.asked[platform, limit] * per_limit
+        use = ledger.foreseen[platform, limit] * per_limit
         price += weight * share * (use + share + newcomers) ** prices.exponent
-    return worth - price * slots_left / (slots_left + prices.closing_slots)
+    return value - price * slots_left / (slots_left + prices.closing_slots)
 
 
 @inlined
@@ -87,46 +90,61 @@ def _usable_links(max_links: float, fitting: float) -> float:
 def play(requests: Requests, limits: Limits, prices: Prices, is_priced: bool, decisions: np.ndarray) -> float:
     """Decide a batch of instances, and return their mean objective. Without prices, the most efficient link wins."""
     num_instances, num_slots, num_platforms = requests.allowed.shape
-    live, ends, total = np.empty(num_slots, np.int64), np.empty(num_slots, np.int64), 0.0
+    live = np.empty(num_slots, np.int64)
+    ends = np.empty(num_slots, np.int64)
+    total = 0.0
     accounts = np.empty((4, num_platforms, 3))
     ledger = _Ledger(accounts[0], accounts[1], accounts[2], accounts[3])
     for row in range(num_instances):
-        rate_bps, bandwidth_hz, decided = requests.rate_bps[row], requests.bandwidth_hz[row], decisions[row]
+        rate_bps = requests.rate_bps[row]
+        bandwidth_hz = requests.bandwidth_hz[row]
+        decided = decisions[row]
         for platform in range(num_platforms):
             ledger.most[platform, _BANDWIDTH] = limits.max_bandwidth_hz[row, platform]
             ledger.most[platform, _LINKS] = limits.max_links[row, platform]
             ledger.most[platform, _BACKHAUL] = limits.backhaul_bps[row]
-        num_live, top_bps, backhaul_bps = 0, 0.0, limits.backhaul_bps[row]
-        all_hz, all_links = ledger.most[:, _BANDWIDTH].sum(), ledger.most[:, _LINKS].sum()
+        num_live = 0
+        top_bps = 0.0
+        backhaul_bps = limits.backhaul_bps[row]
+        all_hz = ledger.most[:, _BANDWIDTH].sum()
+        all_links = ledger.most[:, _LINKS].sum()
         for slot in range(num_slots):
-            stay, kept = min(requests.slots[row, slot], num_slots - slot), 0
+            stay = min(requests.slots[row, slot], num_slots - slot)
+            kept = 0
             _clear(ledger, rate_bps[slot], bandwidth_hz[slot])
             for request in live[:num_live]:
                 if ends[request] > slot:
-                    live[kept], kept, own = request, kept + 1, decided[request]
+                    live[kept] = request
+                    kept += 1
+                    host = decided[request]
                     counted = 1 - prices.foresight * (1 - min(ends[request] - slot, stay) / stay)
-                    _book(ledger.used, own, rate_bps[request, own], bandwidth_hz[request, own], 1.0)
-                    _book(ledger.foreseen, own, rate_bps[request, own], bandwidth_hz[request, own], counted)
+                    _book(ledger.used, host, rate_bps[request, host], bandwidth_hz[request, host], 1.0)
+                    _book(ledger.foreseen, host, rate_bps[request, host], bandwidth_hz[request, host], counted)
             ledger.used[1:, _BACKHAUL] = ledger.used[0, _BACKHAUL]
             ledger.foreseen[1:, _BACKHAUL] = ledger.foreseen[0, _BACKHAUL]
-            num_live, decided[slot], best = kept, UNSERVED, 0.0 if is_priced else -1.0
+            num_live = kept
+            decided[slot] = UNSERVED
+            best = 0.0 if is_priced else -1.0
             for platform in range(num_platforms):
                 if requests.allowed[row, slot, platform] and _fits(ledger, platform):
                     merit = rate_bps[slot, platform] / max(bandwidth_hz[slot, platform], 1e-200)
                     if is_priced:
                         top_bps = max(top_bps, rate_bps[slot, platform])
-                        # A backhaul that the platforms could never come near is no measure of a request's worth.
+                        # A backhaul that the platforms could never come near is no measure of a request's value.
                         carriable_bps = min(all_links * top_bps, all_hz * _USUAL_EFFICIENCY)
                         scale_bps = backhaul_bps if backhaul_bps <= _AMPLE * carriable_bps else carriable_bps
-                        worth = num_platforms * (rate_bps[slot, platform] * (1 / (scale_bps + 1e-30)))
+                        value = num_platforms * (rate_bps[slot, platform] * (1 / (scale_bps + 1e-30)))
                         if limits.counts_cells:
                             fitting = min(backhaul_bps, all_hz * _USUAL_EFFICIENCY) / (num_platforms * top_bps + 1e-30)
-                            worth = 1 / _usable_links(ledger.most[platform, _LINKS], fitting)
-                        merit = _bid(prices, ledger, platform, worth, stay, num_slots - slot)
+                            value = 1 / _usable_links(ledger.most[platform, _LINKS], fitting)
+                        merit = _bid(prices, ledger, platform, value, stay, num_slots - slot)
                     if merit > best:
-                        decided[slot], best = platform, merit
+                        decided[slot] = platform
+                        best = merit
             if decided[slot] != UNSERVED:
-                live[num_live], ends[slot], num_live = slot, slot + stay, num_live + 1
+                live[num_live] = slot
+                ends[slot] = slot + stay
+                num_live += 1
                 total += stay * (1.0 if limits.counts_cells else rate_bps[slot, decided[slot]])
     return total / (num_instances * num_slots)
 
@@ -135,7 +153,9 @@ def stacked(instances: list[AdmissionInstance], like: AdmissionInstance) -> tupl
     """The requests of some instances, under one instance's limits and objective."""
     limits = empty_limits(Batch(len(instances)), like.num_platforms, like.objective)
     set_limits(limits, slice(None), like)
-    return Requests(*(np.stack([getattr(own, name) for own in instances]) for name in Requests._fields)), limits
+    return Requests(
+        *(np.stack([getattr(instance, name) for instance in instances]) for name in Requests._fields)
+    ), limits
 
 
 def decide(instance: AdmissionInstance, prices: Prices | None) -> AdmissionSolution:

@@ -26,8 +26,11 @@ FOR_THE_ID = {
         closing_slots=6.827550854541342,
     ),
 }
-_TUNING_REQUESTS, _MOST_INSTANCES = 50_000, 200
-_GENERATIONS_A_NUMBER, _CANDIDATES, _ELITE = 4, 24, 6
+_TUNING_REQUESTS = 50_000
+_MOST_INSTANCES = 200
+_GENERATIONS_A_NUMBER = 4
+_CANDIDATES = 24
+_ELITE = 6
 _MOST_KEPT = 64
 _TUNED: dict[str, Prices] = {}
 
@@ -40,25 +43,25 @@ def tune(instance: AdmissionInstance, is_timed: bool) -> Prices:
     others: list = [task.instance(row) for row in range(task.num_envs)]
     if others[0].num_platforms != instance.num_platforms:
         raise SkyhaulError("drawn_from gives another number of platforms than the instance has. Remove it.")
-    (requests, limits), rng = stacked(others, instance), np.random.default_rng(0)
+    requests, limits = stacked(others, instance)
+    rng = np.random.default_rng(0)
     decisions = np.empty(requests.slots.shape, np.int64)
 
     def prices(logs: np.ndarray) -> Prices:
-        found = Prices(*np.exp(logs).tolist())
-        return found._replace(foresight=min(found.foresight, 1.0))
+        unclipped = Prices(*np.exp(logs).tolist())
+        return unclipped._replace(foresight=min(unclipped.foresight, 1.0))
 
-    centre = np.log([own for own in _USUAL[is_timed] if own])
-    spread, best = np.full(len(centre), 0.7), centre
+    centre = np.log([price for price in _USUAL[is_timed] if price])
+    spread = np.full(len(centre), 0.7)
+    best = centre
     for _ in range(_GENERATIONS_A_NUMBER * len(centre)):
         candidates = np.vstack([best, centre, rng.normal(centre, spread, (_CANDIDATES - 2, len(centre)))])
-        merits = np.array([play(requests, limits, prices(own), True, decisions) for own in candidates])
+        merits = np.array([play(requests, limits, prices(logs), True, decisions) for logs in candidates])
         elite = candidates[np.argsort(-merits, kind="stable")[:_ELITE]]
         # Measured from the old centre, the spread stays wide while the centre is still moving.
-        best, centre, spread = (
-            elite[0],
-            elite.mean(axis=0),
-            np.sqrt(0.6 * spread**2 + 0.4 * ((elite - centre) ** 2).mean(axis=0)),
-        )
+        spread = np.sqrt(0.6 * spread**2 + 0.4 * ((elite - centre) ** 2).mean(axis=0))
+        centre = elite.mean(axis=0)
+        best = elite[0]
     return prices(best)
 
 

@@ -21,8 +21,8 @@ def gap(instance: AssociationInstance, *, time_limit_s: Positive = 60.0) -> floa
     At the time limit it is the solver's bound on that optimum, which is still valid.
     """
     usable = fitting_alone(instance)
-    found = Program(instance, usable, all_limits=False).solve(True, time_limit_s)
-    return found.bound if found.finished else min(found.bound, float(best_values(instance, usable).sum()))
+    outcome = Program(instance, usable, all_limits=False).solve(True, time_limit_s)
+    return outcome.bound if outcome.finished else min(outcome.bound, float(best_values(instance, usable).sum()))
 
 
 def u1(instance: AssociationInstance) -> float:
@@ -38,7 +38,8 @@ def u1(instance: AssociationInstance) -> float:
     total = best.sum()
     for platform, limit_hz in enumerate(instance.max_bandwidth_hz):
         cells = np.flatnonzero((favourite == platform) & usable[:, platform])
-        bandwidth_hz, penalty = instance.bandwidth_hz[cells, platform], (best - second)[cells]
+        bandwidth_hz = instance.bandwidth_hz[cells, platform]
+        penalty = (best - second)[cells]
         if not within(bandwidth_hz.sum(), limit_hz) and penalty.any():
             knapsack = Limits(
                 bandwidth_hz, np.zeros_like(cells), np.arange(len(cells)), np.array([limit_hz]), len(cells)

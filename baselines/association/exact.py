@@ -20,7 +20,8 @@ def _simple_bound(instance: AssociationInstance, usable: np.ndarray) -> float:
 
 def exact(instance: AssociationInstance, *, time_limit_s: Positive = 60.0) -> AssociationSolution:
     """The optimum, with `proved_optimal` set; or at the time limit the best association known, and a `bound`."""
-    deadline, usable = Deadline(time_limit_s), usable_links(instance)
+    deadline = Deadline(time_limit_s)
+    usable = usable_links(instance)
     fallbacks = rules.mdm2s, rules.cmdms, rules.dm2s, rules.dmca, rules.cmca
     program = Program(instance, usable) if has_time_for(4 * usable.sum(), deadline.left_s) else None
     return proved_or_best(instance, program, deadline, fallbacks, _simple_bound(instance, usable))

@@ -34,12 +34,16 @@ class Program:
         self, instance: Any, usable: np.ndarray, all_limits: bool = True, end_slots: np.ndarray | None = None
     ) -> None:
         self.cells, self.platforms = cells, platforms = usable.nonzero()
-        (num_cells, num_platforms), links, num_slots = usable.shape, np.arange(len(cells)), 1
+        num_cells, num_platforms = usable.shape
+        links = np.arange(len(cells))
+        num_slots = 1
         self._num_cells = num_cells
         # A link counts towards its limits once for each slot in which it is live.
-        live, slot = links, np.zeros_like(links)
+        live = links
+        slot = np.zeros_like(links)
         if end_slots is not None:
-            stays, num_slots = end_slots[cells] - cells, num_cells
+            stays = end_slots[cells] - cells
+            num_slots = num_cells
             require_at_most("The sum of the usable links' stays", stays.sum(), _MOST_ENTRIES)
             live = links.repeat(stays)
             slot = cells[live] + np.arange(len(live)) - (stays.cumsum() - stays)[live]
@@ -67,13 +71,16 @@ class Program:
             limit=np.concatenate([limit for _, _, limit in uses]),
             num_variables=len(links),
         )
-        blocks = [sparse.coo_array((part[own], (row, own)), shape=(len(most), len(links))) for own, row, most in counts]
+        blocks = [
+            sparse.coo_array((part[column], (row, column)), shape=(len(most), len(links)))
+            for column, row, most in counts
+        ]
         self._counts = LinearConstraint(sparse.vstack(blocks), ub=np.concatenate([most for _, _, most in counts]))
 
     def solve(self, integral: bool, time_limit_s: float = math.inf) -> Outcome:
         """The best links, with the bound in the objective's own unit."""
-        found = maximise(self._gain, self._counts, integral, self._limits, time_limit_s=time_limit_s)
-        return Outcome(found.point, found.bound * self._value_unit, found.finished)
+        outcome = maximise(self._gain, self._counts, integral, self._limits, time_limit_s=time_limit_s)
+        return Outcome(outcome.point, outcome.bound * self._value_unit, outcome.finished)
 
     def platform_of(self, point: np.ndarray) -> np.ndarray:
         """Each cell's or request's platform at an integral point."""
@@ -112,14 +119,14 @@ def proved_or_best(
         if deadline.has_passed:
             break
     if program:
-        found = program.solve(True, deadline.left_s)
-        ceiling = min(ceiling, found.bound)
-        if found.point is not None:
-            solution = get_family(instance.family).solution(platform=program.platform_of(found.point))
-            worth = score(instance, solution)
-            if worth.feasible and found.finished:
-                return solution.replace(proved_optimal=True, bound=worth.objective)
-            if worth.feasible:
-                candidates.insert(0, (worth.objective, solution))
+        outcome = program.solve(True, deadline.left_s)
+        ceiling = min(ceiling, outcome.bound)
+        if outcome.point is not None:
+            solution = get_family(instance.family).solution(platform=program.platform_of(outcome.point))
+            scored = score(instance, solution)
+            if scored.feasible and outcome.finished:
+                return solution.replace(proved_optimal=True, bound=scored.objective)
+            if scored.feasible:
+                candidates.insert(0, (scored.objective, solution))
     objective, best = max(candidates, key=lambda candidate: candidate[0])
     return best.replace(bound=max(ceiling, objective))

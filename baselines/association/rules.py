@@ -44,7 +44,8 @@ def _walk(ledger: _Ledger, links: np.ndarray, heed_backhaul: bool, give_up: bool
         cell, platform = divmod(link, len(closed))
         if ledger.platform[cell] != UNSERVED or closed[platform]:
             continue
-        rate_bps, bandwidth_hz = ledger.rate_bps[cell, platform], ledger.bandwidth_hz[cell, platform]
+        rate_bps = ledger.rate_bps[cell, platform]
+        bandwidth_hz = ledger.bandwidth_hz[cell, platform]
         if rate_bps > free_bps:
             if give_up:
                 return
@@ -94,7 +95,9 @@ def _associate(
     keys: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
     give_up: bool,
 ) -> np.ndarray:
-    (rate_bps, bandwidth_hz, allowed), (ask, accept, fill, shed), slack = links, keys, 1 + TOLERANCE
+    rate_bps, bandwidth_hz, allowed = links
+    ask, accept, fill, shed = keys
+    slack = 1 + TOLERANCE
     platform = np.full(len(allowed), UNSERVED)
     ledger = _Ledger(rate_bps, bandwidth_hz, limits[0] * slack, limits[1] * slack, limits[2].copy(), platform)
     distributed = len(ask) > 0
@@ -169,25 +172,34 @@ def dm2s(instance: AssociationInstance) -> AssociationSolution:
 def _take_by_rate(ledger: _Ledger, links: np.ndarray) -> None:
     free_bps = ledger.backhaul_bps
     while True:
-        best, most, kept = -1, -1.0, 0
+        best = -1
+        most = -1.0
+        kept = 0
         for link in links:
             cell, platform = divmod(link, len(ledger.free_links))
-            rate_bps, bandwidth_hz = ledger.rate_bps[cell, platform], ledger.bandwidth_hz[cell, platform]
-            free_hz, is_open = ledger.free_bandwidth_hz[platform], ledger.platform[cell] == UNSERVED
+            rate_bps = ledger.rate_bps[cell, platform]
+            bandwidth_hz = ledger.bandwidth_hz[cell, platform]
+            free_hz = ledger.free_bandwidth_hz[platform]
+            is_open = ledger.platform[cell] == UNSERVED
             if is_open and ledger.free_links[platform] and rate_bps <= free_bps and bandwidth_hz <= free_hz:
-                links[kept], kept, merit = link, kept + 1, rate_bps / (bandwidth_hz / (free_hz + 1e-30) + _LINK_COST)
+                links[kept] = link
+                kept += 1
+                merit = rate_bps / (bandwidth_hz / (free_hz + 1e-30) + _LINK_COST)
                 best, most = (link, merit) if merit > most else (best, most)
         if best < 0:
             return
-        (cell, platform), links = divmod(best, len(ledger.free_links)), links[:kept]
-        ledger.platform[cell], free_bps = platform, free_bps - ledger.rate_bps[cell, platform]
+        cell, platform = divmod(best, len(ledger.free_links))
+        links = links[:kept]
+        ledger.platform[cell] = platform
+        free_bps -= ledger.rate_bps[cell, platform]
         ledger.free_bandwidth_hz[platform] -= ledger.bandwidth_hz[cell, platform]
         ledger.free_links[platform] -= 1
 
 
 def rate_first(instance: AssociationInstance) -> AssociationSolution:
     """Ours: again and again, the link with the most rate for its share of the platform's free bandwidth and links."""
-    platform, slack = np.full(instance.num_cells, UNSERVED), 1 + TOLERANCE
+    platform = np.full(instance.num_cells, UNSERVED)
+    slack = 1 + TOLERANCE
     limits = instance.backhaul_bps * slack, instance.max_bandwidth_hz * slack, instance.max_links.copy()
     _take_by_rate(
         _Ledger(instance.rate_bps, instance.bandwidth_hz, *limits, platform), np.flatnonzero(instance.allowed)

@@ -21,7 +21,8 @@ from .visits import Visit, powered, visit_at
 
 MOST_ELLIPSOID_RRHS = 64
 MOST_CERTAIN_RRHS = 12  # up to here `optimal` can afford the ellipsoid
-_FEW_ROUNDS, _MANY_ROUNDS = 150, 1500
+_FEW_ROUNDS = 150
+_MANY_ROUNDS = 1500
 _FINALISTS = 5
 _RECENT_VISITS = 1000
 
@@ -99,13 +100,15 @@ def _by_ellipsoid(instance: CranInstance, search: int, deadline: Deadline) -> Cr
 
 def optimal(instance: CranInstance, *, time_limit_s: TimeLimit = None) -> CranSolution:
     """The dual method over all sets of RRHs. Its `bound` shows how near the optimum it is."""
-    deadline, problem = Deadline(time_limit_s), scale(instance)
+    deadline = Deadline(time_limit_s)
+    problem = scale(instance)
     return _with_bound(instance, problem, _thorough_pricing(problem), deadline)
 
 
 def priced(instance: CranInstance, *, rounds: Count | None = None, time_limit_s: TimeLimit = None) -> CranSolution:
     """The dual method over all sets of RRHs, with a few rounds of our price rule. It gives a `bound` too."""
-    deadline, problem = Deadline(time_limit_s), scale(instance)
+    deadline = Deadline(time_limit_s)
+    problem = scale(instance)
     return _with_bound(instance, problem, price_rule(problem, rounds or _FEW_ROUNDS + 2 * instance.num_rrhs), deadline)
 
 
@@ -121,7 +124,8 @@ def single_rrh(instance: CranInstance, *, time_limit_s: TimeLimit = None) -> Cra
 
 def dual_bound(instance: CranInstance, *, time_limit_s: TimeLimit = None) -> float:
     """The least value of the dual function that is met. The search over all sets makes it a bound at any prices."""
-    deadline, problem = Deadline(time_limit_s), scale(instance)
+    deadline = Deadline(time_limit_s)
+    problem = scale(instance)
     pricing = _thorough_pricing(problem)
     if instance.num_rrhs > MOST_CERTAIN_RRHS and has_ties(problem):  # the price rule alone would leave it loose
         return _as_bound(instance, problem, allocate(problem, EXACT, pricing, deadline, is_tied=True)[2])

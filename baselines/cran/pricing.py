@@ -16,18 +16,22 @@ _GAP = 1e-6
 
 def ellipsoid(problem: Problem) -> Pricing:
     """The paper's method. It converges for certain, in about 15 · (RRHs + 1)² rounds."""
-    size, top_weight = 1 + len(problem.cost), problem.weight.max() or 1.0
+    size = 1 + len(problem.cost)
+    top_weight = problem.weight.max() or 1.0
     prices = top_weight / 2 * np.append(1 / problem.cost.min(), np.full(size - 1, 1 / math.log(2)))
     axes = np.diag(math.sqrt(size) * prices)  # a factor of the ellipsoid's matrix, which cannot lose definiteness
-    stretch, squeeze = size / math.sqrt(size**2 - 1), 1 - math.sqrt((size - 1) / (size + 1))
-    lowest, floor = math.inf, -math.inf
+    stretch = size / math.sqrt(size**2 - 1)
+    squeeze = 1 - math.sqrt((size - 1) / (size + 1))
+    lowest = math.inf
+    floor = -math.inf
     for _ in range(100 * size**2):
         if prices.min() <= 0:
             cut = -axes[prices.argmin()]
         else:
             dual, slack = yield prices
             cut = slack @ axes
-            lowest, floor = min(lowest, dual), max(floor, dual - math.sqrt(cut @ cut))
+            lowest = min(lowest, dual)
+            floor = max(floor, dual - math.sqrt(cut @ cut))
             if lowest - floor <= _GAP * lowest or lowest < 1e-30 * top_weight:
                 return
         cut /= math.sqrt(cut @ cut)
@@ -60,7 +64,8 @@ def adjust(prices: np.ndarray, slack: np.ndarray, stride: float, pace: float) ->
 
 def price_rule(problem: Problem, rounds: int) -> Pricing:
     """Ours: every price follows its own limit's slack, so the rounds need hardly grow with the RRHs."""
-    prices, stride = first_prices(problem), 0.5
+    prices = first_prices(problem)
+    stride = 0.5
     for pace in np.geomspace(*_PACES, rounds).tolist():
         dual, slack = yield prices
         stride = adjust(prices, slack, stride, pace)

@@ -26,7 +26,9 @@ def scale(instance: CranInstance) -> Problem:
 @kernel
 def select(problem: Problem, user: np.ndarray, members: np.ndarray) -> Selection:
     """The selection of these users [subchannels] and RRHs [rrhs][subchannels]."""
-    snr, weight, cost = np.zeros(members.shape), np.empty(len(user)), np.zeros(len(user))
+    snr = np.zeros(members.shape)
+    weight = np.empty(len(user))
+    cost = np.zeros(len(user))
     for subchannel, served in enumerate(user):
         weight[subchannel] = problem.weight[served]
         for rrh in range(len(members)):

@@ -50,8 +50,8 @@ class _Player:
 
 def _strongest(player: _Player, parts: dict[str, np.ndarray], splits: float) -> np.ndarray:
     has_power = (parts["rrhs"][:, RRH.power_use] < 1) | player.selects
-    worth = parts["users"][:, None] * parts["links"][LINK.now] * has_power
-    user, rrh = np.unravel_index(worth.argmax(), worth.shape)
+    merit = parts["users"][:, None] * parts["links"][LINK.now] * has_power
+    user, rrh = np.unravel_index(merit.argmax(), merit.shape)
     return player.action(int(user), splits * (np.arange(len(has_power)) == rrh))
 
 
@@ -77,8 +77,11 @@ def _fit(
 
     Returns the first sub-channel's user, and what it uses of each limit.
     """
-    strength, power = np.empty(len(counts)), np.empty(problem.snr.shape[1:])
-    stride, slack, used = pace / 2, np.empty(len(prices)), np.empty(len(prices))
+    strength = np.empty(len(counts))
+    power = np.empty(problem.snr.shape[1:])
+    stride = pace / 2
+    slack = np.empty(len(prices))
+    used = np.empty(len(prices))
     for done in range(rounds + 1):
         user, members, _ = choose(problem, prices, GREEDY)
         selection = select(problem, user, members)
@@ -109,14 +112,16 @@ def lookahead(env: Any, rng: np.random.Generator, *, samples: Count = 16, rounds
         nonlocal prices, left
         parts = player.see(observation)
         now, later = np.exp2(5 * parts["links"][[LINK.now, LINK.later], :, :, None]) - 1
-        network, rrhs = parts["network"], parts["rrhs"]
+        network = parts["network"]
+        rrhs = parts["rrhs"]
         if not player.selects:
             left = num_subchannels * (1 - np.append(network[NETWORK.load], rrhs[:, RRH.power_use]))
         snr = np.concatenate([now, later * rng.standard_exponential((*later.shape[:2], samples))], axis=2)
         cost = 0.2 / np.maximum(network[NETWORK.capacity] * rrhs[:, RRH.fronthaul], 1e-30)
         problem = Problem(snr * (left[1:, None] > 1e-4), cost, parts["users"].copy())
         num_later = max(round(num_subchannels * (1 - network[NETWORK.time])) - 1, 0)
-        counts, is_first = np.append(1.0, np.full(samples, num_later / samples)), not len(prices)
+        counts = np.append(1.0, np.full(samples, num_later / samples))
+        is_first = not len(prices)
         prices = first_prices(problem) if is_first else prices.clip(_LEAST_PRICE * prices.max())
         pace, own_rounds = (1.0, 4 * rounds) if is_first else (_LATER_PACE, rounds)
         user, used = _fit(problem, counts, left, prices, pace, own_rounds)

@@ -53,29 +53,35 @@ def _undominated(gain: np.ndarray, load: np.ndarray) -> np.ndarray:
 def equal_power(instance: CranInstance) -> CranSolution:
     """Every selected RRH sends an even split of its budget; the fronthaul price is found by bisection."""
     problem = scale(instance)
-    choices, fronts = _Choices(problem), []
+    choices = _Choices(problem)
+    fronts = []
     for rate in choices.rates():
         front = _undominated(choices.weight * rate, choices.cost * rate)
         fronts.append(np.array([front, choices.weight[front] * rate[front], choices.cost[front] * rate[front]]))
-    widest, budget = max(front.shape[1] for front in fronts), len(fronts)
+    widest = max(front.shape[1] for front in fronts)
+    budget = len(fronts)
     index, gain, load = np.stack([np.pad(front, ((0, 0), (0, widest - front.shape[1]))) for front in fronts], axis=1)
     subchannels = np.arange(budget)
 
     def pick(price: float) -> np.ndarray:
         return (gain - price * load).argmax(axis=1)
 
-    low, high = 0.0, 1.001 * problem.weight.max() / problem.cost.min()
+    low = 0.0
+    high = 1.001 * problem.weight.max() / problem.cost.min()
     if load[subchannels, pick(0)].sum() <= budget:
         high = 0
     for _ in range(_BISECTIONS):
         middle = (low + high) / 2
         low, high = (low, middle) if load[subchannels, pick(middle)].sum() <= budget else (middle, high)
     # The feasible end can be wholly idle, so it borrows choices from the other end while they fit.
-    chosen, eager = pick(high), pick(low)
-    added, left = load[subchannels, eager] - load[subchannels, chosen], budget - load[subchannels, chosen].sum()
+    chosen = pick(high)
+    eager = pick(low)
+    added = load[subchannels, eager] - load[subchannels, chosen]
+    left = budget - load[subchannels, chosen].sum()
     for subchannel in np.argsort(-added, kind="stable"):
         if added[subchannel] <= left:
-            chosen[subchannel], left = eager[subchannel], left - added[subchannel]
+            chosen[subchannel] = eager[subchannel]
+            left -= added[subchannel]
     return solution_from(*choices.decode(index[subchannels, chosen].astype(int)), instance.power_w)
 
 
@@ -89,27 +95,38 @@ def _nearest_rrh(instance: CranInstance) -> np.ndarray:
 
 def conventional(instance: CranInstance) -> CranSolution:
     """OFDMA without cooperation: each RRH has its own block of sub-channels, share of the fronthaul and users."""
-    problem, nearest = scale(instance), _nearest_rrh(instance)
-    num_rrhs, num_subchannels = instance.num_rrhs, instance.num_subchannels
+    problem = scale(instance)
+    nearest = _nearest_rrh(instance)
+    num_rrhs = instance.num_rrhs
+    num_subchannels = instance.num_subchannels
     size = num_subchannels // num_rrhs
     is_tied = has_ties(problem)
-    user, power = np.full(num_subchannels, IDLE), np.zeros((num_rrhs, num_subchannels))
+    user = np.full(num_subchannels, IDLE)
+    power = np.zeros((num_rrhs, num_subchannels))
     for rrh in np.unique(nearest) if size else ():
-        own, block, part = np.flatnonzero(nearest == rrh), slice(rrh * size, (rrh + 1) * size), size / num_subchannels
+        its_users = np.flatnonzero(nearest == rrh)
+        block = slice(rrh * size, (rrh + 1) * size)
+        part = size / num_subchannels
         alone = Problem(
-            problem.snr[own, rrh, None, block] / part, problem.cost[[rrh]] * part * num_rrhs, problem.weight[own]
+            problem.snr[its_users, rrh, None, block] / part,
+            problem.cost[[rrh]] * part * num_rrhs,
+            problem.weight[its_users],
         )
         served, block_power, _ = allocate(alone, SINGLE, ellipsoid(alone), Deadline(), is_tied)
-        user[block], power[rrh, block] = own[served], block_power[0] / part
+        user[block] = its_users[served]
+        power[rrh, block] = block_power[0] / part
     return solution_from(user, power, instance.power_w)
 
 
 def paced(instance: CranInstance) -> CranSolution:
     """Each sub-channel in turn takes the best choice within an even share of the fronthaul that is left."""
-    choices, left, chosen = _Choices(scale(instance)), float(instance.num_subchannels), []
+    choices = _Choices(scale(instance))
+    left = float(instance.num_subchannels)
+    chosen = []
     for done, rate in enumerate(choices.rates()):
         capped = np.minimum(rate, left / (instance.num_subchannels - done) / np.maximum(choices.cost, 1e-200))
-        chosen.append(best := (choices.weight * capped).argmax())
+        best = (choices.weight * capped).argmax()
+        chosen.append(best)
         left -= choices.cost[best] * capped[best]
     return with_best_powers(instance, *choices.decode(np.array(chosen)))
 

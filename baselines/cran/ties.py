@@ -56,10 +56,10 @@ def _best_mixture(visits: list[Visit], unit: float) -> tuple[np.ndarray, float, 
     rates = np.array([visit.rate for visit in visits]) / unit
     uses = np.array([np.append(1 - visit.slack, 1) for visit in visits]).T
     is_usable = uses.max(axis=0) < _MOST_USE
-    found = linprog(-np.where(is_usable, rates, 0), np.where(is_usable, uses, 1), np.ones(len(uses)))
-    if not found.success:
+    result = linprog(-np.where(is_usable, rates, 0), np.where(is_usable, uses, 1), np.ones(len(uses)))
+    if not result.success:
         return np.zeros(len(visits)), 0.0, visits[0].prices
-    return found.x * is_usable, -found.fun * unit, np.abs(found.ineqlin.marginals[:-1]) * unit
+    return result.x * is_usable, -result.fun * unit, np.abs(result.ineqlin.marginals[:-1]) * unit
 
 
 def _mix(
@@ -92,13 +92,15 @@ class _Outcome(NamedTuple):
 
 
 def _at_prices(selection: Selection, prices: np.ndarray) -> _Outcome:
-    worth = selection.weight - prices[0] * selection.cost
+    net_weight = selection.weight - prices[0] * selection.cost
     cheapness = selection.snr / prices[1:, None]
     strength = cheapness.sum(axis=0).clip(1e-150)
-    snr = (worth * strength / LN2 - 1).clip(0)
+    snr = (net_weight * strength / LN2 - 1).clip(0)
     rate = np.log1p(snr) / LN2
     power = (snr / strength) * (cheapness / strength) / prices[1:, None]
-    return _Outcome(selection.weight * rate, np.vstack([selection.cost * rate, power]), worth * rate - snr / strength)
+    return _Outcome(
+        selection.weight * rate, np.vstack([selection.cost * rate, power]), net_weight * rate - snr / strength
+    )
 
 
 def _split_subchannels(rates: np.ndarray, uses: np.ndarray, deadline: Deadline) -> np.ndarray | None:
@@ -108,8 +110,8 @@ def _split_subchannels(rates: np.ndarray, uses: np.ndarray, deadline: Deadline) 
     once_each = sparse.hstack([sparse.eye_array(num_subchannels)] * num_visits)
     most = np.append(np.full(num_limits, num_subchannels), np.ones(num_subchannels))
     gains = rates.ravel() / rates.max()
-    found = linprog(-gains, sparse.vstack([limits, once_each]), most, options={"time_limit": deadline.left_s})
-    return found.x.reshape(rates.shape) if found.success else None
+    result = linprog(-gains, sparse.vstack([limits, once_each]), most, options={"time_limit": deadline.left_s})
+    return result.x.reshape(rates.shape) if result.success else None
 
 
 def _deal(

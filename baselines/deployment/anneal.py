@@ -36,7 +36,8 @@ MAX_BAN_SETS = 64
 # How many of the best plans go on, and each one's share of the moves. All get a short first turn, because greedy
 # spends a BAN's ports badly, and so underrates the sets with few BANs.
 _STAGES = ((MAX_BAN_SETS + 1, 0.005), (12, 0.02), (5, 0.06), (2, 0.15))
-_MOVES_PER_SITE_PAIR, _MOST_MOVES = 750, 300_000
+_MOVES_PER_SITE_PAIR = 750
+_MOST_MOVES = 300_000
 _SITE_MOVES_A_CALL = 20_000  # sites times moves between looks at the clock
 _HOTTEST = 0.1  # of the mean weight that an open site covers
 _START_WARMTH = 0.3  # of that temperature; tuned on validation seeds
@@ -44,12 +45,13 @@ _START_WARMTH = 0.3  # of that temperature; tuned on validation seeds
 
 def ban_sets(graph: Graph) -> list[tuple[int, ...]] | None:
     """Every affordable, non-empty set of BANs; None if they are too many to go through."""
-    cost, budget = graph.cost[: graph.terms.num_bans], graph.terms.budget
+    cost = graph.cost[: graph.terms.num_bans]
+    budget = graph.terms.budget
     most = int(np.searchsorted(np.sort(cost).cumsum(), budget, side="right"))
     subsets = (bans for size in range(1, most + 1) for bans in combinations(range(len(cost)), size))
     tried = list(islice(subsets, 16 * MAX_BAN_SETS + 1))
-    found = [bans for bans in tried if cost[list(bans)].sum() <= budget]
-    return found if len(tried) <= 16 * MAX_BAN_SETS and len(found) <= MAX_BAN_SETS else None
+    affordable = [bans for bans in tried if cost[list(bans)].sum() <= budget]
+    return affordable if len(tried) <= 16 * MAX_BAN_SETS and len(affordable) <= MAX_BAN_SETS else None
 
 
 @kernel
@@ -101,8 +103,10 @@ def _hang(graph: Graph, stream: np.ndarray, wanted: np.ndarray, site: int) -> No
 @no_refcount
 def _mutate(graph: Graph, stream: np.ndarray, wanted: np.ndarray) -> None:
     """Re-parent, close, open or swap one small station."""
-    bans, choice = graph.terms.num_bans, uniform(stream)
-    old, new = _pick(stream, wanted, bans, True), _pick(stream, wanted, bans, False)
+    bans = graph.terms.num_bans
+    choice = uniform(stream)
+    old = _pick(stream, wanted, bans, True)
+    new = _pick(stream, wanted, bans, False)
     if choice < 0.3:
         _hang(graph, stream, wanted, old)
     elif choice < 0.35:
@@ -113,7 +117,8 @@ def _mutate(graph: Graph, stream: np.ndarray, wanted: np.ndarray) -> None:
         wanted[old] = CLOSED
         _hang(graph, stream, wanted, new)
     else:  # the newcomer takes over the other's place in the forest
-        wanted[new], wanted[old] = wanted[old], CLOSED
+        wanted[new] = wanted[old]
+        wanted[old] = CLOSED
         for site in range(len(wanted)):
             wanted[site] = new if wanted[site] == old else wanted[site]
 
@@ -132,9 +137,10 @@ def _weight_in_range(graph: Graph, wanted: np.ndarray, in_range: np.ndarray) -> 
     in_range[:] = 0
     for site in range(len(wanted)):
         if wanted[site] != CLOSED:
-            union, own = in_range[kind_served(graph, site)], graph.cover[site]
-            for word in range(len(own)):
-                union[word] |= own[word]
+            union = in_range[kind_served(graph, site)]
+            cover = graph.cover[site]
+            for word in range(len(cover)):
+                union[word] |= cover[word]
     machines = count_common(in_range, MACHINES, in_range, MACHINES)
     return count_common(in_range, SUBAREAS, in_range, SUBAREAS) + graph.terms.machine_weight * machines
 
@@ -164,13 +170,15 @@ def _advance(graph: Graph, forest: Forest, walk: _Walk, temperatures: np.ndarray
             continue  # most moves can be turned down without a flow
         _build(graph, forest, wanted)
         if covered_weight(graph, forest) - now[0] >= least_gain:
-            now[0], now[1] = covered_weight(graph, forest), forest.spent[0]
+            now[0] = covered_weight(graph, forest)
+            now[1] = forest.spent[0]
             is_best = (now[0], -now[1]) > (best[0], -best[1])
             for site in range(len(parent)):
                 parent[site] = forest.parent[site]
                 best_parent[site] = parent[site] if is_best else best_parent[site]
             if is_best:
-                best[0], best[1] = now[0], now[1]
+                best[0] = now[0]
+                best[1] = now[1]
 
 
 def forest_of(graph: Graph, parent: np.ndarray) -> Forest:
@@ -215,7 +223,8 @@ def anneal(
 
     From a `start` it begins cooler, and all moves go to that plan's BANs.
     """
-    deadline, graph = Deadline(time_limit_s), make_graph(instance)
+    deadline = Deadline(time_limit_s)
+    graph = make_graph(instance)
     moves = moves or min(_MOST_MOVES, _MOVES_PER_SITE_PAIR * (instance.num_sites - instance.num_bans) ** 2)
     if start is not None:
         parent = np.array(start.parent, np.int64)
@@ -226,13 +235,15 @@ def anneal(
         most = np.searchsorted(np.sort(instance.ban_cost).cumsum(), instance.budget, side="right")
         sizes = rng.integers((most + 1) // 2, most + 1, MAX_BAN_SETS // 4)
         starts = [tuple(rng.choice(instance.num_bans, size, replace=False).tolist()) for size in sizes]
-    starting, plans = deadline.part(0.3), [_greedy_from(graph, (), deadline)]
+    starting = deadline.part(0.3)
+    plans = [_greedy_from(graph, (), deadline)]
     plans += [_greedy_from(graph, bans, starting) for bans in starts if not starting.has_passed]
     shares_left = sum(min(count, len(plans)) * share for count, share in _STAGES)
     for count, share in _STAGES:
         plans = sorted(plans, key=lambda entry: -entry[0])[:count]
         for place, (_, parent) in enumerate(plans):
             if not deadline.has_passed:
-                turn, shares_left = deadline.part(min(share / shares_left, 1)), shares_left - share
+                turn = deadline.part(min(share / shares_left, 1))
+                shares_left -= share
                 plans[place] = _anneal(graph, parent, int(share * moves), int(rng.integers(2**62)), turn), parent
     return DeploymentSolution(parent=max(plans, key=lambda entry: entry[0])[1])

@@ -32,13 +32,13 @@ def lagrangian(instance: DeploymentInstance, *, rounds: Count = 5, time_limit_s:
     prices = np.zeros(instance.num_sites)
     pace = 1.0
     for done in range(rounds):
-        found = program.solve(True, deadline.left_s / (rounds - done), prices=prices)
-        if found.bound >= best:
+        outcome = program.solve(True, deadline.left_s / (rounds - done), prices=prices)
+        if outcome.bound >= best:
             pace /= 2
-        best = min(best, found.bound)
-        if found.point is None:
+        best = min(best, outcome.bound)
+        if outcome.point is None:
             continue
-        overload = program.overload @ found.point
+        overload = program.overload @ outcome.point
         overload[(prices == 0) & (overload < 0)] = 0  # a price cannot fall below zero
         if overload @ overload < 1e-9:
             break

@@ -36,7 +36,9 @@ def splice(graph: Graph, forest: Forest, site: int, child: int) -> None:
         forest.hops[other] += _is_below(forest, other, child)
     attach(graph, forest, site, parent)
     forest.children[parent] -= 1
-    forest.parent[child], forest.children[site], forest.load[site] = site, 1, forest.load[child]
+    forest.parent[child] = site
+    forest.children[site] = 1
+    forest.load[site] = forest.load[child]
 
 
 @kernel
@@ -45,36 +47,47 @@ def _place_best(graph: Graph, forest: Forest, waiting: np.ndarray, in_range: np.
 
     `in_range` holds each one's unserved items when they were last counted, which can only have fallen since.
     """
-    terms, limit = graph.terms, graph.limit
+    terms = graph.terms
+    limit = graph.limit
     # For each open parent: the site, the spare limit on its route, and the deepest hop at or below it.
-    hosts, deepest, count = np.empty((terms.num_parents, 2), np.int64), np.zeros(terms.num_parents, np.int64), 0
+    hosts = np.empty((terms.num_parents, 2), np.int64)
+    deepest = np.zeros(terms.num_parents, np.int64)
+    count = 0
     spare = np.empty(terms.num_parents, np.int64)
     for host in range(terms.num_parents):
         if forest.parent[host] != CLOSED:
             is_free = can_adopt(graph, forest, host) and not (
                 chains and host >= terms.num_bans and forest.children[host]
             )
-            hosts[count, 0], hosts[count, 1], spare[host] = host, is_free, spare_on_route(graph, forest, host)
-            count, above = count + 1, host
+            hosts[count, 0] = host
+            hosts[count, 1] = is_free
+            spare[host] = spare_on_route(graph, forest, host)
+            count += 1
+            above = host
             while above >= 0:
-                deepest[above], above = max(deepest[above], forest.hops[host]), forest.parent[above]
-    best, best_merit = (CLOSED, CLOSED, False), (0, 2**62)
+                deepest[above] = max(deepest[above], forest.hops[host])
+                above = forest.parent[above]
+    best = (CLOSED, CLOSED, False)
+    best_merit = (0, 2**62)
     for listed, site in enumerate(waiting):
         if in_range[listed] >= max(best_merit[0], 1):
             in_range[listed] = unserved_in_range(graph, forest, site) if forest.parent[site] == CLOSED else 0
         unserved = in_range[listed]
         for place in range(count if unserved >= max(best_merit[0], 1) else 0):
-            host, above = hosts[place, 0], forest.parent[hosts[place, 0]]
+            host = hosts[place, 0]
+            above = forest.parent[hosts[place, 0]]
             if limit[host, site] == 0 and (site >= terms.num_parents or limit[site, host] == 0):
                 continue
             room = min(capacity(graph, host, site), spare[host]) if hosts[place, 1] else 0
             if (min(unserved, room), room) > best_merit:
-                best, best_merit = (site, host, False), (min(unserved, room), room)
+                best = (site, host, False)
+                best_merit = (min(unserved, room), room)
             if site < terms.num_parents and above != FIBRE and deepest[host] <= terms.max_relays:
                 fits = limit[site, host] >= max(forest.load[host], 1)
                 room = min(limit[above, site] - forest.load[host], spare[above]) if fits else 0
                 if (min(unserved, room), room) > best_merit:
-                    best, best_merit = (site, host, True), (min(unserved, room), room)
+                    best = (site, host, True)
+                    best_merit = (min(unserved, room), room)
     site, host, above_host = best
     if site == CLOSED:
         return False

@@ -45,7 +45,8 @@ def exact(
     ceiling = coverable(instance)
     best = anneal(instance, rng, moves=moves, time_limit_s=deadline.left_s / 2)
     best_weight = score(instance, best).objective
-    sets, gain = ban_sets(make_graph(instance)), _least_gain(instance, best_weight)
+    sets = ban_sets(make_graph(instance))
+    gain = _least_gain(instance, best_weight)
 
     def cutoff() -> float:
         return best_weight + _CUTOFF_SHARE * gain
@@ -64,12 +65,15 @@ def exact(
     bounds = []
     for bound, program in sorted(relaxed, key=lambda entry: -entry[0]):
         if program and bound >= cutoff() and not deadline.has_passed:
-            found = program.solve(True, deadline.left_s, cutoff(), resolution=gain)
-            bound = min(bound, found.bound)
-            if found.point is not None:
-                worth = score(instance, candidate := DeploymentSolution(parent=program.parents(found.point)))
-                if worth.feasible and worth.objective > best_weight:
-                    best, best_weight, gain = candidate, worth.objective, _least_gain(instance, worth.objective)
+            outcome = program.solve(True, deadline.left_s, cutoff(), resolution=gain)
+            bound = min(bound, outcome.bound)
+            if outcome.point is not None:
+                candidate = DeploymentSolution(parent=program.parents(outcome.point))
+                scored = score(instance, candidate)
+                if scored.feasible and scored.objective > best_weight:
+                    best = candidate
+                    best_weight = scored.objective
+                    gain = _least_gain(instance, scored.objective)
         bounds.append(bound)
     open_bounds = [_reachable_below(instance, bound) for bound in bounds if bound >= cutoff()]
     return best.replace(proved_optimal=not open_bounds, bound=max([best_weight, *open_bounds]))

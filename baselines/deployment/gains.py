@@ -64,8 +64,10 @@ class Memo(NamedTuple):
 @kernel
 def new_memo(graph: Graph) -> Memo:
     """With nothing known."""
-    sites, words = len(graph.cost), len(graph.cost) // 64 + 1
-    sets, rows = np.zeros((sites + 1, words), np.int64), np.zeros((3, sites), np.int64)
+    sites = len(graph.cost)
+    words = len(graph.cost) // 64 + 1
+    sets = np.zeros((sites + 1, words), np.int64)
+    rows = np.zeros((3, sites), np.int64)
     rows[0] = _UNKNOWN
     return Memo(new_forest(graph), rows[0], sets[:sites], sets[sites:], rows[1], rows[2])
 
@@ -86,7 +88,8 @@ def _restore(forest: Forest, trial: Forest, row: int) -> None:
 @no_refcount
 def _mirror(graph: Graph, forest: Forest, memo: Memo, kind: int) -> None:
     """Make the trial a copy of the plan, for one kind of item, and forget what the changes may have altered."""
-    trial, is_stale = memo.trial, memo.stale
+    trial = memo.trial
+    is_stale = memo.stale
     is_stale[0, :] = 0
     for site in range(len(forest.parent)):
         if kind_served(graph, site) != kind:
@@ -96,7 +99,8 @@ def _mirror(graph: Graph, forest: Forest, memo: Memo, kind: int) -> None:
             differences |= trial.load[site] != forest.load[site]
             differences |= count_differing(trial.served, forest.served, site) > 0
         if differences:
-            trial.parent[site], memo.last_side[site] = forest.parent[site], memo.side[site]
+            trial.parent[site] = forest.parent[site]
+            memo.last_side[site] = memo.side[site]
             _restore(forest, trial, site)
             for other in range(len(forest.parent)):
                 linked = forest.parent[other] == site or forest.parent[site] == other
@@ -121,16 +125,25 @@ def _local_flow(graph: Graph, forest: Forest, memo: Memo, side: Search, start: i
     """An open station's outlet, or a closed site's intake, through one side's stations; `most` if it is more."""
     if memo.flow[start] != _UNKNOWN:
         return memo.flow[start]
-    trial, outward, memo.visited[start, :] = memo.trial, forest.parent[start] != CLOSED, 0
+    trial = memo.trial
+    outward = forest.parent[start] != CLOSED
+    memo.visited[start, :] = 0
     _include(memo.visited, start, start)
     stations, queue, came_from, room, is_handed, is_touched = side
-    unserved_row, total = len(forest.parent) + kind_served(graph, start), 0
+    unserved_row = len(forest.parent) + kind_served(graph, start)
+    total = 0
     while total < most:
         for site in stations:
             came_from[site] = UNSEEN
-        came_from[start], room[start], queue[0], queued, turn, items = START, most - total, start, 1, 0, 0
+        came_from[start] = START
+        room[start] = most - total
+        queue[0] = start
+        queued = 1
+        turn = 0
+        items = 0
         while turn < queued:
-            site, turn = queue[turn], turn + 1
+            site = queue[turn]
+            turn += 1
             _include(memo.visited, start, site)
             items = min(room[site], _room_at_end(graph, trial, site, outward))
             if items:
@@ -140,7 +153,9 @@ def _local_flow(graph: Graph, forest: Forest, memo: Memo, side: Search, start: i
                     giver, taker = (site, other) if outward else (other, site)
                     passed, is_handed[other] = room_between(graph, trial, giver, taker)
                     if passed:
-                        came_from[other], room[other], queue[queued] = site, min(passed, room[site]), other
+                        came_from[other] = site
+                        room[other] = min(passed, room[site])
+                        queue[queued] = other
                         queued += 1
         if not items:
             break
@@ -150,7 +165,8 @@ def _local_flow(graph: Graph, forest: Forest, memo: Memo, side: Search, start: i
         else:
             pass_items(graph, trial, unserved_row, site, items, True)
         while site != start:
-            is_touched[site], before = True, came_from[site]
+            is_touched[site] = True
+            before = came_from[site]
             giver, taker = (before, site) if outward else (site, before)
             pass_items(graph, trial, giver, taker, items, is_handed[site] != 0)
             site = before
@@ -168,18 +184,27 @@ def _local_flow(graph: Graph, forest: Forest, memo: Memo, side: Search, start: i
 def _sides(graph: Graph, forest: Forest, memo: Memo, search: Search) -> tuple[Search, Search]:
     """After a search that found no path: the stuck stations, and those from which a BAN can be reached."""
     stations, queue, came_from, room, is_handed, is_touched = search
-    stuck, free, num_stuck, num_free = np.empty(len(stations), np.int64), np.empty(len(stations), np.int64), 0, 0
+    stuck = np.empty(len(stations), np.int64)
+    free = np.empty(len(stations), np.int64)
+    num_stuck = 0
+    num_free = 0
     for site in stations:
-        is_touched[site], memo.side[site] = False, _CUT_OFF if came_from[site] == UNSEEN else _STUCK
+        is_touched[site] = False
+        memo.side[site] = _CUT_OFF if came_from[site] == UNSEEN else _STUCK
         if memo.side[site] == _STUCK:
-            stuck[num_stuck], num_stuck = site, num_stuck + 1
+            stuck[num_stuck] = site
+            num_stuck += 1
         elif _room_at_end(graph, forest, site, True):
-            memo.side[site], free[num_free], num_free = _FREE, site, num_free + 1
+            memo.side[site] = _FREE
+            free[num_free] = site
+            num_free += 1
     turn = 0
     while turn < num_free < len(stations) - num_stuck:
         for site in stations:
             if memo.side[site] == _CUT_OFF and room_between(graph, forest, site, free[turn])[0]:
-                memo.side[site], free[num_free], num_free = _FREE, site, num_free + 1
+                memo.side[site] = _FREE
+                free[num_free] = site
+                num_free += 1
         turn += 1
     return (
         Search(stuck[:num_stuck], queue, came_from, room, is_handed, is_touched),
@@ -190,25 +215,29 @@ def _sides(graph: Graph, forest: Forest, memo: Memo, search: Search) -> tuple[Se
 @kernel
 def best_opening(graph: Graph, forest: Forest, memo: Memo, kind: int, first_site: int) -> Opening:
     """The first opening of most gain per cost, among the sites from `first_site` on that serve one kind of item."""
-    terms, search = graph.terms, new_search(graph, forest, kind)
+    terms = graph.terms
+    search = new_search(graph, forest, kind)
     is_best = find_path(graph, forest, search) < 0  # a connection step that builds chains leaves it lower
     stuck, free = _sides(graph, forest, memo, search)
     reachable = forest.served[len(forest.parent) + kind :][:1].copy()  # the items that the stuck side could hand over
     for site in stuck.stations:
         for word in range(reachable.shape[1]):
             reachable[0, word] |= forest.served[site, word]
-    hosts, num_hosts = np.empty(terms.num_parents + 1, np.int64), 1
+    hosts = np.empty(terms.num_parents + 1, np.int64)
+    num_hosts = 1
     hosts[0] = FIBRE
     for parent in range(terms.num_parents if kind == SUBAREAS else terms.num_bans):
         hosts[num_hosts] = parent
         num_hosts += can_adopt(graph, forest, parent) and (memo.side[parent] == _FREE or not is_best)
     _mirror(graph, forest, memo, kind)
 
-    best, weight = Opening(0.0, CLOSED, CLOSED), 1.0 if kind == SUBAREAS else terms.machine_weight
+    best = Opening(0.0, CLOSED, CLOSED)
+    weight = 1.0 if kind == SUBAREAS else terms.machine_weight
     for site in range(first_site, len(forest.parent)):
         if kind_served(graph, site) != kind or not can_afford(graph, forest, site):
             continue
-        cost, intake = max(graph.cost[site], 1e-30), memo.flow[site] if is_best else UNLIMITED
+        cost = max(graph.cost[site], 1e-30)
+        intake = memo.flow[site] if is_best else UNLIMITED
         intake = count_common(graph.cover, site, reachable, 0) if intake == _UNKNOWN else intake
         for parent in hosts[:1] if site < terms.num_bans else hosts[1:num_hosts]:
             if weight * intake / cost <= best.ratio:

@@ -49,7 +49,8 @@ def _legal_openings(graph: Graph, forest: Forest) -> list[tuple[int, int]]:
 @kernel
 def _grow(graph: Graph, forest: Forest, first_site: int, openings: int) -> bool:
     """Returns whether no opening gains any more."""
-    memo, bans = new_memo(graph), graph.terms.num_bans
+    memo = new_memo(graph)
+    bans = graph.terms.num_bans
     for_subareas = best_opening(graph, forest, memo, SUBAREAS, first_site)
     for_machines = best_opening(graph, forest, memo, MACHINES, first_site)
     for _ in range(openings):
@@ -101,7 +102,8 @@ def _from_idle_bans(graph: Graph, deadline: Deadline) -> Forest:
 
 def greedy(instance: DeploymentInstance, *, time_limit_s: TimeLimit = None) -> DeploymentSolution:
     """The legal opening with the largest gain per cost, until none gains."""
-    deadline, graph = Deadline(time_limit_s), make_graph(instance)
+    deadline = Deadline(time_limit_s)
+    graph = make_graph(instance)
     forest = new_forest(graph)
     grow(graph, forest, 0, deadline)
     if covered_weight(graph, forest) == 0:
@@ -113,6 +115,8 @@ def random(instance: DeploymentInstance, rng: np.random.Generator) -> Deployment
     """Uniformly random legal openings until there is none."""
     graph = make_graph(instance)
     forest = new_forest(graph)
-    while openings := _legal_openings(graph, forest):
+    openings = _legal_openings(graph, forest)
+    while openings:
         open_site(graph, forest, *openings[rng.integers(len(openings))], True)
+        openings = _legal_openings(graph, forest)
     return DeploymentSolution(parent=forest.parent)

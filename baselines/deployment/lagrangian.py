@@ -29,39 +29,47 @@ from .tabu import TabuSearch
 
 @inlined
 def _subarea_worth(forest: Forest, prices: np.ndarray, site: int) -> float:
-    worth = 1.0
+    net_value = 1.0
     while forest.parent[site] != FIBRE:
-        worth, site = worth - prices[site], forest.parent[site]
-    return worth
+        net_value -= prices[site]
+        site = forest.parent[site]
+    return net_value
 
 
 @kernel
 def _best_place(graph: Graph, forest: Forest, prices: np.ndarray, chosen: np.ndarray) -> tuple[int, int, bool]:
     """The chosen SBS that adds most, its host, and whether it goes above that host in its chain."""
-    terms, limit = graph.terms, graph.limit
-    best, most = (CLOSED, CLOSED, False), 0.0
+    terms = graph.terms
+    limit = graph.limit
+    best = (CLOSED, CLOSED, False)
+    most = 0.0
     hosts: np.ndarray = np.flatnonzero(forest.parent[: terms.num_parents] != CLOSED)
     last_hop = np.zeros(terms.num_parents)
     for host in hosts:
         above = host
         while above >= terms.num_bans:
-            last_hop[above], above = max(last_hop[above], forest.hops[host]), forest.parent[above]
+            last_hop[above] = max(last_hop[above], forest.hops[host])
+            above = forest.parent[above]
     for site in range(terms.num_bans, terms.num_parents):
         if not chosen[site] or forest.parent[site] != CLOSED:
             continue
-        unserved, price = unserved_in_range(graph, forest, site), prices[site]
+        unserved = unserved_in_range(graph, forest, site)
+        price = prices[site]
         for host in hosts:
-            above, is_ban = forest.parent[host], host < terms.num_bans
+            above = forest.parent[host]
+            is_ban = host < terms.num_bans
             if limit[host, site] > 0 and can_adopt(graph, forest, host) and (is_ban or not forest.children[host]):
                 gain = max(_subarea_worth(forest, prices, host) - price, 0.0) * unserved + price * limit[host, site]
                 if gain > most:
-                    best, most = (site, host, False), gain
+                    best = (site, host, False)
+                    most = gain
             if not is_ban and limit[above, site] > 0 and limit[site, host] > 0 and last_hop[host] <= terms.max_relays:
                 gain = max(_subarea_worth(forest, prices, above) - price, 0.0) * unserved
                 gain += price * (limit[above, site] - forest.load[host])
                 gain += prices[host] * (limit[site, host] - limit[above, host])
                 if gain > most:
-                    best, most = (site, host, True), gain
+                    best = (site, host, True)
+                    most = gain
     return best
 
 
@@ -97,14 +105,20 @@ def _relax(
     graph: Graph, rng: np.random.Generator, updates: int, rounds: int, deadline: Deadline
 ) -> tuple[float, np.ndarray | None]:
     """The least relaxed objective that the prices lead to, and the sites of that relaxed plan."""
-    prices, pace, achieved = np.zeros(len(graph.cost)), 1.0, 0.0
-    estimate, sites, start = np.inf, None, None
+    prices = np.zeros(len(graph.cost))
+    pace = 1.0
+    achieved = 0.0
+    estimate = np.inf
+    sites = None
+    start = None
     for done in range(updates):
         search = TabuSearch(graph, rng, chains=True)
-        within_limits, forest = search.connect, search.forest
+        within_limits = search.connect
+        forest = search.forest
         search.connect = PartialKernel(connect_relaxed, graph, forest, prices)
         start = search.run(rounds, deadline.part(1 / (updates - done)), start) != CLOSED
-        achieved, relaxed = max(achieved, within_limits(start)), search.connect(start)
+        achieved = max(achieved, within_limits(start))
+        relaxed = search.connect(start)
         estimate, sites, pace = (relaxed, start, pace) if relaxed < estimate else (estimate, sites, pace / 2)
         relays = search.small[(forest.parent[search.small] != CLOSED) & (search.small < graph.terms.num_parents)]
         overload = (forest.load[relays] - graph.limit[forest.parent[relays], relays]).astype(float)
@@ -129,18 +143,24 @@ def tabu_lagrangian(
 
     Its `archive` holds the undominated plans that the second search met within `cost_window` of the budget.
     """
-    deadline, graph = Deadline(time_limit_s), make_graph(instance)
+    deadline = Deadline(time_limit_s)
+    graph = make_graph(instance)
     estimate, sites = _relax(graph, rng, updates, relaxed_rounds, deadline.part(0.5))
-    search, best_by_cost = TabuSearch(graph, rng, chains=True), dict[float, tuple[float, np.ndarray]]()
+    search = TabuSearch(graph, rng, chains=True)
+    best_by_cost = dict[float, tuple[float, np.ndarray]]()
 
-    def note(forest: Forest, worth: float) -> None:
+    def note(forest: Forest, covered: float) -> None:
         cost = forest.spent[0]
-        if cost >= instance.budget - cost_window and worth > best_by_cost.get(cost, (0.0,))[0]:
-            best_by_cost[cost] = worth, forest.parent.copy()
+        if cost >= instance.budget - cost_window and covered > best_by_cost.get(cost, (0.0,))[0]:
+            best_by_cost[cost] = covered, forest.parent.copy()
 
     search.on_plan = note
-    best, archive, most = search.run(rounds, deadline, sites), list[np.ndarray](), 0.0
+    best = search.run(rounds, deadline, sites)
+    archive = list[np.ndarray]()
+    most = 0.0
     for _, (_, parent) in sorted(best_by_cost.items()):
-        if (objective := score(instance, DeploymentSolution(parent=parent)).objective) > most:
-            archive, most = [*archive, parent], objective
+        objective = score(instance, DeploymentSolution(parent=parent)).objective
+        if objective > most:
+            archive = [*archive, parent]
+            most = objective
     return DeploymentSolution(parent=best, estimate=estimate, archive=np.reshape(archive, (-1, len(best))))

@@ -42,26 +42,29 @@ def sweep_budget(
     # Half the costs' common unit skips no plan, and stays clear of the solvers' tolerances.
     unit = common_unit(np.round(instance.cost * 100, 6))
     step = unit / 200 if unit else max(instance.budget, 1e-30) * 1e-4
-    plans, budget = [DeploymentSolution(parent=np.full(instance.num_sites, CLOSED))], instance.budget
+    plans = [DeploymentSolution(parent=np.full(instance.num_sites, CLOSED))]
+    budget = instance.budget
     while budget >= instance.ban_cost.min():
         limited = instance.replace(budget=budget)
         best = solve(limited)
         archive = () if best.archive is None else best.archive
-        found = [best, *(DeploymentSolution(parent=parent, estimate=best.estimate) for parent in archive)]
-        worths = [score(limited, plan) for plan in found]
-        if violations := next((worth.violations for worth in worths if not worth.feasible), None):
+        new_plans = [best, *(DeploymentSolution(parent=parent, estimate=best.estimate) for parent in archive)]
+        scores = [score(limited, plan) for plan in new_plans]
+        violations = next((result.violations for result in scores if not result.feasible), None)
+        if violations:
             raise SkyhaulError(f"The policy's plan at budget {budget:g} breaks {', '.join(violations)}.")
-        plans, budget = plans + found, min(worth.metrics["cost"] for worth in worths) - step
+        plans += new_plans
+        budget = min(result.metrics["cost"] for result in scores) - step
 
     front: list[ParetoPoint] = []
     scored = [(score(instance, plan), plan) for plan in plans]
-    for worth, plan in sorted(scored, key=lambda entry: (entry[0].metrics["cost"], -entry[0].objective)):
-        if not front or worth.objective > front[-1].objective:
-            cost = worth.metrics["cost"]
+    for result, plan in sorted(scored, key=lambda entry: (entry[0].metrics["cost"], -entry[0].objective)):
+        if not front or result.objective > front[-1].objective:
+            cost = result.metrics["cost"]
             bounds = [plan.bound, None if bound is None else bound(instance.replace(budget=cost))]
             front.append(
                 ParetoPoint(
-                    cost, worth.objective, min((b for b in bounds if b is not None), default=None), plan, plan.estimate
+                    cost, result.objective, min((b for b in bounds if b is not None), default=None), plan, plan.estimate
                 )
             )
     return front

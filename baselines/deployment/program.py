@@ -54,7 +54,8 @@ class Program:
         relaxed: bool = False,
         deadline: Deadline | None = None,
     ) -> None:
-        self.instance, self.bans = instance, bans
+        self.instance = instance
+        self.bans = bans
         self._deadline = deadline or Deadline()
         self._gain: list[float] = []
         self._upper: list[float] = []
@@ -89,7 +90,8 @@ class Program:
 
     def _reachable(self) -> list[int]:
         """The sites that some plan can open; `self._levels` gets those that can stand at each hop."""
-        instance, linked = self.instance, self.instance.limit > 0
+        instance = self.instance
+        linked = self.instance.limit > 0
         affordable = instance.cost <= instance.budget * (1 + TOLERANCE)
         roots = np.flatnonzero(affordable[: instance.num_bans]) if self.bans is None else np.array(self.bans, int)
         self._levels = [roots]
@@ -109,7 +111,8 @@ class Program:
         for servers, size in zip(np.unpackbits(classes, axis=0).T, sizes.tolist(), strict=True):
             shares = []
             for site in (sites[place] for place in servers.nonzero()[0]):
-                shares.append(share := self._variable(size, weight))
+                share = self._variable(size, weight)
+                shares.append(share)
                 self._constrain([(share, 1), (self._opens[site], -size)], high=0)
                 self._served[site].append(share)
                 self._in_range[site] += size
@@ -117,14 +120,16 @@ class Program:
                 self._constrain(_each(shares), high=size)
 
     def _add_forest(self, relaxed: bool) -> None:
-        instance, limit = self.instance, self.instance.limit
+        instance = self.instance
+        limit = self.instance.limit
         lists: list[dict[Any, list[Any]]] = [defaultdict(list) for _ in range(5)]
         placed, sent, received, ports, carried = lists  # the first three by site and hop, the others by site
         for hop in range(1, len(self._levels)):
             for parent in self._levels[hop - 1][self._levels[hop - 1] < instance.num_parents].tolist():
                 stands = [self._opens[parent]] if hop == 1 else placed[parent, hop - 1]
                 for site in self._levels[hop][limit[parent, self._levels[hop]] > 0].tolist():
-                    self.links[link := self._variable(1, integral=True)] = parent, site
+                    link = self._variable(1, integral=True)
+                    self.links[link] = parent, site
                     placed[site, hop].append(link)
                     self._constrain([(link, 1), *_each(stands, -1)], high=0)
                     if hop == 1:
@@ -148,11 +153,11 @@ class Program:
             if site >= instance.num_parents:
                 self._constrain([*_each(self._served[site]), *carried[site]], high=0)
                 continue
-            own = [[*_each(sent[site, hop]), *_each(received[site, hop], -1)] for hop in hops]
-            for hop, terms in zip(hops, own, strict=True):
+            balances = [[*_each(sent[site, hop]), *_each(received[site, hop], -1)] for hop in hops]
+            for hop, terms in zip(hops, balances, strict=True):
                 self._constrain(terms, low=0)
                 self._constrain([*terms, *_each(placed[site, hop], -self._in_range[site])], high=0)
-            self._constrain([*(term for terms in own for term in terms), *_each(self._served[site], -1)], 0, 0)
+            self._constrain([*(term for terms in balances for term in terms), *_each(self._served[site], -1)], 0, 0)
 
     def _matrix(self, entries: list[tuple[int, int, float]], num_rows: int) -> sparse.csr_array:
         rows, variables, factors = np.reshape(entries, (-1, 3)).T
@@ -179,11 +184,12 @@ class Program:
         rows = LinearConstraint(
             self._matrix(self._entries, len(self._row_range)), *np.reshape(self._row_range, (-1, 2)).T
         )
-        cost, opens = self.instance.cost[self._usable], np.array(list(self._opens.values()), int)
+        cost = self.instance.cost[self._usable]
+        opens = np.array(list(self._opens.values()), int)
         budget = Limits(cost, np.zeros_like(opens), opens, np.array([self.instance.budget]), len(gain))
         whole = np.array(self._integral, bool) & integral
-        found = maximise(gain, rows, whole, budget, self._upper, deadline.left_s, cutoff - self.constant, resolution)
-        return Outcome(found.point, found.bound + self.constant, found.finished)
+        outcome = maximise(gain, rows, whole, budget, self._upper, deadline.left_s, cutoff - self.constant, resolution)
+        return Outcome(outcome.point, outcome.bound + self.constant, outcome.finished)
 
     def parents(self, point: np.ndarray) -> np.ndarray:
         """The plan at an integral point."""

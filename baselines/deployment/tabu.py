@@ -25,26 +25,33 @@ class TabuSearch:
 
     Attributes:
         forest: Where the connection step builds.
-        connect: The connection step, from a set of sites to its plan's worth.
-        on_plan: Called with each plan within the budget that is tried, and its worth.
+        connect: The connection step, from a set of sites to its plan's covered weight.
+        on_plan: Called with each plan within the budget that is tried, and its covered weight.
     """
 
     def __init__(self, graph: Graph, rng: np.random.Generator, chains: bool) -> None:
-        self.graph, self.rng, self.chains, self.forest = graph, rng, chains, new_forest(graph)
+        self.graph = graph
+        self.rng = rng
+        self.chains = chains
+        self.forest = new_forest(graph)
         self.connect: Callable[[np.ndarray], float] = PartialKernel(connect, graph, self.forest, chains)
         self._connect_within_limits = self.connect
-        self.on_plan: Callable[[Forest, float], None] = lambda forest, worth: None
+        self.on_plan: Callable[[Forest, float], None] = lambda forest, covered: None
         sites = np.arange(len(graph.cost))
-        self.bans, self.small = sites[: graph.terms.num_bans], sites[graph.terms.num_bans :]
-        self.tabu_for, self.times_open = np.zeros_like(sites), np.zeros_like(sites)
-        self.best_parent, self.best_merit = np.full_like(sites, CLOSED), (0.0, 0.0)
+        self.bans = sites[: graph.terms.num_bans]
+        self.small = sites[graph.terms.num_bans :]
+        self.tabu_for = np.zeros_like(sites)
+        self.times_open = np.zeros_like(sites)
+        self.best_parent = np.full_like(sites, CLOSED)
+        self.best_merit = (0.0, 0.0)
         self.is_open = np.zeros(len(sites), bool)
         self._shuffler = np.random.default_rng(0)
 
-    def _remember(self, worth: float) -> None:
-        merit = (worth, -self.forest.spent[0])
+    def _remember(self, covered: float) -> None:
+        merit = (covered, -self.forest.spent[0])
         if merit > self.best_merit and self.forest.spent[0] <= self.graph.terms.budget:
-            self.best_parent, self.best_merit = self.forest.parent.copy(), merit
+            self.best_parent = self.forest.parent.copy()
+            self.best_merit = merit
 
     def _settled(self, chosen: np.ndarray) -> np.ndarray:
         """Those of the chosen sites that the connection step opens."""
@@ -53,7 +60,8 @@ class TabuSearch:
 
     def _neighbours(self, sites: np.ndarray) -> np.ndarray:
         """Which sites each move flips [moves][sites]: every opening and closing, and a sample of the swaps."""
-        opened, closed = sites[self.is_open[sites]], sites[~self.is_open[sites]]
+        opened = sites[self.is_open[sites]]
+        closed = sites[~self.is_open[sites]]
         pairs = len(opened) * len(closed)
         out, into = np.divmod(self.rng.choice(pairs, min(pairs, _SWAPS), replace=False), max(len(closed), 1))
         everywhere = np.arange(len(self.is_open))
@@ -68,11 +76,12 @@ class TabuSearch:
 
     def _refitted(self, chosen: np.ndarray, deadline: Deadline) -> np.ndarray:
         """After a move on BANs: shed the least used small stations down to the budget, or refill greedily up to it."""
-        forest, terms = self.forest, self.graph.terms
+        forest = self.forest
+        terms = self.graph.terms
         while True:
-            worth = self._connect_within_limits(chosen)
+            covered = self._connect_within_limits(chosen)
             if self.connect is self._connect_within_limits:
-                self._remember(worth)
+                self._remember(covered)
             small = self.small[forest.parent[self.small] != CLOSED]
             if forest.spent[0] <= terms.budget or not len(small):
                 return self._refilled(len(self.bans), deadline)
@@ -85,24 +94,29 @@ class TabuSearch:
 
         If time runs short, the neighbours tried are a random sample.
         """
-        sites, record, spent = self.bans if on_bans else self.small, self.best_merit[0], self.forest.spent
+        sites = self.bans if on_bans else self.small
+        record = self.best_merit[0]
+        spent = self.forest.spent
         flips = self._neighbours(sites)
-        choices, worth, cost = self.is_open ^ flips, np.full(len(flips), -np.inf), np.zeros(len(flips))
+        choices = self.is_open ^ flips
+        objectives = np.full(len(flips), -np.inf)
+        cost = np.zeros(len(flips))
         for move in self._shuffler.permutation(len(flips)).tolist() if deadline.is_set else range(len(flips)):
             if on_bans:
                 choices[move] = self._refitted(choices[move], deadline)
-            own, cost[move] = self.connect(choices[move]), spent[0]
+            covered = self.connect(choices[move])
+            cost[move] = spent[0]
             if spent[0] <= self.graph.terms.budget:
-                worth[move] = own
-                self.on_plan(self.forest, own)
+                objectives[move] = covered
+                self.on_plan(self.forest, covered)
             if deadline.has_passed:
                 break
         # Opening a station that the connection step then leaves closed is no move at all.
-        moves = (worth > -np.inf) & (on_bans | (flips.sum(axis=1) > 1) | (cost != self.graph.cost @ self.is_open))
-        allowed = np.flatnonzero(moves & (~(flips @ (self.tabu_for > 0)) | (worth > record)))
+        moves = (objectives > -np.inf) & (on_bans | (flips.sum(axis=1) > 1) | (cost != self.graph.cost @ self.is_open))
+        allowed = np.flatnonzero(moves & (~(flips @ (self.tabu_for > 0)) | (objectives > record)))
         self.tabu_for[sites] -= self.tabu_for[sites] > 0
         if len(allowed):
-            best = allowed[np.lexsort((cost[allowed], -worth[allowed]))[0]]
+            best = allowed[np.lexsort((cost[allowed], -objectives[allowed]))[0]]
             self.is_open = self._settled(choices[best])
             self.tabu_for[flips[best]] = 1 if on_bans else self.rng.integers(1, _LONGEST_TABU + 1, flips[best].sum())
         elif not deadline.has_passed:
@@ -111,10 +125,12 @@ class TabuSearch:
 
     def _restart(self, sites: np.ndarray, deadline: Deadline) -> None:
         """Clear the tabu list, and put the least often opened sites in place of the open ones."""
-        self.tabu_for[sites], chosen = 0, self.is_open.copy()
+        self.tabu_for[sites] = 0
+        chosen = self.is_open.copy()
         rarest = sites[np.argsort(self.times_open[sites], kind="stable")[: chosen[sites].sum()]]
         chosen[sites] = np.isin(sites, rarest)
-        if self.graph.cost @ (chosen := self._refitted(chosen, deadline)) <= self.graph.terms.budget:
+        chosen = self._refitted(chosen, deadline)
+        if self.graph.cost @ chosen <= self.graph.terms.budget:
             self.is_open = self._settled(chosen)
 
     def run(self, rounds: int, deadline: Deadline, start: np.ndarray | None = None) -> np.ndarray:

@@ -14,13 +14,15 @@ class Airspace:
     """The box, and with `start_m` each drone's ball of one step's flight within it."""
 
     def __init__(self, instance: DronesInstance, rng: np.random.Generator | None = None) -> None:
-        self.instance, self.rng = instance, rng or np.random.default_rng(0)
+        self.instance = instance
+        self.rng = rng or np.random.default_rng(0)
         self.low_m, self.high_m = instance.airspace_m
 
     def near(self, centre_m: np.ndarray) -> np.ndarray:
         """A uniform point of the box within one flight of a centre."""
         reach_m = self.instance.reach_m
-        low_m, high_m = np.maximum(self.low_m, centre_m - reach_m), np.minimum(self.high_m, centre_m + reach_m)
+        low_m = np.maximum(self.low_m, centre_m - reach_m)
+        high_m = np.minimum(self.high_m, centre_m + reach_m)
         while True:
             point_m = low_m + self.rng.random(3) * (high_m - low_m)
             if (point_m - centre_m) @ (point_m - centre_m) <= reach_m**2:
@@ -38,7 +40,8 @@ class Airspace:
 
     def towards(self, target_m: np.ndarray) -> np.ndarray:
         """As near a placement as the drones may get."""
-        target_m, start_m = target_m.clip(self.low_m, self.high_m), self.instance.start_m
+        target_m = target_m.clip(self.low_m, self.high_m)
+        start_m = self.instance.start_m
         if start_m is None:
             return target_m
         flights = np.linalg.norm(target_m - start_m, axis=1, keepdims=True) / self.instance.reach_m
@@ -68,12 +71,15 @@ class Lattice:
 
     def __init__(self, airspace: Airspace, side_m: float) -> None:
         span_m = airspace.high_m - airspace.low_m
-        self._airspace, self._counts = airspace, np.ceil(span_m / side_m).clip(1)
-        self._box_m, self._visited = span_m / self._counts, set[bytes]()
+        self._airspace = airspace
+        self._counts = np.ceil(span_m / side_m).clip(1)
+        self._box_m = span_m / self._counts
+        self._visited = set[bytes]()
 
     def unvisited_near(self, centre_m: np.ndarray) -> np.ndarray | None:
         """A random point within one flight of a centre that has not been given before; None if hardly any is left."""
-        low_m, reach_m = self._airspace.low_m, self._airspace.instance.reach_m
+        low_m = self._airspace.low_m
+        reach_m = self._airspace.instance.reach_m
         for _ in range(_LATTICE_TRIES):
             box = np.minimum((self._airspace.near(centre_m) - low_m) // self._box_m.clip(1e-30), self._counts - 1)
             point_m = low_m + (box + 0.5) * self._box_m

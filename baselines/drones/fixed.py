@@ -20,7 +20,8 @@ _TUNING_INSTANCES = 6
 
 def _tune(instances: list[DronesInstance], deadline: Deadline) -> tuple[np.ndarray, int]:
     """The placement, and how many were tried."""
-    networks, airspace = [Network(instance) for instance in instances], Airspace(instances[0].replace(start_m=None))
+    networks = [Network(instance) for instance in instances]
+    airspace = Airspace(instances[0].replace(start_m=None))
 
     def mean_bps(drones_m: np.ndarray) -> float:
         return fmean(network.rate_bps(drones_m) for network in networks)
@@ -47,7 +48,8 @@ def tuned_fleet(instance: DronesInstance) -> np.ndarray | None:
 
 def fixed(instance: DronesInstance, *, time_limit_s: TimeLimit = None) -> DronesSolution:
     """Fly to the tuned placement. An instance with no others like it can only be tuned on itself, and pays for that."""
-    if (drones_m := tuned_fleet(instance)) is not None:
+    drones_m = tuned_fleet(instance)
+    if drones_m is not None:
         return DronesSolution(drones_m=Airspace(instance).towards(drones_m), evaluations=0)
     if instance.start_m is not None:
         raise SkyhaulError("fixed needs other instances to tune on, and this one has no drawn_from. Use anneal.")

@@ -17,7 +17,8 @@ from ...envs.drones.allocation import allocate, share_access
 from ...envs.drones.network import Service, cell_of, log_equivalent
 from .airspace import Airspace, Lattice
 
-_STATIC_PROBES, _MOVING_PROBES = 50, 10
+_STATIC_PROBES = 50
+_MOVING_PROBES = 10
 
 
 def unfitness(network: Network, service: Service) -> np.ndarray:
@@ -25,7 +26,8 @@ def unfitness(network: Network, service: Service) -> np.ndarray:
 
     `service` must be the network's latest.
     """
-    limits, num_sites = network.radio.limits, len(network.signals.site_order)
+    limits = network.radio.limits
+    num_sites = len(network.signals.site_order)
     shortfall = np.ones(len(service.site_of))
     for drone, site in enumerate(service.site_of):
         slots = slice(*service.first[num_sites + drone : num_sites + drone + 2])
@@ -59,7 +61,9 @@ def _search(
     """Move on a gain over `least_gain` (the paper's δ), and stop after one below `stop_gain` (its ε)."""
     if stop_gain is not None and stop_gain < least_gain:
         raise SkyhaulError(f"stop_gain must be at least least_gain, {least_gain:g}, or it would never stop anything.")
-    deadline, network, airspace = Deadline(time_limit_s), Network(instance), Airspace(instance, rng)
+    deadline = Deadline(time_limit_s)
+    network = Network(instance)
+    airspace = Airspace(instance, rng)
     start_m = instance.start_m
     drones_m = airspace.opening() if start is None else airspace.fleet_of(start)
     probes = probes or (_STATIC_PROBES if start_m is None else _MOVING_PROBES)
@@ -76,12 +80,14 @@ def _search(
                 trial_m = drones_m.copy()
                 trial_m[drone] = point_m
                 trial = network.serve(trial_m)
-                if (trial_level := log_equivalent(trial.log_rate, instance.alpha)) > level + math.log1p(least_gain):
+                trial_level = log_equivalent(trial.log_rate, instance.alpha)
+                if trial_level > level + math.log1p(least_gain):
                     return trial_m, trial, trial_level - level
         return None
 
     for _ in range(moves):
-        if (better := improved()) is None:
+        better = improved()
+        if better is None:
             break
         drones_m, service, log_gain = better
         if log_gain < math.log1p(stop_gain or 0):

@@ -13,7 +13,8 @@ from ...envs.drones import DronesInstance, DronesSolution, Network
 from .airspace import Airspace
 
 Rate = Callable[[np.ndarray], float]
-SAMPLES, MOVES = 1000, 4000
+SAMPLES = 1000
+MOVES = 4000
 _MOVING_EFFORT = 0.1  # of those, when a plan is needed at every step
 _JUMP_CHANCE = 0.15
 _START_WARMTH = 0.3  # of the usual first temperature; tuned on validation seeds
@@ -36,7 +37,8 @@ def annealed(
     for move in range(moves):
         if deadline.has_passed:
             break
-        trial_m, drone = drones_m.copy(), int(rng.integers(len(drones_m)))
+        trial_m = drones_m.copy()
+        drone = int(rng.integers(len(drones_m)))
         if rng.random() < _JUMP_CHANCE:
             trial_m[drone] = airspace.anywhere(drone)
         else:
@@ -44,21 +46,24 @@ def annealed(
             trial_m[drone] = airspace.towards(trial_m)[drone]
         trial_value = math.log(rate_bps(trial_m))
         if trial_value - value >= -hottest * (1 - max(move / moves, deadline.lateness)) * rng.standard_exponential():
-            drones_m, value = trial_m, trial_value
+            drones_m = trial_m
+            value = trial_value
             if value > best_value:
-                best_m, best_value = drones_m, value
+                best_m = drones_m
+                best_value = value
     return best_m
 
 
-def _effort(instance: DronesInstance, given: int | None, usual: int) -> int:
-    return given or round(usual * (1 if instance.start_m is None else _MOVING_EFFORT))
+def _effort(instance: DronesInstance, asked: int | None, usual: int) -> int:
+    return asked or round(usual * (1 if instance.start_m is None else _MOVING_EFFORT))
 
 
 def monte_carlo(
     instance: DronesInstance, rng: np.random.Generator, *, samples: Count | None = None, time_limit_s: TimeLimit = None
 ) -> DronesSolution:
     """The best of 1,000 uniform placements; the paper tries 10⁷."""
-    deadline, network = Deadline(time_limit_s), Network(instance)
+    deadline = Deadline(time_limit_s)
+    network = Network(instance)
     drones_m = best_sample(network.rate_bps, Airspace(instance, rng), _effort(instance, samples, SAMPLES), deadline)
     return DronesSolution(drones_m=drones_m, evaluations=network.evaluations)
 
@@ -78,7 +83,9 @@ def anneal(
     """
     if start is not None and samples is not None:
         raise SkyhaulError("With a start, anneal takes no samples. For several answers of an agent, use start.samples.")
-    deadline, network, airspace = Deadline(time_limit_s), Network(instance), Airspace(instance, rng)
+    deadline = Deadline(time_limit_s)
+    network = Network(instance)
+    airspace = Airspace(instance, rng)
     if start is None:
         warmth = 1.0
         drones_m = best_sample(network.rate_bps, airspace, _effort(instance, samples, SAMPLES), deadline.part(0.2))

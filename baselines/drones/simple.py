@@ -6,7 +6,9 @@ from scipy.spatial.distance import cdist
 from ...envs.drones import DronesInstance, DronesSolution
 from .airspace import Airspace
 
-_RA_ROUNDS, _RA_HEIGHT_M, _RA_CLEARANCE_M = 50, 150.0, 400.0
+_RA_ROUNDS = 50
+_RA_HEIGHT_M = 150.0
+_RA_CLEARANCE_M = 400.0
 
 
 def ground(instance: DronesInstance) -> DronesSolution:
@@ -21,8 +23,10 @@ def random(instance: DronesInstance, rng: np.random.Generator) -> DronesSolution
 
 def ra(instance: DronesInstance, rng: np.random.Generator) -> DronesSolution:
     """Our stand-in for repulsion-attraction: users far from sites pull drones; sites and other drones push them."""
-    airspace, users_m = Airspace(instance, rng), instance.users_m
-    drones_m, neediness = airspace.opening()[:, :2], 1 + cdist(users_m, instance.sites_m).min(axis=1)
+    airspace = Airspace(instance, rng)
+    users_m = instance.users_m
+    drones_m = airspace.opening()[:, :2]
+    neediness = 1 + cdist(users_m, instance.sites_m).min(axis=1)
     for _ in range(_RA_ROUNDS):
         weights = neediness * (cdist(drones_m, users_m).argmin(axis=0) == np.arange(len(drones_m))[:, None])
         total = weights.sum(axis=1, keepdims=True)

@@ -18,8 +18,10 @@ from ...envs.scheduling.scaling import units_of
 from ..cran.problem import Problem
 from ..cran.searches import EXACT, choose
 
-_FIRST_STEP, _LAST_STEP = 0.12, 0.002
-_MOMENTUM, _SQUARE_MOMENTUM = 0.9, 0.9  # Adam's
+_FIRST_STEP = 0.12
+_LAST_STEP = 0.002
+_MOMENTUM = 0.9  # Adam's β₁
+_SQUARE_MOMENTUM = 0.9  # and its β₂
 _LOG_PRICE_RANGE = 60.0
 _SLACK = 1e-7  # more than a solution can gain from the limits' rounding slack
 
@@ -68,11 +70,11 @@ def _best_use(
                 if members[rrh, subchannel]:
                     cost += problem.cost[rrh]
                     strength += snr[user, rrh, subchannel] / prices[slot, 1 + rrh]
-            worth = weight[slot, user] - prices[slot, 0] * cost
-            level = worth * strength / LN2  # 1 + SNR
+            net_weight = weight[slot, user] - prices[slot, 0] * cost
+            level = net_weight * strength / LN2  # 1 + SNR
             if level <= 1:
                 continue
-            total += priced_value(worth, strength)
+            total += priced_value(net_weight, strength)
             rate = log(level) / LN2
             sent[best_file[slot, user]] += rate
             used[slot, 0] += cost * rate

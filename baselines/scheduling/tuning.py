@@ -10,7 +10,8 @@ from ...core.errors import unknown
 from ...core.kernels.draws import FIRST_TRAINING_SEED, FIRST_VALIDATION_SEED
 from .rules import RULES
 
-_PAIRS, _INSTANCES = 4, 24  # of opposite trials in a round, and of instances that each plays
+_PAIRS = 4  # of opposite trials in a round
+_INSTANCES = 24  # that each trial plays
 _MOMENTUM = 0.7
 _HELD_BACK = 200  # the first validation seeds, on which tuned rules and agents can be compared
 # About how far each constant can move before the rule's results do.

@@ -13,12 +13,14 @@ _MOST_IN_LEGEND = 8
 
 def _lanes(starts: np.ndarray, ends: np.ndarray, platforms: np.ndarray) -> np.ndarray:
     """A row for each stay, so that none overlap and each platform's are together."""
-    lanes, first = np.zeros(len(starts)), 0
+    lanes = np.zeros(len(starts))
+    first = 0
     for platform in np.unique(platforms):
         free_from: list[int] = []
         for place in np.flatnonzero(platforms == platform):
             lane = next((lane for lane, slot in enumerate(free_from) if slot <= starts[place]), len(free_from))
-            free_from[lane : lane + 1], lanes[place] = [ends[place]], first + lane
+            free_from[lane : lane + 1] = [ends[place]]
+            lanes[place] = first + lane
         first += len(free_from) + 1
     return lanes
 
@@ -30,7 +32,8 @@ def draw(figure: FigureBase, instance: AdmissionInstance, solution: AdmissionSol
     requests, platforms = served_links(instance, solution)
     live = loads(instance, solution)
     metrics = score(instance, solution).metrics
-    ends, rate_bps = instance.end_slots[requests], instance.rate_bps[requests, platforms]
+    ends = instance.end_slots[requests]
+    rate_bps = instance.rate_bps[requests, platforms]
     heights = 0.15 + 0.75 * share_of(rate_bps, rate_bps.max(initial=0))
     stays.barh(_lanes(requests, ends, platforms), ends - requests - 0.3, heights, requests, color=colours(platforms))
     refused = np.setdiff1d(np.arange(played), requests)
@@ -41,7 +44,8 @@ def draw(figure: FigureBase, instance: AdmissionInstance, solution: AdmissionSol
     so_far = "" if played == instance.num_slots else " earned so far"
     stays.set_title(f"{len(requests)} of {played} requests admitted; {summary}{so_far}", loc="left", fontsize=11)
 
-    edges, stacked_gbps = np.arange(played + 1), np.pad(live.rate_bps[:played], ((0, 0), (1, 0))).cumsum(axis=1) / 1e9
+    edges = np.arange(played + 1)
+    stacked_gbps = np.pad(live.rate_bps[:played], ((0, 0), (1, 0))).cumsum(axis=1) / 1e9
     used = 100 * share_of(live.bandwidth_hz[:played], instance.max_bandwidth_hz)
     for platform, colour in enumerate(colours(range(instance.num_platforms))):
         if played:

@@ -43,13 +43,12 @@ class Scenario:
     def __init__(self, config: AdmissionConfig, batch: Batch) -> None:
         self._layouts = layouts = association.Scenario(config)
         layouts.sampler = layouts.sampler._replace(demands_bps=np.array([_PER_REQUEST]))
-        self.num_slots, self.num_platforms = config.num_slots, layouts.num_platforms
+        self.num_slots = config.num_slots
+        self.num_platforms = layouts.num_platforms
         check_size(self.num_slots, self.num_platforms)
         self.links = association.empty_links(batch, layouts.num_cells, self.num_platforms)
-        self.cell_efficiency, self.cell = (
-            batch(layouts.num_cells, self.num_platforms),
-            batch(self.num_slots, dtype=np.int64),
-        )
+        self.cell_efficiency = batch(layouts.num_cells, self.num_platforms)
+        self.cell = batch(self.num_slots, dtype=np.int64)
         self._draw = PartialKernel(
             _draw, self.links, np.array(config.demands_bps), config.mean_slots, self.cell_efficiency, self.cell
         )
@@ -86,7 +85,8 @@ def _draw(
         stream = open_stream(seeds[row], _REQUESTS)
         for request in range(cells.shape[1]):
             source = cells[row, request] = np.uint32(below(stream, num_cells))
-            drawn_bps, listed_bps = demands_bps[below(stream, len(demands_bps))], links.rate_bps[row, source, 0]
+            drawn_bps = demands_bps[below(stream, len(demands_bps))]
+            listed_bps = links.rate_bps[row, source, 0]
             rate_bps = drawn_bps if listed_bps == _PER_REQUEST else listed_bps
             requests.slots[row, request] = 1 + int(math.log1p(-uniform(stream)) / log_stays)
             for platform in range(num_platforms):

@@ -1,4 +1,4 @@
-"""The worth and feasibility of a sequence of decisions, in plain NumPy."""
+"""The objective and feasibility of a sequence of decisions, in plain NumPy."""
 
 from typing import NamedTuple
 
@@ -32,9 +32,10 @@ def loads(instance: AdmissionInstance, solution: AdmissionSolution) -> Loads:
 
 def score(instance: AdmissionInstance, solution: AdmissionSolution) -> Score:
     """The mean over the slots of the live requests or their bit/s. Violations are as for association."""
-    links, live = served_links(instance, solution), loads(instance, solution)
+    links = served_links(instance, solution)
+    live = loads(instance, solution)
     rate_bps, cells = (
-        float(own[: solution.slots_played].sum() / instance.num_slots) for own in (live.rate_bps, live.links)
+        float(load[: solution.slots_played].sum() / instance.num_slots) for load in (live.rate_bps, live.links)
     )
     return Score(
         objective=cells if instance.objective == "cells" else rate_bps,

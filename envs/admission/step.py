@@ -62,7 +62,8 @@ def survey(census: Census, rows: np.ndarray, cell_efficiency: np.ndarray) -> Non
     """Count the cells of each row's layout [batch or 1][cells][platforms], which may have none."""
     for row in rows:
         layout = cell_efficiency[row % len(cell_efficiency)]
-        census.has_layout[row], census.num_cells[row] = len(layout) > 0, len(layout)
+        census.has_layout[row] = len(layout) > 0
+        census.num_cells[row] = len(layout)
         census.at_least[row] = census.total_efficiency[row] = 0
         for cell in range(len(layout)):
             for platform in range(layout.shape[1]):
@@ -73,7 +74,10 @@ def survey(census: Census, rows: np.ndarray, cell_efficiency: np.ndarray) -> Non
 @inlined
 def _sum_live(state: State, row: int, stay: float) -> tuple[float, float, float]:
     """Let go of the requests that have ended, and sum the others afresh. Returns the backhaul's three sums."""
-    live, sums, slot, kept = state.live[row], state.sums[row], state.slot[row], np.uint32(0)
+    live = state.live[row]
+    sums = state.sums[row]
+    slot = state.slot[row]
+    kept = np.uint32(0)
     used_bps = overlap_bps = lasting_bps = 0.0
     for platform in range(len(sums)):
         for kind in range(_NEXT_RELEASE):
@@ -86,17 +90,23 @@ def _sum_live(state: State, row: int, stay: float) -> tuple[float, float, float]
         hertz = live[place, _HERTZ]
         if end <= slot:
             continue
-        live[kept, _END], live[kept, _PLATFORM], live[kept, _RATE], live[kept, _HERTZ] = end, platform, rate_bps, hertz
-        kept, own = np.uint32(kept + 1), np.uint32(platform)
-        overlap, lasting = min(end - slot, stay) / stay, against(end - slot, SLOT_SCALE)
-        sums[own, _USED_HZ] += hertz
-        sums[own, _USED_LINKS] += 1
-        sums[own, _OVERLAP_HZ] += overlap * hertz
-        sums[own, _OVERLAP_LINKS] += overlap
-        sums[own, _LASTING_HZ] += lasting * hertz
-        sums[own, _LASTING_LINKS] += lasting
-        sums[own, _NEXT_RELEASE] = min(sums[own, _NEXT_RELEASE], lasting)
-        used_bps, overlap_bps = used_bps + rate_bps, overlap_bps + overlap * rate_bps
+        live[kept, _END] = end
+        live[kept, _PLATFORM] = platform
+        live[kept, _RATE] = rate_bps
+        live[kept, _HERTZ] = hertz
+        kept = np.uint32(kept + 1)
+        host = np.uint32(platform)
+        overlap = min(end - slot, stay) / stay
+        lasting = against(end - slot, SLOT_SCALE)
+        sums[host, _USED_HZ] += hertz
+        sums[host, _USED_LINKS] += 1
+        sums[host, _OVERLAP_HZ] += overlap * hertz
+        sums[host, _OVERLAP_LINKS] += overlap
+        sums[host, _LASTING_HZ] += lasting * hertz
+        sums[host, _LASTING_LINKS] += lasting
+        sums[host, _NEXT_RELEASE] = min(sums[host, _NEXT_RELEASE], lasting)
+        used_bps += rate_bps
+        overlap_bps += overlap * rate_bps
         lasting_bps += lasting * rate_bps
     state.num_live[row] = kept
     return used_bps, overlap_bps, lasting_bps
@@ -108,17 +118,24 @@ def _arrive(
 ) -> None:
     """Begin a slot, and show its request. After the last there is none, and nothing fits."""
     num_slots, num_platforms = requests.allowed.shape[1:]
-    slot, has_ended = np.uint32(min(state.slot[row], num_slots - 1)), state.slot[row] == num_slots
+    slot = np.uint32(min(state.slot[row], num_slots - 1))
+    has_ended = state.slot[row] == num_slots
     stay = float(min(requests.slots[row, slot], num_slots - slot))
     used_bps, overlap_bps, lasting_bps = _sum_live(state, row, stay)
     state.carried[row] = state.num_live[row] if limits.counts_cells else used_bps
-    is_new_cell, backhaul_bps = not (census.has_layout[row] or has_ended), limits.backhaul_bps[row]
+    is_new_cell = not (census.has_layout[row] or has_ended)
+    backhaul_bps = limits.backhaul_bps[row]
     census.num_cells[row] += is_new_cell
-    per_cell, sums, features = 1 / census.num_cells[row], state.sums[row], seen.platforms[row]
+    per_cell = 1 / census.num_cells[row]
+    sums = state.sums[row]
+    features = seen.platforms[row]
     for platform in range(num_platforms):
-        rate_bps, hertz = requests.rate_bps[row, slot, platform], requests.bandwidth_hz[row, slot, platform]
-        most_hz, most_links = limits.max_bandwidth_hz[row, platform], limits.max_links[row, platform]
-        allowed, efficiency = requests.allowed[row, slot, platform] and not has_ended, rate_bps / (hertz + TINY)
+        rate_bps = requests.rate_bps[row, slot, platform]
+        hertz = requests.bandwidth_hz[row, slot, platform]
+        most_hz = limits.max_bandwidth_hz[row, platform]
+        most_links = limits.max_links[row, platform]
+        allowed = requests.allowed[row, slot, platform] and not has_ended
+        efficiency = rate_bps / (hertz + TINY)
         if is_new_cell and allowed:
             _count_link(census, row, platform, efficiency)
         fits = progress.mask[row, platform] = (
@@ -127,7 +144,9 @@ def _arrive(
             & (sums[platform, _USED_HZ] + hertz <= most_hz)
             & (used_bps + rate_bps <= backhaul_bps)
         )
-        per_hz, per_link, reached = 1 / (most_hz + TINY), 1 / max(most_links, 1), census.at_least[row, platform, 0]
+        per_hz = 1 / (most_hz + TINY)
+        per_link = 1 / max(most_links, 1)
+        reached = census.at_least[row, platform, 0]
         features[platform, PLATFORM.fits] = fits
         features[platform, PLATFORM.rate] = fits * against(8 * num_platforms * rate_bps, backhaul_bps)
         features[platform, PLATFORM.bandwidth] = fits * hertz * per_hz
@@ -142,9 +161,12 @@ def _arrive(
         features[platform, PLATFORM.cells_reached] = reached * per_cell
         features[platform, PLATFORM.mean_efficiency] = against(census.total_efficiency[row, platform], 3 * reached)
     state.total_stay[row] += 0 if has_ended else requests.slots[row, slot]
-    network, per_bps = seen.network[row], 1 / (backhaul_bps + TINY)
-    network[NETWORK.backhaul_used], network[NETWORK.backhaul_overlap] = used_bps * per_bps, overlap_bps * per_bps
-    network[NETWORK.backhaul_lasting], network[NETWORK.counts_cells] = lasting_bps * per_bps, limits.counts_cells
+    network = seen.network[row]
+    per_bps = 1 / (backhaul_bps + TINY)
+    network[NETWORK.backhaul_used] = used_bps * per_bps
+    network[NETWORK.backhaul_overlap] = overlap_bps * per_bps
+    network[NETWORK.backhaul_lasting] = lasting_bps * per_bps
+    network[NETWORK.counts_cells] = limits.counts_cells
     network[NETWORK.stay] = against(stay, SLOT_SCALE)
     network[NETWORK.mean_stay] = against(state.total_stay[row], SLOT_SCALE * (slot + 1))
     network[NETWORK.time_left] = against(float(num_slots - state.slot[row]), SLOT_SCALE)
@@ -169,12 +191,15 @@ def advance(
             progress.objective[row] = state.total_stay[row] = state.slot[row] = state.num_live[row] = 0
             state.platform[row] = UNSERVED
         else:
-            slot, platform = np.uint32(state.slot[row]), np.uint32(actions[row])
+            slot = np.uint32(state.slot[row])
+            platform = np.uint32(actions[row])
             if platform < num_platforms and progress.mask[row, platform]:
                 newest = state.live[row, np.uint32(state.num_live[row])]
                 rate_bps = requests.rate_bps[row, slot, platform]
-                newest[_END], newest[_PLATFORM] = min(slot + requests.slots[row, slot], num_slots), platform
-                newest[_RATE], newest[_HERTZ] = rate_bps, requests.bandwidth_hz[row, slot, platform]
+                newest[_END] = min(slot + requests.slots[row, slot], num_slots)
+                newest[_PLATFORM] = platform
+                newest[_RATE] = rate_bps
+                newest[_HERTZ] = requests.bandwidth_hz[row, slot, platform]
                 state.platform[row, slot] = platform
                 state.num_live[row] += 1
                 state.carried[row] += 1 if limits.counts_cells else rate_bps

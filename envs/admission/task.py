@@ -37,7 +37,8 @@ class AdmissionTask(Task):
         if example is None:
             self._scenario = Scenario(config, batch)
         sized = example or self._scenario
-        slots, platforms = sized.num_slots, sized.num_platforms
+        slots = sized.num_slots
+        platforms = sized.num_platforms
         self._limits = empty_limits(batch, platforms, (example or config).objective)
         self._requests = empty_requests(batch, slots, platforms)
         self._state = step.State(

@@ -14,7 +14,8 @@ _OWN_REMEDY = "Check allowed; or if it came from received powers, their unit, no
 
 def why_out_of_range(allowed: np.ndarray, config: AssociationConfig | None, rows: str = "cells") -> str | None:
     """The same as `why_empty`, if the cause is that few cells have any of these links [cells][platforms]."""
-    if (reached := allowed.any(axis=1)).mean() >= _LEAST_SHARE:
+    reached = allowed.any(axis=1)
+    if reached.mean() >= _LEAST_SHARE:
         return None
     remedy = f"Raise num_platforms, or {config.closer_sites}." if config else _OWN_REMEDY
     return f"only {reached.sum()} of {len(allowed)} {rows} have a platform in range. {remedy}"
@@ -48,8 +49,10 @@ def _fewer(config: AssociationConfig | None) -> str:
 
 def why_empty(instance: AssociationInstance, config: AssociationConfig | None) -> str | None:
     """The cause and what mends it; None if the instance is sound. `config` drew it, or is None for a user's own."""
-    cells, reached = instance.num_cells, instance.allowed.any(axis=1)
-    if cause := why_out_of_range(instance.allowed, config):
+    cells = instance.num_cells
+    reached = instance.allowed.any(axis=1)
+    cause = why_out_of_range(instance.allowed, config)
+    if cause:
         return cause
     needed_hz = np.where(instance.allowed, instance.bandwidth_hz, np.inf).min(axis=1)[reached]
     mean_bps = instance.rate_bps.mean(where=instance.allowed if config is None else True)
@@ -59,7 +62,8 @@ def why_empty(instance: AssociationInstance, config: AssociationConfig | None) -
         "max_links": instance.max_links.sum(dtype=float),
         "max_bandwidth_hz": np.sum(np.sort(needed_hz).cumsum() <= instance.max_bandwidth_hz.sum()),
     }
-    if tight := [name for name, count in admitted.items() if count < _LEAST_SHARE * cells]:
+    tight = [name for name, count in admitted.items() if count < _LEAST_SHARE * cells]
+    if tight:
         most = min(admitted.values())
         return (
             f"only about {most:.0f} of {cells} cells fit the limits. Raise {' and '.join(tight)}, or {_fewer(config)}."

@@ -23,11 +23,11 @@ def empty_limits(batch: Batch, num_platforms: int, objective: str | None) -> Lim
     return Limits(batch(), batch(num_platforms), batch(num_platforms, dtype=np.int64), objective == "cells")
 
 
-def set_limits(limits: Limits, rows: Any, given: Any) -> None:
+def set_limits(limits: Limits, rows: Any, source: Any) -> None:
     """Give these rows the limits of a config or an instance."""
-    limits.backhaul_bps[rows] = given.backhaul_bps * (1 + TOLERANCE)
-    limits.max_bandwidth_hz[rows] = given.max_bandwidth_hz * (1 + TOLERANCE)
-    limits.max_links[rows] = given.max_links
+    limits.backhaul_bps[rows] = source.backhaul_bps * (1 + TOLERANCE)
+    limits.max_bandwidth_hz[rows] = source.max_bandwidth_hz * (1 + TOLERANCE)
+    limits.max_links[rows] = source.max_links
 
 
 def limit_fields(config: Any, num_platforms: int) -> dict[str, Any]:

@@ -14,10 +14,13 @@ def draw(figure: FigureBase, instance: AssociationInstance, solution: Associatio
     metrics = score(instance, solution).metrics
     layout = [["map", "backhaul"], ["map", "bandwidth"], ["map", "links"]]
     axes = figure.subplot_mosaic(layout, width_ratios=[2.4, 1], height_ratios=[1, 3.5, 3.5])
-    area, platforms = axes["map"], range(instance.num_platforms)
-    cells_m, platforms_m = instance.cells_m, instance.platforms_m
+    area = axes["map"]
+    platforms = range(instance.num_platforms)
+    cells_m = instance.cells_m
+    platforms_m = instance.platforms_m
     if cells_m is None or platforms_m is None:
-        cells_m, platforms_m = ring(instance.num_cells, 1.0), ring(instance.num_platforms, 0.45)
+        cells_m = ring(instance.num_cells, 1.0)
+        platforms_m = ring(instance.num_platforms, 0.45)
         area.set_axis_off()
 
     served = solution.platform != UNSERVED

@@ -19,10 +19,12 @@ from .config import AssociationConfig
 from .instance import check_size
 
 _CELLS, _PLATFORMS, _DEMANDS = range(3)  # random streams
-_NO_ROOM_FOR_CELLS, _NO_ROOM_FOR_PLATFORMS = 1, 2
+_NO_ROOM_FOR_CELLS = 1
+_NO_ROOM_FOR_PLATFORMS = 2
 _DRAWN = -1.0  # in place of a demand that a file leaves open
 _MAX_MATERN_PARENTS = 2000
-_PILOT_DRAWS, _PILOT_PLATFORMS = 64, 3
+_PILOT_DRAWS = 64
+_PILOT_PLATFORMS = 3
 
 
 class Links(NamedTuple):
@@ -87,7 +89,8 @@ class Scenario:
 
     def __init__(self, config: AssociationConfig) -> None:
         self.config = config
-        self._kernel, region = PartialKernel(_draw), config.read_region()
+        self._kernel = PartialKernel(_draw)
+        region = config.read_region()
         self.num_cells = config.count(region, "cells_file")
         if config.num_platforms is None and config.platforms_file is None:
             self.num_platforms = self._platforms_needed(region)
@@ -101,7 +104,8 @@ class Scenario:
 
     def draw(self, links: Links, rows: np.ndarray, seeds: np.ndarray) -> None:
         """Fill these rows with the instances of their seeds."""
-        failure, sampler = self._kernel(self.sampler, links, rows, seeds), self.sampler
+        failure = self._kernel(self.sampler, links, rows, seeds)
+        sampler = self.sampler
         if not failure:
             return
         area = f"in {sampler.width_m:.0f} × {sampler.depth_m:.0f} m"
@@ -193,12 +197,16 @@ def _place(
 @kernel
 def _draw(sampler: Sampler, links: Links, rows: np.ndarray, seeds: np.ndarray) -> int:
     for row in rows:
-        cells_m, platforms_m, rate_bps = links.cells_m[row], links.platforms_m[row], links.rate_bps[row]
+        cells_m = links.cells_m[row]
+        platforms_m = links.platforms_m[row]
+        rate_bps = links.rate_bps[row]
         stream = open_stream(seeds[row], _DEMANDS)
         for cell in range(len(cells_m)):
             rate_bps[cell, 0] = sampler.demands_bps[below(stream, len(sampler.demands_bps))]
 
-        cell_pool, platform_pool, size_m = sampler.cell_pool, sampler.platform_pool, (sampler.width_m, sampler.depth_m)
+        cell_pool = sampler.cell_pool
+        platform_pool = sampler.platform_pool
+        size_m = (sampler.width_m, sampler.depth_m)
         areas_m = sampler.areas_m
         if len(areas_m):
             area = pick_area(seeds[row], areas_m)
@@ -238,11 +246,13 @@ def _price_links(
 ) -> None:
     """Each link's bandwidth at its SINR, for the demand in the first column. Every platform interferes."""
     num_cells, num_platforms = allowed.shape
-    gain, later_gain = np.empty(num_platforms), np.empty(num_platforms)
+    gain = np.empty(num_platforms)
+    later_gain = np.empty(num_platforms)
     for cell in range(num_cells):
         total = 0.0
         for platform in range(num_platforms - 1, -1, -1):
-            east_m, north_m = cells_m[cell, 0] - platforms_m[platform, 0], cells_m[cell, 1] - platforms_m[platform, 1]
+            east_m = cells_m[cell, 0] - platforms_m[platform, 0]
+            north_m = cells_m[cell, 1] - platforms_m[platform, 1]
             ground_m = math.sqrt(east_m**2 + north_m**2)
             gain[platform] = air_gain(
                 sampler.gain_table, ground_m, platforms_m[platform, 2], sampler.path_loss_exponent
@@ -254,7 +264,9 @@ def _price_links(
             sinr = gain[platform] / (earlier_gain + later_gain[platform])
             earlier_gain += gain[platform]
             rate_bps[cell, platform] = rate_bps[cell, 0]
-            bandwidth_hz[cell, platform], allowed[cell, platform] = sinr, sinr >= sampler.min_sinr
-    link_hz, link_bps = bandwidth_hz.reshape(-1), rate_bps.reshape(-1)
+            bandwidth_hz[cell, platform] = sinr
+            allowed[cell, platform] = sinr >= sampler.min_sinr
+    link_hz = bandwidth_hz.reshape(-1)
+    link_bps = rate_bps.reshape(-1)
     for link in range(len(link_hz)):  # a loop of its own, so that the logarithms use SIMD
         link_hz[link] = min(link_bps[link] / log2_1p(max(link_hz[link], 1e-200)), LARGEST)

@@ -1,4 +1,4 @@
-"""The worth and feasibility of an association, in plain NumPy."""
+"""The objective and feasibility of an association, in plain NumPy."""
 
 from typing import Any
 
@@ -13,7 +13,8 @@ def served_links(instance: Any, solution: Any) -> tuple[np.ndarray, np.ndarray]:
     """The rows of `allowed` that a solution serves, and their platforms."""
     num_rows, num_platforms = instance.allowed.shape
     require_shape("platform", solution.platform, num_rows)
-    if (highest := solution.platform.max()) >= num_platforms:
+    highest = solution.platform.max()
+    if highest >= num_platforms:
         raise SkyhaulError(f"platform holds {highest}, but this instance's platforms are 0 to {num_platforms - 1}.")
     rows = np.flatnonzero(solution.platform != UNSERVED)
     return rows, solution.platform[rows]
@@ -21,7 +22,8 @@ def served_links(instance: Any, solution: Any) -> tuple[np.ndarray, np.ndarray]:
 
 def score(instance: AssociationInstance, solution: AssociationSolution) -> Score:
     """The cells or bit/s served. Violations: `link`, `backhaul`, `bandwidth` and `links`."""
-    (cells, platforms), num_platforms = served_links(instance, solution), instance.num_platforms
+    cells, platforms = served_links(instance, solution)
+    num_platforms = instance.num_platforms
     rate_bps = float(instance.rate_bps[cells, platforms].sum())
     bandwidth_hz = np.bincount(platforms, instance.bandwidth_hz[cells, platforms], num_platforms)
     links = np.bincount(platforms, minlength=num_platforms)

@@ -45,21 +45,27 @@ def against(amount: float, other: float) -> float:
 @inlined
 def _drop_misfits(links: Links, state: State, seen: Observation, progress: Progress, row: int, closed: int) -> None:
     """Keep the links that fit what is left and do not belong to the cell just closed."""
-    num_platforms, kept, free_bps = np.uint32(links.allowed.shape[2]), np.uint32(0), state.free_backhaul_bps[row]
-    fitting, free_links, free_hz = state.fitting[row], state.free_links[row], state.free_bandwidth_hz[row]
+    num_platforms = np.uint32(links.allowed.shape[2])
+    kept = np.uint32(0)
+    free_bps = state.free_backhaul_bps[row]
+    fitting = state.fitting[row]
+    free_links = state.free_links[row]
+    free_hz = state.free_bandwidth_hz[row]
     rate_bps = links.rate_bps[row]
     bandwidth_hz = links.bandwidth_hz[row]
     features = seen.links[row]
     mask = progress.mask[row]
     for place in range(state.num_fitting[row]):
-        cell, platform = fitting[place, 0], fitting[place, 1]
+        cell = fitting[place, 0]
+        platform = fitting[place, 1]
         if (
             (cell != closed)
             & (free_links[platform] > 0)
             & (rate_bps[cell, platform] <= free_bps)
             & (bandwidth_hz[cell, platform] <= free_hz[platform])
         ):
-            fitting[kept, 0], fitting[kept, 1] = cell, platform
+            fitting[kept, 0] = cell
+            fitting[kept, 1] = platform
             kept = np.uint32(kept + 1)
         else:
             mask[cell * num_platforms + platform] = False
@@ -76,19 +82,28 @@ def _observe(limits: Limits, links: Links, state: State, seen: Observation, row:
     fitting = state.fitting[row]
     features = seen.links[row]
     platform_hz = state.free_bandwidth_hz[row]
-    link_bps, link_hz = links.rate_bps[row], links.bandwidth_hz[row]
-    free_bps, num_fitting = state.free_backhaul_bps[row], np.uint32(state.num_fitting[row])
+    link_bps = links.rate_bps[row]
+    link_hz = links.bandwidth_hz[row]
+    free_bps = state.free_backhaul_bps[row]
+    num_fitting = np.uint32(state.num_fitting[row])
     for platform in range(num_platforms):
         wanted[platform, _LINKS] = wanted[platform, _HERTZ] = wanted[platform, _RATE] = 0
-    open_cells, open_demand_bps, first, per_free_bps = 0, 0.0, np.uint32(0), 1 / (free_bps + TINY)
+    open_cells = 0
+    open_demand_bps = 0.0
+    first = np.uint32(0)
+    per_free_bps = 1 / (free_bps + TINY)
     while first < num_fitting:
-        cell, end, least_hz = fitting[first, 0], first, np.inf
+        cell = fitting[first, 0]
+        end = first
+        least_hz = np.inf
         while end < num_fitting and fitting[end, 0] == cell:
-            least_hz, end = min(least_hz, link_hz[cell, fitting[end, 1]]), np.uint32(end + 1)
+            least_hz = min(least_hz, link_hz[cell, fitting[end, 1]])
+            end = np.uint32(end + 1)
         share = 1 / (end - first)  # a cell's demand is spread over its options
         for place in range(first, end):
             platform = fitting[place, 1]
-            rate_bps, bandwidth_hz = link_bps[cell, platform], link_hz[cell, platform]
+            rate_bps = link_bps[cell, platform]
+            bandwidth_hz = link_hz[cell, platform]
             features[cell, platform, LINK.bandwidth_of_free] = bandwidth_hz / (platform_hz[platform] + TINY)
             features[cell, platform, LINK.rate_of_free] = rate_bps * per_free_bps
             features[cell, platform, LINK.share_of_options] = share
@@ -97,10 +112,12 @@ def _observe(limits: Limits, links: Links, state: State, seen: Observation, row:
             wanted[platform, _HERTZ] += share * bandwidth_hz
             wanted[platform, _RATE] += share * rate_bps
             open_demand_bps += share * rate_bps
-        open_cells, first = open_cells + 1, end
+        open_cells += 1
+        first = end
 
     for platform in range(num_platforms):
-        free_hz, free_links = state.free_bandwidth_hz[row, platform], state.free_links[row, platform]
+        free_hz = state.free_bandwidth_hz[row, platform]
+        free_links = state.free_links[row, platform]
         seen.platforms[row, platform, PLATFORM.free_bandwidth] = free_hz / (
             limits.max_bandwidth_hz[row, platform] + TINY
         )
@@ -130,20 +147,26 @@ def start(limits: Limits, links: Links, state: State, seen: Observation, progres
         for platform in range(num_platforms):
             state.free_bandwidth_hz[row, platform] = limits.max_bandwidth_hz[row, platform]
             state.free_links[row, platform] = limits.max_links[row, platform]
-        count, top_bps = 0, TINY
+        count = 0
+        top_bps = TINY
         for cell in range(num_cells):
             state.platform[row, cell] = UNSERVED
             for platform in range(num_platforms):
                 progress.mask[row, cell * num_platforms + platform] = links.allowed[row, cell, platform]
                 if links.allowed[row, cell, platform]:
-                    state.fitting[row, count, 0], state.fitting[row, count, 1] = cell, platform
-                    count, top_bps = count + 1, max(top_bps, links.rate_bps[row, cell, platform])
-        state.num_fitting[row], state.top_rate_bps[row] = count, top_bps
+                    state.fitting[row, count, 0] = cell
+                    state.fitting[row, count, 1] = platform
+                    count += 1
+                    top_bps = max(top_bps, links.rate_bps[row, cell, platform])
+        state.num_fitting[row] = count
+        state.top_rate_bps[row] = top_bps
         _drop_misfits(links, state, seen, progress, row, UNSERVED)
 
         for place in range(state.num_fitting[row]):
-            cell, platform = state.fitting[row, place, 0], state.fitting[row, place, 1]
-            rate_bps, bandwidth_hz = links.rate_bps[row, cell, platform], links.bandwidth_hz[row, cell, platform]
+            cell = state.fitting[row, place, 0]
+            platform = state.fitting[row, place, 1]
+            rate_bps = links.rate_bps[row, cell, platform]
+            bandwidth_hz = links.bandwidth_hz[row, cell, platform]
             seen.links[row, cell, platform, LINK.fits] = 1
             seen.links[row, cell, platform, LINK.value] = 1 if limits.counts_cells else rate_bps / top_bps
             seen.links[row, cell, platform, LINK.rate] = rate_bps / top_bps

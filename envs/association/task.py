@@ -34,7 +34,8 @@ class AssociationTask(Task):
         if example is None:
             self._scenario = Scenario(config)
         sized = example or self._scenario
-        cells, platforms = sized.num_cells, sized.num_platforms
+        cells = sized.num_cells
+        platforms = sized.num_platforms
         self._limits = empty_limits(batch, platforms, (example or config).objective)
         set_limits(self._limits, slice(None), config)
         self._links = empty_links(batch, cells, platforms)
@@ -57,7 +58,8 @@ class AssociationTask(Task):
         self.quantity = "cells served" if self._limits.counts_cells else "sum rate"
         super().__init__(config, batch, observation, spaces.Discrete(cells * platforms + 1), self.unit.size)
         arrays = self._limits, self._links, self._state, observation, self.progress
-        self._start, self._step = PartialKernel(step.start, *arrays), PartialKernel(step.step, *arrays)
+        self._start = PartialKernel(step.start, *arrays)
+        self._step = PartialKernel(step.step, *arrays)
 
     def draw(self, rows: np.ndarray) -> None:
         if self.has_loaded:
@@ -66,7 +68,8 @@ class AssociationTask(Task):
 
     def load(self, row: int, prepared: AssociationInstance) -> None:
         links = self._links
-        links.rate_bps[row], links.bandwidth_hz[row] = prepared.rate_bps, prepared.bandwidth_hz
+        links.rate_bps[row] = prepared.rate_bps
+        links.bandwidth_hz[row] = prepared.bandwidth_hz
         links.allowed[row] = prepared.allowed
         set_limits(self._limits, row, prepared)
 

@@ -154,7 +154,10 @@ def scaled(
 
     An RRH without fronthaul can send nothing, so it gets no power and a cost that no solver has to treat apart.
     """
-    even_w, cost, least_bps, top_bps = np.empty(len(power_w)), np.empty(len(power_w)), bandwidth_hz * 1e-30, 0.0
+    even_w = np.empty(len(power_w))
+    cost = np.empty(len(power_w))
+    least_bps = bandwidth_hz * 1e-30
+    top_bps = 0.0
     for rate_bps in fronthaul_bps:
         top_bps = max(top_bps, rate_bps)
     for rrh, rate_bps in enumerate(fronthaul_bps):

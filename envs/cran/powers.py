@@ -14,7 +14,8 @@ from ...core.kernels.compiled import inlined, kernel, no_refcount, vectorised
 from ...core.kernels.simd_math import LN2, log, log2_1p
 
 _BARRIERS = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7)
-_NEWTON_STEPS, _HALVINGS = 50, 40
+_NEWTON_STEPS = 50
+_HALVINGS = 40
 
 
 class Selection(NamedTuple):
@@ -26,31 +27,35 @@ class Selection(NamedTuple):
 
 
 @inlined
-def priced_value(worth: float, strength: float) -> float:
+def priced_value(net_weight: float, strength: float) -> float:
     """A sub-channel's best rate value less its power bill (the paper's Proposition 4.1).
 
-    `worth` is the user's weight less the fronthaul price of the RRHs; `strength` sums their SNRs over their prices.
+    `net_weight` is the user's weight less the RRHs' fronthaul fees; `strength` sums their SNRs over their prices.
     """
-    level = max(worth * strength * (1 / LN2), 1.0)  # 1 + SNR
-    return worth * log(level) * (1 / LN2) - (level - 1) / max(strength, 1e-300)
+    level = max(net_weight * strength * (1 / LN2), 1.0)  # 1 + SNR
+    return net_weight * log(level) * (1 / LN2) - (level - 1) / max(strength, 1e-300)
 
 
 @no_refcount
 def rank_subchannel(weight: np.ndarray, cost: np.ndarray, order: np.ndarray, subchannel: int) -> None:
     """Add the next sub-channel to `order`, which runs by falling weight over cost and keeps ties in sequence."""
-    place, own_weight, own_cost = np.uint32(subchannel), weight[subchannel], cost[subchannel]
+    place = np.uint32(subchannel)
+    new_weight = weight[subchannel]
+    new_cost = cost[subchannel]
     while place:
         before = np.uint32(order[np.uint32(place - 1)])
-        if not weight[before] * own_cost < own_weight * cost[before]:
+        if not weight[before] * new_cost < new_weight * cost[before]:
             break
-        order[place], place = before, np.uint32(place - 1)
+        order[place] = before
+        place = np.uint32(place - 1)
     order[place] = subchannel
 
 
 @no_refcount
 def trim_rates(weight: np.ndarray, cost: np.ndarray, order: np.ndarray, rate: np.ndarray, count: int) -> float:
-    """Cut the first `count` rates to their share of the fronthaul, the least valuable first. Returns their worth."""
-    time_left, total = float(count), 0.0
+    """Cut the first `count` rates to their share of the fronthaul, the least valuable first. Returns their value."""
+    time_left = float(count)
+    total = 0.0
     for place in range(count):
         subchannel = np.uint32(order[place])
         if cost[subchannel] * rate[subchannel] > time_left:
@@ -69,7 +74,9 @@ def repair(selection: Selection, power: np.ndarray, count: int, fill: bool) -> f
     RRHs over budget are scaled down to it, and with `fill` those under it up. Returns the mean weighted rate.
     """
     num_rrhs, num_subchannels = power.shape
-    amplitude, rate, order = np.zeros(count), np.empty(count), np.zeros(count, np.int64)
+    amplitude = np.zeros(count)
+    rate = np.empty(count)
+    order = np.zeros(count, np.int64)
     for rrh in range(num_rrhs):
         spent = 0.0
         for subchannel in range(count):
@@ -95,7 +102,8 @@ def repair(selection: Selection, power: np.ndarray, count: int, fill: bool) -> f
 def dual_value(selection: Selection, prices: np.ndarray, strength: np.ndarray) -> float:
     """The dual function of a selection. It fills `strength` [subchannels] for `priced_powers`."""
     snr, weight, cost = selection
-    total, fronthaul_price = 0.0, prices[0]
+    total = 0.0
+    fronthaul_price = prices[0]
     strength[:] = 0
     for rrh in range(len(snr)):
         cheapness = 1 / prices[1 + rrh]
@@ -115,7 +123,9 @@ def priced_powers(
 ) -> None:
     """The closed-form powers at these prices, and each limit's slack under them: the dual's gradient."""
     snr, weight, cost = selection
-    num_subchannels, fronthaul_price, load = len(strength), prices[0], 0.0
+    num_subchannels = len(strength)
+    fronthaul_price = prices[0]
+    load = 0.0
     common = np.empty(num_subchannels)
     for subchannel in range(num_subchannels):
         level = max((weight[subchannel] - fronthaul_price * cost[subchannel]) * strength[subchannel] * (1 / LN2), 1.0)
@@ -123,7 +133,8 @@ def priced_powers(
         common[subchannel] = (level - 1) / max(strength[subchannel] ** 2, 1e-300)
     slack[0] = 1 - load / (LN2 * num_subchannels)
     for rrh in range(len(snr)):
-        spent, cheapness = 0.0, 1 / prices[1 + rrh] ** 2
+        spent = 0.0
+        cheapness = 1 / prices[1 + rrh] ** 2
         for subchannel in range(num_subchannels):
             power[rrh, subchannel] = common[subchannel] * snr[rrh, subchannel] * cheapness
             spent += power[rrh, subchannel]
@@ -136,16 +147,20 @@ def _curvature(
 ) -> None:
     """The lower triangle of the dual's Hessian, with rows and columns scaled by the prices."""
     snr, weight, cost = selection
-    num_subchannels, fronthaul_price, own = len(strength), prices[0], 0.0
-    cross, joint = np.empty(num_subchannels), np.empty(num_subchannels)
+    num_subchannels = len(strength)
+    fronthaul_price = prices[0]
+    fronthaul_term = 0.0
+    cross = np.empty(num_subchannels)
+    joint = np.empty(num_subchannels)
     for subchannel in range(num_subchannels):
         height = (weight[subchannel] - fronthaul_price * cost[subchannel]) * (1 / LN2)
         active = height * strength[subchannel] > 1
-        inverse, expense = 1 / strength[subchannel] if active else 0.0, fronthaul_price * cost[subchannel] * (1 / LN2)
-        own += expense * expense / height if active else 0.0
+        inverse = 1 / strength[subchannel] if active else 0.0
+        expense = fronthaul_price * cost[subchannel] * (1 / LN2)
+        fronthaul_term += expense * expense / height if active else 0.0
         cross[subchannel] = expense * inverse
         joint[subchannel] = (2 * inverse - height) * inverse * inverse
-    hessian[0, 0] = own / num_subchannels
+    hessian[0, 0] = fronthaul_term / num_subchannels
     for rrh in range(len(snr)):
         total = 0.0
         for subchannel in range(num_subchannels):
@@ -203,8 +218,11 @@ def best_powers_and_prices(selection: Selection, power: np.ndarray, final_prices
         return 0.0
     prices = np.full(1 + num_rrhs, 0.5 * top_weight / num_rrhs)
     prices[0] = top_ratio / 2
-    trial, slack, step = prices.copy(), prices.copy(), prices.copy()
-    strength, hessian = np.empty(num_subchannels), np.empty((len(prices), len(prices)))
+    trial = prices.copy()
+    slack = prices.copy()
+    step = prices.copy()
+    strength = np.empty(num_subchannels)
+    hessian = np.empty((len(prices), len(prices)))
     value = dual_value(selection, prices, strength)
     priced_powers(selection, prices, strength, power, slack)
     for share in _BARRIERS:
@@ -214,7 +232,8 @@ def best_powers_and_prices(selection: Selection, power: np.ndarray, final_prices
             for limit in range(len(prices)):
                 step[limit] = barrier - slack[limit] * prices[limit]
             _solve_shifted(hessian, barrier, step)  # now relative to the prices
-            descent, length = 0.0, 1.0
+            descent = 0.0
+            length = 1.0
             for limit in range(len(prices)):
                 descent += (barrier - slack[limit] * prices[limit]) * step[limit]
                 length = min(length, -0.9 / step[limit]) if step[limit] < 0 else length

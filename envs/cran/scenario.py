@@ -58,8 +58,10 @@ class Scenario:
 
     def __init__(self, config: CranConfig) -> None:
         region = config.read_region()
-        self.num_users, self.num_rrhs = config.count(region, "users_file"), config.count(region, "rrhs_file")
-        self.num_subchannels, self.bandwidth_hz = config.num_subchannels, config.bandwidth_hz
+        self.num_users = config.count(region, "users_file")
+        self.num_rrhs = config.count(region, "rrhs_file")
+        self.num_subchannels = config.num_subchannels
+        self.bandwidth_hz = config.bandwidth_hz
         check_size(self.num_users, self.num_rrhs, self.num_subchannels)
         if config.user_weights is not None and len(config.user_weights) != self.num_users:
             raise SkyhaulError(f"user_weights lists {len(config.user_weights)} weights for {self.num_users} users.")
@@ -139,7 +141,8 @@ def _draw_taps(
 
     Returns impulse responses [subchannels][users][rrhs], padded with zeros, and the mean gains' roots [users][rrhs].
     """
-    rrhs_m, users_m = channels.rrhs_m[row], channels.users_m[row]
+    rrhs_m = channels.rrhs_m[row]
+    users_m = channels.users_m[row]
     _place(sampler, open_stream(seed, _RRHS), sampler.rrh_pool, rrhs_m)
     sites = _place(sampler, open_stream(seed, _USERS), sampler.user_pool, users_m)
     processor_east_m = sampler.width_m / 2 - sampler.processor_distance_m

@@ -1,4 +1,4 @@
-"""The worth and feasibility of a C-RAN allocation, in plain NumPy."""
+"""The objective and feasibility of a C-RAN allocation, in plain NumPy."""
 
 import numpy as np
 
@@ -17,10 +17,12 @@ def score(instance: CranInstance, solution: CranSolution) -> Score:
     """The weighted sum rate in bit/s. Violations: `fronthaul` and `power`, and a third if tiny powers are to blame."""
     num_users, num_rrhs, num_subchannels = instance.gain.shape
     require_shape("power_w", solution.power_w, num_rrhs, num_subchannels)
-    if (highest := solution.user.max()) >= num_users:
+    highest = solution.user.max()
+    if highest >= num_users:
         raise SkyhaulError(f"user holds {highest}, but this instance's users are 0 to {num_users - 1}.")
     used = np.flatnonzero(solution.user != IDLE)
-    users, power_w = solution.user[used], solution.power_w[:, used]
+    users = solution.user[used]
+    power_w = solution.power_w[:, used]
     snr = np.sqrt(instance.gain[users, :, used].T * power_w).sum(axis=0) ** 2
     rate_bps = instance.bandwidth_hz / num_subchannels * np.log1p(snr) / np.log(2)
     user_rate_bps = np.bincount(users, rate_bps, num_users)

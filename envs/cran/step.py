@@ -59,20 +59,24 @@ def scale(
 ) -> None:
     """Put an instance, with its gains as [subchannels][users][rrhs], into a row."""
     even_w, cost = scaled(power_w, fronthaul_bps, bandwidth_hz, len(gain))
-    link_w, gains = np.empty(problem.snr.shape[2]), gain.reshape(problem.snr.shape[1:])
+    link_w = np.empty(problem.snr.shape[2])
+    gains = gain.reshape(problem.snr.shape[1:])
     for link in range(len(link_w)):
-        link_w[link], problem.cost[row, link % len(cost)] = even_w[link % len(cost)], cost[link % len(cost)]
+        link_w[link] = even_w[link % len(cost)]
+        problem.cost[row, link % len(cost)] = cost[link % len(cost)]
     for subchannel in range(len(gains)):
-        snr, own = problem.snr[row, subchannel], gains[subchannel]
+        snr = problem.snr[row, subchannel]
+        link_gains = gains[subchannel]
         for link in range(len(link_w)):
-            snr[link] = own[link] * link_w[link]
+            snr[link] = link_gains[link] * link_w[link]
     problem.bandwidth_hz[row] = bandwidth_hz
 
 
 @vectorised
 def _observe_links(next_snr: np.ndarray, later_snr: np.ndarray, subchannels_later: int, seen: np.ndarray) -> None:
     """Show the next sub-channel, and the mean of those after it."""
-    num_links, per_subchannel = len(next_snr), 1 / subchannels_later if subchannels_later else 0.0
+    num_links = len(next_snr)
+    per_subchannel = 1 / subchannels_later if subchannels_later else 0.0
     for link in range(num_links):
         later_snr[link] = max(later_snr[link] - next_snr[link], 0.0)
         seen[LINK.now * num_links + link] = min(log2_1p(next_snr[link]) * 0.2, HIGHEST_FEATURE)
@@ -83,7 +87,8 @@ def _observe_links(next_snr: np.ndarray, later_snr: np.ndarray, subchannels_late
 @inlined
 def _observe(problem: Problem, state: State, seen: Observation, progress: Progress, row: int, per: float) -> None:
     """Show the state after a step, with power and load as sums times `per`."""
-    done, num_subchannels = state.done[row], problem.snr.shape[1]
+    done = state.done[row]
+    num_subchannels = problem.snr.shape[1]
     progress.terminated[row] = done == num_subchannels
     links = seen.links[row].reshape(-1)
     if done == num_subchannels:
@@ -106,7 +111,8 @@ def start(problem: Problem, state: State, seen: Observation, progress: Progress,
         for snr in problem.snr[row]:
             for link in range(len(snr)):
                 later_snr[link] += snr[link]
-        least_cost, top_weight = np.inf, 1e-300
+        least_cost = np.inf
+        top_weight = 1e-300
         for cost in problem.cost[row]:
             least_cost = min(least_cost, cost)
         # Were the capacity alone cut to its range, one very fast fronthaul would make all others look slow.
@@ -150,12 +156,14 @@ def step_selection(
     """Give the next sub-channel a user and RRHs, and value all decided so far."""
     num_rrhs, num_subchannels = state.power.shape[1:]
     for row in rows:
-        subchannel, user = state.done[row], actions[row, 0]
+        subchannel = state.done[row]
+        user = actions[row, 0]
         total_snr = cost = 0.0
         for rrh in range(num_rrhs):
             snr = problem.snr[row, subchannel, user * num_rrhs + rrh] * actions[row, 1 + rrh]
             selected.snr[row, rrh, subchannel] = snr
-            total_snr, cost = total_snr + snr, cost + problem.cost[row, rrh] * (snr > 0)
+            total_snr += snr
+            cost += problem.cost[row, rrh] * (snr > 0)
         per_snr = 1 / max(total_snr, 1e-300)
         root_per_snr = math.sqrt(per_snr)
         for rrh in range(num_rrhs):
@@ -163,9 +171,14 @@ def step_selection(
             state.power[row, rrh, subchannel] = snr * per_snr
             state.spent[row, rrh] += snr * per_snr
             selected.amplitude[row, rrh, subchannel] = snr * root_per_snr
-        weights, costs, order, done = selected.weight[row], selected.cost[row], selected.order[row], subchannel + 1
-        weights[subchannel], costs[subchannel] = problem.weight[row, user], cost
-        state.user[row, subchannel], state.done[row] = user, done
+        weights = selected.weight[row]
+        costs = selected.cost[row]
+        order = selected.order[row]
+        done = subchannel + 1
+        weights[subchannel] = problem.weight[row, user]
+        costs[subchannel] = cost
+        state.user[row, subchannel] = user
+        state.done[row] = done
         rank_subchannel(weights, costs, order, subchannel)
 
         rate = selected.rate[row]
@@ -186,7 +199,8 @@ def step_power(
     num_rrhs, num_subchannels = state.power.shape[1:]
     num_users = problem.weight.shape[1]
     for row in rows:
-        subchannel, user = state.done[row], 0
+        subchannel = state.done[row]
+        user = 0
         for other in range(num_users):
             user = other if actions[row, other] > actions[row, user] else user
         amplitude = cost = 0.0
@@ -194,15 +208,19 @@ def step_power(
             snr = problem.snr[row, subchannel, user * num_rrhs + rrh]
             left = max(num_subchannels - state.spent[row, rrh], 0.0) if snr > 0 else 0.0
             power = state.power[row, rrh, subchannel] = min(max(actions[row, num_users + rrh], 0.0) ** 2, left)
-            amplitude, cost = amplitude + math.sqrt(snr * power), cost + problem.cost[row, rrh] * (power > 0)
-        rate, time_left, scale = log2_1p(amplitude**2), max(num_subchannels - state.load[row], 0.0), 1.0
+            amplitude += math.sqrt(snr * power)
+            cost += problem.cost[row, rrh] * (power > 0)
+        rate = log2_1p(amplitude**2)
+        time_left = max(num_subchannels - state.load[row], 0.0)
+        scale = 1.0
         if cost * rate > time_left:
             rate = time_left / cost
             scale = math.expm1(rate * LN2) / amplitude**2
         for rrh in range(num_rrhs):
             state.power[row, rrh, subchannel] *= scale
             state.spent[row, rrh] += state.power[row, rrh, subchannel]
-        state.user[row, subchannel], state.done[row] = user, subchannel + 1
+        state.user[row, subchannel] = user
+        state.done[row] = subchannel + 1
         state.load[row] += cost * rate
         progress.objective[row] += problem.weight[row, user] * rate * problem.bandwidth_hz[row] / num_subchannels
         _observe(problem, state, seen, progress, row, 1 / num_subchannels)

@@ -41,7 +41,9 @@ class CranTask(Task):
         if example is None:
             self._scenario = Scenario(config)
         source = example or self._scenario
-        users, rrhs, subchannels = source.num_users, source.num_rrhs, source.num_subchannels
+        users = source.num_users
+        rrhs = source.num_rrhs
+        subchannels = source.num_subchannels
         self._channels = empty_channels(batch, users, rrhs, subchannels)
         self._problem = step.Problem(batch(subchannels, users * rrhs), batch(rrhs), self._channels.weight, batch())
         self._state = step.State(
@@ -71,7 +73,8 @@ class CranTask(Task):
         action_space = powers if config.action == "power" else spaces.MultiDiscrete([users] + [2] * rrhs)
         super().__init__(config, batch, observation, action_space, source.bandwidth_hz)
         arrays = self._problem, self._state, observation, self.progress
-        self._scale, self._start = PartialKernel(step.scale, self._problem), PartialKernel(step.start, *arrays)
+        self._scale = PartialKernel(step.scale, self._problem)
+        self._start = PartialKernel(step.start, *arrays)
         self._step = (
             PartialKernel(step.step_power, *arrays)
             if config.action == "power"
@@ -79,7 +82,8 @@ class CranTask(Task):
         )
 
     def draw(self, rows: np.ndarray) -> None:
-        scenario, channels = self._scenario, self._channels
+        scenario = self._scenario
+        channels = self._channels
         for row, seed in zip(rows.tolist(), self.seeds[rows].tolist(), strict=True):
             scenario.draw(channels, row, seed)
             self._scale(row, channels.gain[row], channels.fronthaul_bps[row], scenario.power_w, scenario.bandwidth_hz)
@@ -108,7 +112,8 @@ class CranTask(Task):
         return why_empty(instance, self._drawing_config)
 
     def solution(self, row: int) -> CranSolution:
-        power, selected = self._state.power[row].copy(), self._selected
+        power = self._state.power[row].copy()
+        selected = self._selected
         if self.config.action == "selection" and not self.progress.terminated[row]:
             selection = Selection(selected.snr[row], selected.weight[row], selected.cost[row])
             repair(selection, power, self._state.done[row], True)

@@ -20,7 +20,9 @@ popcount: Any = intrinsic(_emit_popcount) if IS_COMPILING else lambda word: (int
 @inlined
 def count_common(one: np.ndarray, one_row: int, other: np.ndarray, other_row: int) -> int:
     """How many items two sets share."""
-    count, left, right = 0, np.uint32(one_row), np.uint32(other_row)
+    count = 0
+    left = np.uint32(one_row)
+    right = np.uint32(other_row)
     for word in range(one.shape[1]):
         count += popcount(one[left, word] & other[right, word])
     return count
@@ -61,18 +63,24 @@ def fill_first(words: np.ndarray, count: int) -> None:
 @kernel
 def mark_in_range(sites_m: np.ndarray, radius_m: np.ndarray, items_m: np.ndarray, cover: np.ndarray) -> None:
     """Set each site's row of `cover` to the items [2][items] within its radius."""
-    block_m, is_near = np.empty(128), np.empty(64, np.uint8)  # of a fixed length, which the compiler unrolls
+    block_m = np.empty(128)  # of a fixed length, so that the compiler unrolls its loops
+    is_near = np.empty(64, np.uint8)
     eights = is_near.view(np.uint64)
     for word in range(cover.shape[1]):
-        south_edge_m, north_edge_m = np.inf, -np.inf
+        south_edge_m = np.inf
+        north_edge_m = -np.inf
         for item in range(64):
             block_m[item] = block_m[64 + item] = np.inf
         for item in range(min(64, items_m.shape[1] - 64 * word)):
             listed = np.uint32(64 * word + item)
             block_m[item], block_m[64 + item] = items_m[0, listed], items_m[1, listed]
-            south_edge_m, north_edge_m = min(south_edge_m, items_m[1, listed]), max(north_edge_m, items_m[1, listed])
+            south_edge_m = min(south_edge_m, items_m[1, listed])
+            north_edge_m = max(north_edge_m, items_m[1, listed])
         for site in range(len(sites_m)):
-            x_m, y_m, bits, reach_m2 = sites_m[site, 0], sites_m[site, 1], np.uint64(0), radius_m[site] ** 2
+            x_m = sites_m[site, 0]
+            y_m = sites_m[site, 1]
+            bits = np.uint64(0)
+            reach_m2 = radius_m[site] ** 2
             if max(south_edge_m - y_m, y_m - north_edge_m, 0.0) ** 2 <= reach_m2:  # most rows of a grid are too far
                 for item in range(64):
                     is_near[item] = (block_m[item] - x_m) ** 2 + (block_m[64 + item] - y_m) ** 2 <= reach_m2

@@ -26,8 +26,10 @@ class Demand(NamedTuple):
 
 def empty_demand(batch: Batch, terms: Terms, num_sites: int) -> Demand:
     """Room for a batch of episodes."""
-    words, num_mas = num_words(terms), num_sites - terms.num_parents
-    for_subareas, for_machines = 3 * terms.num_parents, num_mas + terms.num_bans
+    words = num_words(terms)
+    num_mas = num_sites - terms.num_parents
+    for_subareas = 3 * terms.num_parents
+    for_machines = num_mas + terms.num_bans
     return Demand(
         (batch(words, for_subareas, dtype=np.int64), batch(words, for_machines, dtype=np.int64)),
         (batch(for_subareas, dtype=np.int64), batch(for_machines, dtype=np.int64)),
@@ -38,7 +40,8 @@ def empty_demand(batch: Batch, terms: Terms, num_sites: int) -> Demand:
 @kernel
 def _feedable(limit: np.ndarray, ranges: np.ndarray) -> np.ndarray:
     """For each parent of `limit` [parents][children], the union of the `ranges` of the children it has links to."""
-    unions, linked = np.zeros((len(limit), ranges.shape[1]), np.int64), np.zeros(len(ranges) + 3, np.uint32)
+    unions = np.zeros((len(limit), ranges.shape[1]), np.int64)
+    linked = np.zeros(len(ranges) + 3, np.uint32)
     for parent in range(len(limit)):
         count = 0
         for child in range(len(ranges)):
@@ -46,7 +49,10 @@ def _feedable(limit: np.ndarray, ranges: np.ndarray) -> np.ndarray:
             count += limit[parent, child] > 0
         linked[count : count + 3] = linked[max(count - 1, 0)]
         for place in range(0, count, 4):  # four at a time, since the loop over words is short
-            one, two, three, four = linked[place], linked[place + 1], linked[place + 2], linked[place + 3]
+            one = linked[place]
+            two = linked[place + 1]
+            three = linked[place + 2]
+            four = linked[place + 3]
             for word in range(ranges.shape[1]):
                 unions[parent, word] |= ranges[one, word] | ranges[two, word] | ranges[three, word] | ranges[four, word]
     return unions
@@ -62,8 +68,10 @@ def _store(ranges: np.ndarray, areas: np.ndarray, first: int) -> None:
 @kernel
 def survey(graph: Graph, demand: Demand, row: int) -> None:
     """Lay out the areas of a new instance, with no item counted yet."""
-    (parents, num_sites), cover = graph.limit.shape, graph.cover
-    of_subareas, of_machines = demand.areas[SUBAREAS][row], demand.areas[MACHINES][row]
+    parents, num_sites = graph.limit.shape
+    cover = graph.cover
+    of_subareas = demand.areas[SUBAREAS][row]
+    of_machines = demand.areas[MACHINES][row]
     direct = _feedable(graph.limit[:, :parents], cover[:parents])
     _store(cover[:parents], of_subareas, 0)
     _store(direct, of_subareas, parents)
@@ -76,9 +84,12 @@ def survey(graph: Graph, demand: Demand, row: int) -> None:
 @inlined
 def recount(demand: Demand, row: int, kind: int, items: np.ndarray) -> None:
     """Count these unserved items in each area. After the first call of an episode the set may only shrink."""
-    areas, unserved, counted = demand.areas[kind][row], demand.unserved[kind][row], demand.counted[row, kind]
+    areas = demand.areas[kind][row]
+    unserved = demand.unserved[kind][row]
+    counted = demand.counted[row, kind]
     for word in range(len(items)):
-        changed, sign = counted[word] ^ items[word], -1 if counted[word] else 1
+        changed = counted[word] ^ items[word]
+        sign = -1 if counted[word] else 1
         if changed:
             for area in range(len(unserved)):
                 unserved[area] += sign * popcount(areas[word, area] & changed)

@@ -24,7 +24,8 @@ from .forest import (
 )
 from .instance import CLOSED, FIBRE, UNLIMITED
 
-START, UNSEEN = -1, -2
+START = -1
+UNSEEN = -2
 
 
 class Search(NamedTuple):
@@ -41,10 +42,13 @@ class Search(NamedTuple):
 @kernel
 def new_search(graph: Graph, forest: Forest, kind: int) -> Search:
     """A search over the open stations, BANs aside, that serve one kind of item."""
-    rows, count, terms = np.empty((6, len(forest.parent)), np.int64), 0, graph.terms
+    rows = np.empty((6, len(forest.parent)), np.int64)
+    count = 0
+    terms = graph.terms
     first, end = (terms.num_bans, terms.num_parents) if kind == SUBAREAS else (terms.num_parents, len(forest.parent))
     for site in range(first, end):
-        rows[0, count], rows[5, site] = site, UNLIMITED
+        rows[0, count] = site
+        rows[5, site] = UNLIMITED
         count += forest.parent[site] != CLOSED
     return Search(rows[0, :count], rows[1], rows[2], rows[3], rows[4], rows[5])
 
@@ -52,7 +56,9 @@ def new_search(graph: Graph, forest: Forest, kind: int) -> Search:
 @inlined
 def ranges_meet(graph: Graph, one: int, other: int) -> bool:
     """Whether two sites can have an item in common."""
-    sites_m, left, right = graph.sites_m, np.uint32(one), np.uint32(other)
+    sites_m = graph.sites_m
+    left = np.uint32(one)
+    right = np.uint32(other)
     reach_m = (graph.radius_m[left] + graph.radius_m[right]) * (1 + 1e-9)
     return (sites_m[left, 0] - sites_m[right, 0]) ** 2 + (sites_m[left, 1] - sites_m[right, 1]) ** 2 <= reach_m**2
 
@@ -92,12 +98,17 @@ def find_path(graph: Graph, forest: Forest, search: Search) -> int:
     stations, queue, came_from, room, is_handed, unserved = search
     queued = turn = 0
     for site in stations:
-        came_from[site], unserved[site] = UNSEEN, unserved_in_range(graph, forest, site) if unserved[site] else 0
+        came_from[site] = UNSEEN
+        unserved[site] = unserved_in_range(graph, forest, site) if unserved[site] else 0
         if unserved[site]:
-            came_from[site], room[site], is_handed[site], queue[queued] = START, unserved[site], True, site
+            came_from[site] = START
+            room[site] = unserved[site]
+            is_handed[site] = True
+            queue[queued] = site
             queued += 1
     while turn < queued:
-        site, turn = queue[turn], turn + 1
+        site = queue[turn]
+        turn += 1
         if forest.parent[site] < graph.terms.num_bans and room_upward(graph, forest, site):
             room[site] = min(room[site], room_upward(graph, forest, site))
             return site
@@ -105,7 +116,9 @@ def find_path(graph: Graph, forest: Forest, search: Search) -> int:
             if came_from[other] == UNSEEN:
                 items, is_handed[other] = room_between(graph, forest, site, other)
                 if items:
-                    came_from[other], room[other], queue[queued] = site, min(items, room[site]), other
+                    came_from[other] = site
+                    room[other] = min(items, room[site])
+                    queue[queued] = other
                     queued += 1
     return -1
 
@@ -143,7 +156,8 @@ def open_site(graph: Graph, forest: Forest, site: int, parent: int, was_best: bo
             move_items(forest.served, other, site, graph.cover[site], items)
             add_load(forest, other, -items)
     serve_first_come(graph, forest, site)
-    kind, most_items = kind_served(graph, site), UNLIMITED
+    kind = kind_served(graph, site)
+    most_items = UNLIMITED
     if parent != FIBRE:  # a leaf adds no more than its link carries, nor than it has in range
         most_items = min(capacity(graph, parent, site), count_common(graph.cover, site, graph.cover, site))
         most_items -= forest.load[site]

@@ -9,7 +9,9 @@ from ...core.records import TOLERANCE
 from .bitsets import count_common, fill_first, mark_in_range, move_items
 from .instance import CLOSED, FIBRE, UNLIMITED, DeploymentInstance
 
-SUBAREAS, MACHINES = 0, 1  # kinds of item
+# The kinds of item
+SUBAREAS = 0
+MACHINES = 1
 
 
 class Terms(NamedTuple):
@@ -54,15 +56,17 @@ def num_words(terms: Terms) -> int:
     return (max(terms.num_subareas, terms.num_machines, 1) + 63) // 64
 
 
-def make_terms(given: object, num_bans: int, num_parents: int, num_subareas: int, num_machines: int) -> Terms:
+def make_terms(source: object, num_bans: int, num_parents: int, num_subareas: int, num_machines: int) -> Terms:
     """The terms of a config or an instance."""
-    *limits, budget = (getattr(given, name) for name in Terms._fields[4:])
+    *limits, budget = (getattr(source, name) for name in Terms._fields[4:])
     return Terms(num_bans, num_parents, num_subareas, num_machines, *limits, budget * (1 + TOLERANCE))  # type: ignore[call-arg]
 
 
 def make_graph(instance: DeploymentInstance) -> Graph:
     """An instance as kernels read it."""
-    parents, sites_m, radius_m = instance.num_parents, instance.sites_m, instance.radius_m
+    parents = instance.num_parents
+    sites_m = instance.sites_m
+    radius_m = instance.radius_m
     terms = make_terms(instance, instance.num_bans, parents, len(instance.subarea_xy), len(instance.machine_xy))
     cover = np.empty((len(sites_m), num_words(terms)), np.int64)
     for kind, items_m in ((slice(parents), instance.subarea_xy), (slice(parents, None), instance.machine_xy)):
@@ -74,7 +78,8 @@ def make_graph(instance: DeploymentInstance) -> Graph:
 def new_forest(graph: Graph) -> Forest:
     """The plan with every site closed."""
     sites, words = graph.cover.shape
-    counts, served = np.zeros((4, sites), np.int64), np.zeros((sites + 2, words), np.int64)
+    counts = np.zeros((4, sites), np.int64)
+    served = np.zeros((sites + 2, words), np.int64)
     forest = Forest(counts[0], counts[1], counts[2], counts[3], served, np.zeros(2, np.int64), np.zeros(1))
     clear(graph, forest)
     return forest
@@ -118,7 +123,8 @@ def spare_on_route(graph: Graph, forest: Forest, site: int) -> int:
     """The least spare limit between an open site and its BAN."""
     spare = UNLIMITED
     while forest.parent[site] != FIBRE:
-        spare, site = min(spare, capacity(graph, forest.parent[site], site) - forest.load[site]), forest.parent[site]
+        spare = min(spare, capacity(graph, forest.parent[site], site) - forest.load[site])
+        site = forest.parent[site]
     return spare
 
 
@@ -142,12 +148,14 @@ def can_adopt(graph: Graph, forest: Forest, parent: int) -> bool:
 @no_refcount
 def roomiest_parent(graph: Graph, forest: Forest, site: int) -> int:
     """The legal parent through which a site could send the most; `FIBRE` for a BAN, and `CLOSED` if there is none."""
-    best, most = FIBRE if site < graph.terms.num_bans else CLOSED, -1
+    best = FIBRE if site < graph.terms.num_bans else CLOSED
+    most = -1
     for parent in range(graph.terms.num_parents):
         if graph.limit[parent, site] > 0 and can_adopt(graph, forest, parent):
             room = min(graph.limit[parent, site], spare_on_route(graph, forest, parent))
             if room > most:
-                best, most = parent, room
+                best = parent
+                most = room
     return best
 
 
@@ -171,7 +179,10 @@ def serve_first_come(graph: Graph, forest: Forest, site: int) -> None:
 @no_refcount
 def attach(graph: Graph, forest: Forest, site: int, parent: int) -> None:
     """Open a site under a parent, or a BAN under `FIBRE`, serving nothing yet."""
-    forest.parent[site], forest.load[site], forest.children[site], forest.hops[site] = parent, 0, 0, 0
+    forest.parent[site] = parent
+    forest.load[site] = 0
+    forest.children[site] = 0
+    forest.hops[site] = 0
     forest.served[site] = 0
     forest.spent[0] += graph.cost[site]
     if parent != FIBRE:

@@ -12,7 +12,9 @@ from ..units import UnitChecked
 from .config import MAX_COVERINGS, MAX_ITEMS, MAX_SITES, MachineWeight
 from .slips import slips
 
-CLOSED, FIBRE = -2, -1  # in place of a parent
+# In place of a parent
+CLOSED = -2
+FIBRE = -1
 UNLIMITED = 10**9
 
 
@@ -92,9 +94,11 @@ class DeploymentInstance(UnitChecked):
     @property
     def limit(self) -> np.ndarray:
         """Every link's limit as [parent][site], with 0 where there can be no link."""
-        bans, parents = self.num_bans, self.num_parents
+        bans = self.num_bans
+        parents = self.num_parents
         limit = np.zeros((parents, self.num_sites), np.int64)
-        limit[:bans, bans:parents], limit[:bans, parents:] = self.ban_sbs_limit, self.ban_ma_limit
+        limit[:bans, bans:parents] = self.ban_sbs_limit
+        limit[:bans, parents:] = self.ban_ma_limit
         limit[bans:, bans:parents] = self.sbs_sbs_limit
         np.fill_diagonal(limit, 0)
         return limit.clip(max=UNLIMITED)
@@ -132,6 +136,8 @@ def check_size(num_sites: int, num_subareas: int, num_machines: int) -> None:
 def hops_to_fibre(parent: np.ndarray) -> np.ndarray:
     """Each site's links to its BAN; -1 where parents do not lead to one."""
     hops = np.where(parent == FIBRE, 0, -1)
-    while (found := (hops < 0) & (parent >= 0) & (hops[parent.clip(0)] >= 0)).any():
-        hops[found] = hops[parent[found]] + 1
-    return hops
+    while True:
+        is_next = (hops < 0) & (parent >= 0) & (hops[parent.clip(0)] >= 0)
+        if not is_next.any():
+            return hops
+        hops[is_next] = hops[parent[is_next]] + 1

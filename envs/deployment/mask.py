@@ -18,10 +18,12 @@ def mask_start(terms: Terms, mask: np.ndarray, legal_parents: np.ndarray) -> Non
 @no_refcount
 def mask_parent(graph: Graph, forest: Forest, parent: int, mask: np.ndarray, legal_parents: np.ndarray) -> None:
     """Bring up to date the actions that open a site under this parent."""
-    (parents, num_sites), adopts = graph.limit.shape, can_adopt(graph, forest, parent)
+    parents, num_sites = graph.limit.shape
+    adopts = can_adopt(graph, forest, parent)
     for site in range(num_sites):
         if graph.limit[parent, site] > 0:
-            legal, action = adopts & can_afford(graph, forest, site), np.uint32(site * parents + parent)
+            legal = adopts & can_afford(graph, forest, site)
+            action = np.uint32(site * parents + parent)
             legal_parents[site] += int(legal) - int(mask[action])
             mask[action] = legal
 
@@ -29,10 +31,12 @@ def mask_parent(graph: Graph, forest: Forest, parent: int, mask: np.ndarray, leg
 @inlined
 def mask_sites(graph: Graph, forest: Forest, mask: np.ndarray, legal_parents: np.ndarray, openable: np.ndarray) -> bool:
     """Mask the sites that are open or too dear. Returns whether any can still be opened."""
-    parents, found = graph.terms.num_parents, False
+    parents = graph.terms.num_parents
+    any_openable = False
     for site in range(len(legal_parents)):
         if (legal_parents[site] > 0) & (not can_afford(graph, forest, site)):
             mask[site * parents : (site + 1) * parents] = False
             legal_parents[site] = 0
-        openable[site], found = legal_parents[site] > 0, found | (legal_parents[site] > 0)
-    return found
+        openable[site] = legal_parents[site] > 0
+        any_openable |= legal_parents[site] > 0
+    return any_openable

@@ -25,25 +25,32 @@ def _place_around(
     """Place each point within reach of a random centre, and inside the area."""
     for point in range(len(points_m)):
         while True:
-            centre, (east_m, north_m) = below(stream, len(centres_m)), in_disc(stream, reach_m)
-            x_m, y_m = centres_m[centre, 0] + east_m, centres_m[centre, 1] + north_m
+            centre = below(stream, len(centres_m))
+            east_m, north_m = in_disc(stream, reach_m)
+            x_m = centres_m[centre, 0] + east_m
+            y_m = centres_m[centre, 1] + north_m
             if 0 <= x_m <= sampler.width_m and 0 <= y_m <= sampler.depth_m:
-                points_m[point, 0], points_m[point, 1] = x_m, y_m
+                points_m[point, 0] = x_m
+                points_m[point, 1] = y_m
                 break
 
 
 @kernel
 def _subareas_in_range(stations_m: np.ndarray, radius_m: float, side_m: float, subareas_m: np.ndarray) -> int:
     """List the squares of a grid whose centres some station reaches, and return how many there are."""
-    count, rivals = 0, np.empty(len(stations_m), np.int64)
+    count = 0
+    rivals = np.empty(len(stations_m), np.int64)
     for station in range(len(stations_m)):
-        x_m, y_m, num_rivals = stations_m[station, 0], stations_m[station, 1], 0
+        x_m = stations_m[station, 0]
+        y_m = stations_m[station, 1]
+        num_rivals = 0
         for other in range(station):  # those that may have listed a square already
             rivals[num_rivals] = other
             num_rivals += (stations_m[other, 0] - x_m) ** 2 + (stations_m[other, 1] - y_m) ** 2 <= (2 * radius_m) ** 2
         for row in range(math.floor((y_m - radius_m) / side_m), math.ceil((y_m + radius_m) / side_m)):
             for column in range(math.floor((x_m - radius_m) / side_m), math.ceil((x_m + radius_m) / side_m)):
-                east_m, north_m = (column + 0.5) * side_m, (row + 0.5) * side_m
+                east_m = (column + 0.5) * side_m
+                north_m = (row + 0.5) * side_m
                 is_new = (east_m - x_m) ** 2 + (north_m - y_m) ** 2 <= radius_m**2
                 for place in range(num_rivals if is_new else 0):
                     other = rivals[place]
@@ -51,7 +58,8 @@ def _subareas_in_range(stations_m: np.ndarray, radius_m: float, side_m: float, s
                         is_new = False
                         break
                 if is_new:
-                    subareas_m[0, count], subareas_m[1, count] = east_m, north_m
+                    subareas_m[0, count] = east_m
+                    subareas_m[1, count] = north_m
                     count += 1
     return count
 
@@ -61,7 +69,9 @@ def draw_around(
     terms: Terms, layout: Layout, subareas_m: np.ndarray, subarea_side_m: float, sampler: Sampler, row: int, seed: int
 ) -> int:
     """Fill a row from the pools of one neighbourhood, and return how many subareas it has."""
-    parents, radius_m, sites_m = terms.num_parents, sampler.radius_m, layout.sites_m[row]
+    parents = terms.num_parents
+    radius_m = sampler.radius_m
+    sites_m = layout.sites_m[row]
     edges = (0, terms.num_bans, parents, len(radius_m))
     longest_m = max(sampler.width_m, sampler.depth_m)
     for kind, pool in enumerate(sampler.site_pools):
@@ -74,8 +84,8 @@ def draw_around(
             if kind == _BANS:  # near what they are to feed
                 centres_m = sampler.site_pools[_SBS] if len(sampler.site_pools[_SBS]) else sampler.site_pools[_MAS]
                 centres_m = centres_m if len(centres_m) else sampler.machine_pool
-            own_m = sites_m[edges[kind] : edges[kind + 1]]
-            _place_around(sampler, open_stream(seed, kind), centres_m, min(sampler.link_range_m, longest_m), own_m)
+            of_kind_m = sites_m[edges[kind] : edges[kind + 1]]
+            _place_around(sampler, open_stream(seed, kind), centres_m, min(sampler.link_range_m, longest_m), of_kind_m)
     machines_m = np.empty((terms.num_machines, 2))
     if not len(sampler.machine_pool):
         _place_around(sampler, open_stream(seed, _MACHINES), sites_m, min(radius_m[-1], longest_m), machines_m)

@@ -34,21 +34,28 @@ def _saturate(features: np.ndarray, items: np.ndarray, item_weight: float, half_
 @no_refcount
 def observe_instance(graph: Graph, sites: np.ndarray, links: np.ndarray) -> float:
     """The features that never change. Returns the scale of weights."""
-    sites_m, radius_m = graph.sites_m, graph.radius_m
+    sites_m = graph.sites_m
+    radius_m = graph.radius_m
     west_m = east_m = sites_m[0, 0]
     south_m = north_m = sites_m[0, 1]
     top_weight = top_cost = top_radius_m = 1e-30
     for site in range(len(sites_m)):
-        west_m, east_m = min(west_m, sites_m[site, 0]), max(east_m, sites_m[site, 0])
-        south_m, north_m = min(south_m, sites_m[site, 1]), max(north_m, sites_m[site, 1])
+        west_m = min(west_m, sites_m[site, 0])
+        east_m = max(east_m, sites_m[site, 0])
+        south_m = min(south_m, sites_m[site, 1])
+        north_m = max(north_m, sites_m[site, 1])
         top_weight = max(top_weight, _item_weight(graph, site) * count_common(graph.cover, site, graph.cover, site))
-        top_cost, top_radius_m = max(top_cost, graph.cost[site]), max(top_radius_m, radius_m[site])
-    side_m, terms = max(east_m - west_m, north_m - south_m, top_radius_m), graph.terms
+        top_cost = max(top_cost, graph.cost[site])
+        top_radius_m = max(top_radius_m, radius_m[site])
+    side_m = max(east_m - west_m, north_m - south_m, top_radius_m)
+    terms = graph.terms
     for site in range(len(sites_m)):
-        sites[SITE.is_ban, site], sites[SITE.is_ma, site] = site < terms.num_bans, site >= terms.num_parents
+        sites[SITE.is_ban, site] = site < terms.num_bans
+        sites[SITE.is_ma, site] = site >= terms.num_parents
         sites[SITE.east, site] = (sites_m[site, 0] - west_m) / side_m
         sites[SITE.north, site] = (sites_m[site, 1] - south_m) / side_m
-        sites[SITE.radius, site], sites[SITE.cost, site] = radius_m[site] / side_m, graph.cost[site] / top_cost
+        sites[SITE.radius, site] = radius_m[site] / side_m
+        sites[SITE.cost, site] = graph.cost[site] / top_cost
     for parent in range(terms.num_parents):
         _saturate(links[parent, : terms.num_parents], graph.limit[parent], 1.0, top_weight)
     for parent in range(terms.num_bans):
@@ -69,7 +76,8 @@ def observe_demand(
     network: np.ndarray,
 ) -> None:
     """The features that change when items of one kind become served. `unserved` counts those of each area."""
-    (parents, num_sites), terms = graph.limit.shape, graph.terms
+    parents, num_sites = graph.limit.shape
+    terms = graph.terms
     weight = terms.machine_weight if kind == MACHINES else 1.0
     if kind == MACHINES:
         _saturate(sites[SITE.unserved, parents:], unserved, weight, top_weight)
@@ -91,17 +99,22 @@ def observe_flow(graph: Graph, forest: Forest, top_weight: float, kind: int, sit
     for site in range(terms.num_parents, len(forest.parent)) if kind == MACHINES else range(terms.num_parents):
         if forest.parent[site] != CLOSED:
             weight = _item_weight(graph, site)
-            spare, load = weight * spare_on_route(graph, forest, site), weight * forest.load[site]
-            sites[SITE.spare, site], sites[SITE.load, site] = spare / (spare + top_weight), load / (load + top_weight)
+            spare = weight * spare_on_route(graph, forest, site)
+            load = weight * forest.load[site]
+            sites[SITE.spare, site] = spare / (spare + top_weight)
+            sites[SITE.load, site] = load / (load + top_weight)
 
 
 @inlined
 def observe_place(graph: Graph, forest: Forest, site: int, sites: np.ndarray) -> None:
     """The features of an open site's place in the forest."""
-    terms, parent = graph.terms, forest.parent[site]
-    free_ports, above = terms.ban_ports - forest.children[site], parent if parent >= 0 else site
+    terms = graph.terms
+    parent = forest.parent[site]
+    free_ports = terms.ban_ports - forest.children[site]
+    above = parent if parent >= 0 else site
     sites[SITE.is_open, site] = 1
     sites[SITE.hops, site] = forest.hops[site] / (terms.max_relays + 1)
     sites[SITE.free_ports, site] = free_ports / (free_ports + 3) if parent == FIBRE else 0.0
     sites[SITE.can_adopt, site] = site < terms.num_parents and can_adopt(graph, forest, site)
-    sites[SITE.parent_east, site], sites[SITE.parent_north, site] = sites[SITE.east, above], sites[SITE.north, above]
+    sites[SITE.parent_east, site] = sites[SITE.east, above]
+    sites[SITE.parent_north, site] = sites[SITE.north, above]

@@ -29,7 +29,8 @@ class Channel:
         """The chance that the SNR is below a level, over line of sight or none and log-normal shadowing."""
         config = self.config
         shortfall_db = snr_db - (self._own("budget_dbm") - spreading_loss_db(1, config.freq_hz) - config.noise_dbm)
-        decades, in_sight = np.log10(distance_m), np.exp(-config.blockage_per_m * distance_m)
+        decades = np.log10(distance_m)
+        in_sight = np.exp(-config.blockage_per_m * distance_m)
         clear = ndtr((shortfall_db + 10 * config.los_exponent * decades) / self._own("los_shadowing_db"))
         blocked = ndtr((shortfall_db + 10 * self._own("nlos_exponent") * decades) / self._own("nlos_shadowing_db"))
         return in_sight * clear + (1 - in_sight) * blocked

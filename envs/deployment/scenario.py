@@ -70,20 +70,25 @@ class Scenario:
 
     def __init__(self, config: DeploymentConfig) -> None:
         self.config = config
-        access_m, backhaul = Channel(config, "access").range_m(), Channel(config, "backhaul")
+        access_m = Channel(config, "access").range_m()
+        backhaul = Channel(config, "backhaul")
         region = config.read_region()
         region = region.grown(2 * access_m if region.sites else config.side_m)
         counts = [config.count(region, f"{kind}_file") for kind in _KINDS]
         columns, rows = (max(1, math.ceil(side_m / config.subarea_side_m - 1e-9)) for side_m in region.size_m)
-        self.num_sites, parents, machines = sum(counts), counts[0] + counts[1], config.count(region, "machines_file")
+        self.num_sites = sum(counts)
+        parents = counts[0] + counts[1]
+        machines = config.count(region, "machines_file")
         if config.takes_neighbourhoods:  # each has its own subareas, and this is room for the most that one can have
-            columns, rows = parents * math.ceil(math.pi * (access_m / config.subarea_side_m + 0.71) ** 2), 1
+            columns = parents * math.ceil(math.pi * (access_m / config.subarea_side_m + 0.71) ** 2)
+            rows = 1
         self.terms = make_terms(config, counts[0], parents, columns * rows, machines)
         check_size(self.num_sites, self.terms.num_subareas, self.terms.num_machines)
         most_users = backhaul.rate_bps(np.ones(1))[0] / config.user_rate_bps
         require_at_most("A link's rate over user_rate_bps", most_users, MAX_ITEMS)
 
-        costs, range_m = [getattr(config, f"{kind}_cost") for kind in _KINDS], backhaul.range_m()
+        costs = [getattr(config, f"{kind}_cost") for kind in _KINDS]
+        range_m = backhaul.range_m()
         self.radius_m = np.repeat([access_m, access_m, config.ma_radius_m], counts)
         self.sampler = Sampler(
             site_pools=tuple(region.pool(f"{kind}_file", cost=cost) for kind, cost in zip(_KINDS, costs, strict=True)),
@@ -111,7 +116,9 @@ class Scenario:
 
     def instance(self, layout: Layout, row: int, subareas_m: np.ndarray) -> DeploymentInstance:
         """The instance drawn into a row, whose subareas are these [2][subareas]."""
-        bans, parents, limit = self.terms.num_bans, self.terms.num_parents, layout.limit[row]
+        bans = self.terms.num_bans
+        parents = self.terms.num_parents
+        limit = layout.limit[row]
         kinds = dict(zip(_KINDS, (slice(bans), slice(bans, parents), slice(parents, None)), strict=True))
         by_kind: dict[str, Any] = {
             f"{kind}_{name}": values[row, sites]
@@ -136,17 +143,21 @@ class Scenario:
 def limit_links(sampler: Sampler, terms: Terms, sites_m: np.ndarray, limit: np.ndarray) -> None:
     """Fill in what each link between these sites can carry."""
     per_root = 1 / (sampler.link_range_m**0.25 - 1)
-    near, squares_m2 = np.empty(len(sites_m), np.uint32), np.empty(len(sites_m))
+    near = np.empty(len(sites_m), np.uint32)
+    squares_m2 = np.empty(len(sites_m))
     limit[:] = 0
     for parent in range(terms.num_parents):
-        is_ban, num_near = parent < terms.num_bans, 0
+        is_ban = parent < terms.num_bans
+        num_near = 0
         # Listed first, since a branch on the range could not be predicted.
         for site in range(terms.num_bans, len(sites_m)) if is_ban else range(parent + 1, terms.num_parents):
             square_m2 = (sites_m[parent, 0] - sites_m[site, 0]) ** 2 + (sites_m[parent, 1] - sites_m[site, 1]) ** 2
-            near[num_near], squares_m2[num_near] = site, square_m2
+            near[num_near] = site
+            squares_m2[num_near] = square_m2
             num_near += square_m2 <= sampler.link_range_m**2
         for place in range(num_near):
-            site, root = near[place], math.sqrt(math.sqrt(math.sqrt(max(squares_m2[place], 1.0))))
+            site = near[place]
+            root = math.sqrt(math.sqrt(math.sqrt(max(squares_m2[place], 1.0))))
             rate_bps = look_up(sampler.rate_table, (root - 1) * per_root)
             if site >= terms.num_parents:
                 limit[parent, site] = min(rate_bps / sampler.machine_rate_bps, UNLIMITED)
@@ -160,17 +171,20 @@ def limit_links(sampler: Sampler, terms: Terms, sites_m: np.ndarray, limit: np.n
 @kernel
 def draw(sampler: Sampler, terms: Terms, layout: Layout, rows: np.ndarray, seeds: np.ndarray) -> None:
     """Fill these rows with the instances of their seeds."""
-    parents, radius_m = terms.num_parents, sampler.radius_m
+    parents = terms.num_parents
+    radius_m = sampler.radius_m
     edges = (0, terms.num_bans, parents, len(radius_m))
     for row in rows:
-        sites_m, machines_m = layout.sites_m[row], layout.machines_m[row]
+        sites_m = layout.sites_m[row]
+        machines_m = layout.machines_m[row]
         for kind, pool in enumerate(sampler.site_pools):
-            stream, own_m = open_stream(seeds[row], kind), sites_m[edges[kind] : edges[kind + 1]]
+            stream = open_stream(seeds[row], kind)
+            of_kind_m = sites_m[edges[kind] : edges[kind + 1]]
             if len(pool):
-                for site, listed in enumerate(take_sites(stream, pool, own_m)):
+                for site, listed in enumerate(take_sites(stream, pool, of_kind_m)):
                     layout.cost[row, edges[kind] + site] = pool[listed, 2]
             else:
-                place_apart(stream, own_m, sampler.width_m, sampler.depth_m, 0.0)
+                place_apart(stream, of_kind_m, sampler.width_m, sampler.depth_m, 0.0)
                 layout.cost[row, edges[kind] : edges[kind + 1]] = sampler.costs[kind]
         stream = open_stream(seeds[row], _MACHINES)
         if len(sampler.machine_pool):

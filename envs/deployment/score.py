@@ -1,4 +1,4 @@
-"""The worth and feasibility of a plan, by SciPy's maximum flow."""
+"""The objective and feasibility of a plan, by SciPy's maximum flow."""
 
 import numpy as np
 from scipy import sparse
@@ -19,9 +19,11 @@ def _link_limit(instance: DeploymentInstance, parent: np.ndarray) -> np.ndarray:
 
 def coverage(instance: DeploymentInstance, parent: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Marks the subareas and the machines that one best assignment serves."""
-    num_sites, num_subareas = instance.num_sites, len(instance.subarea_xy)
+    num_sites = instance.num_sites
+    num_subareas = len(instance.subarea_xy)
     items = num_sites + np.arange(num_subareas + len(instance.machine_xy))
-    source, sink = num_sites + len(items), num_sites + len(items) + 1
+    source = num_sites + len(items)
+    sink = num_sites + len(items) + 1
     capacity = _link_limit(instance, parent)
     capacity[instance.num_parents :] = capacity[instance.num_parents :].clip(max=instance.ma_capacity)
     arcs = [np.broadcast_arrays(source, items, 1)]
@@ -47,10 +49,12 @@ def score(instance: DeploymentInstance, solution: DeploymentSolution) -> Score:
     require_shape("parent", parent, instance.num_sites)
     if parent.max() >= len(parent):
         raise SkyhaulError(f"parent holds {parent.max()}, but this instance's sites are 0 to {len(parent) - 1}.")
-    is_open, parents = parent != CLOSED, parent[parent >= 0]
+    is_open = parent != CLOSED
+    parents = parent[parent >= 0]
     cost = float(instance.cost[is_open].sum())
     subareas, machines = coverage(instance, parent)
-    uncovered_subareas, uncovered_machines = int(np.sum(~subareas)), int(np.sum(~machines))
+    uncovered_subareas = int(np.sum(~subareas))
+    uncovered_machines = int(np.sum(~machines))
     return Score(
         objective=float(subareas.sum() + instance.machine_weight * machines.sum()),
         violations=broken(

@@ -42,9 +42,17 @@ class State(NamedTuple):
 
 @inlined
 def _row(layout: Layout, forests: Forest, row: int) -> tuple[Graph, Forest]:
-    own = layout.terms[row]
+    row_terms = layout.terms[row]
     terms = Terms(
-        int(own[0]), int(own[1]), int(own[2]), int(own[3]), int(own[4]), int(own[5]), int(own[6]), own[7], own[8]
+        int(row_terms[0]),
+        int(row_terms[1]),
+        int(row_terms[2]),
+        int(row_terms[3]),
+        int(row_terms[4]),
+        int(row_terms[5]),
+        int(row_terms[6]),
+        row_terms[7],
+        row_terms[8],
     )
     graph = Graph(
         terms, layout.cost[row], layout.limit[row], layout.cover[row], layout.sites_m[row], layout.radius_m[row]
@@ -65,7 +73,9 @@ def _conclude(
     graph: Graph, forest: Forest, state: State, demand: Demand, seen: Observation, progress: Progress, row: int
 ) -> bool:
     """Bring the objective, the observation and the mask up to date. Returns whether any site can still be opened."""
-    sites, network, top_weight = seen.sites[row], seen.network[row], state.top_weight[row]
+    sites = seen.sites[row]
+    network = seen.network[row]
+    top_weight = state.top_weight[row]
     progress.objective[row] = covered_weight(graph, forest)
     for kind in range(2):
         if state.steps_done[row] == 0 or state.vector_reward[row, 1 + kind]:

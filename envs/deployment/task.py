@@ -47,7 +47,9 @@ class DeploymentTask(Task):
         if example is None:
             self._scenario = Scenario(config)
         terms = make_graph(example).terms if example else self._scenario.terms
-        sites, parents, words = (example or self._scenario).num_sites, terms.num_parents, num_words(terms)
+        sites = (example or self._scenario).num_sites
+        parents = terms.num_parents
+        words = num_words(terms)
         self._layout = layout = empty_layout(batch, terms, sites)
         self._forests = Forest(
             parent=batch(sites, dtype=np.int64),
@@ -72,14 +74,18 @@ class DeploymentTask(Task):
         total_weight = subareas + terms.machine_weight * terms.num_machines
         super().__init__(config, batch, observation, spaces.Discrete(sites * parents + 1), total_weight or 1.0)
         arrays = layout, self._forests, self._state, empty_demand(batch, terms, sites), observation, self.progress
-        self._start, self._step = PartialKernel(step.start, *arrays), PartialKernel(step.step, *arrays)
+        self._start = PartialKernel(step.start, *arrays)
+        self._step = PartialKernel(step.step, *arrays)
         if example is None:
-            layout.terms[:], layout.radius_m[:] = terms, self._scenario.radius_m
+            layout.terms[:] = terms
+            layout.radius_m[:] = self._scenario.radius_m
 
     def draw(self, rows: np.ndarray) -> None:
-        scenario, layout = self._scenario, self._layout
+        scenario = self._scenario
+        layout = self._layout
         if self.has_loaded:
-            layout.terms[rows], layout.radius_m[rows] = scenario.terms, scenario.radius_m
+            layout.terms[rows] = scenario.terms
+            layout.radius_m[rows] = scenario.radius_m
         if scenario.crowd:
             for place, seed in enumerate(self.seeds[rows].tolist()):
                 sampler = scenario.sampler._replace(machine_pool=scenario.crowd.take(seed))
@@ -97,7 +103,9 @@ class DeploymentTask(Task):
 
     def misfits(self, instance: Any) -> dict[str, Any]:
         has_room = len(instance.subarea_xy) <= self._subareas_m.shape[2] > 0  # neighbourhoods vary anyway
-        return {name: own for name, own in super().misfits(instance).items() if not (name == "subareas" and has_room)}
+        return {
+            name: value for name, value in super().misfits(instance).items() if not (name == "subareas" and has_room)
+        }
 
     def prepare(self, instance: DeploymentInstance) -> dict[str, Any]:
         return make_graph(instance)._asdict()
@@ -120,8 +128,10 @@ class DeploymentTask(Task):
 
     def drawn_instance(self, row: int) -> DeploymentInstance:
         count = int(self._layout.terms[row, _NUM_SUBAREAS])
-        own_m = self._subareas_m[row, :, :count] if self._scenario.neighbourhoods else self._scenario.sampler.subareas_m
-        return self._scenario.instance(self._layout, row, own_m)
+        subareas_m = (
+            self._subareas_m[row, :, :count] if self._scenario.neighbourhoods else self._scenario.sampler.subareas_m
+        )
+        return self._scenario.instance(self._layout, row, subareas_m)
 
     def why_empty(self, instance: DeploymentInstance) -> str | None:
         return why_empty(instance, self._drawing_config)

@@ -16,7 +16,8 @@ from .roots import advance, begin
 
 FREE = -math.inf
 # Beyond these, the rates differ from those at 0 and ∞ by less than the searches can resolve.
-_LEAST_ALPHA, _MOST_ALPHA = 1e-6, 1e9
+_LEAST_ALPHA = 1e-6
+_MOST_ALPHA = 1e9
 
 
 class Limits(NamedTuple):
@@ -80,22 +81,27 @@ def share_access(alpha: float, band_mhz: float, min_mhz: float, efficiency: np.n
         for user in range(users):
             rate_mbps[user] = each_mhz * efficiency[user]
         return -math.log(each_mhz)
-    exponent, favourite = 1 / max(alpha, _LEAST_ALPHA) - 1, 0
+    exponent = 1 / max(alpha, _LEAST_ALPHA) - 1
+    favourite = 0
     for user in range(users):
         if exponent * (efficiency[user] - efficiency[favourite]) > 0:
             favourite = user
     claim = rate_mbps  # each user's claim on bandwidth, the favourite's being 1
     for user in range(users):
         claim[user] = exp(exponent * log(efficiency[user] / efficiency[favourite])) if alpha else user == favourite
-    pinned, unit_mhz = -1, math.inf
+    pinned = -1
+    unit_mhz = math.inf
     while True:  # pin those who would get less than the minimum, and share the rest again
-        count, claims = 0, 0.0
+        count = 0
+        claims = 0.0
         for user in range(users):
             below = unit_mhz * claim[user] < min_mhz
-            count, claims = count + below, claims + claim[user] * (not below)
+            count += below
+            claims += claim[user] * (not below)
         if count <= pinned:
             break
-        pinned, unit_mhz = count, (band_mhz - min_mhz * count) / claims
+        pinned = count
+        unit_mhz = (band_mhz - min_mhz * count) / claims
     for user in range(users):
         rate_mbps[user] = max(min_mhz, unit_mhz * claim[user]) * efficiency[user]
     return exponent * math.log(efficiency[favourite]) - math.log(unit_mhz)
@@ -114,13 +120,15 @@ def _bandwidth_wanted(
     band_mhz: float,
     min_mhz: float,
     upstream: float,
-    own: float,
+    band_price: float,
     efficiency: np.ndarray,
     rate_mbps: np.ndarray,
 ) -> float:
     """The rates at a price for each bit and one for bandwidth, and the bandwidth that they take."""
-    top, total_mhz = max(upstream, own), 0.0
-    per_bit, per_mhz = math.exp(alpha * (upstream - top)), math.exp(alpha * (own - top))
+    top = max(upstream, band_price)
+    total_mhz = 0.0
+    per_bit = math.exp(alpha * (upstream - top))
+    per_mhz = math.exp(alpha * (band_price - top))
     if alpha == 1:
         scale = exp(-top)
         for user in range(len(efficiency)):
@@ -139,7 +147,9 @@ def _bandwidth_wanted(
 @no_refcount
 def _demand(limits: Limits, cell: Cell, member: int, upstream: float, guesses: np.ndarray) -> float:
     """Set a station's rates for a price on each bit, and return their sum."""
-    first, end, alpha = cell.first[member], cell.end[member], limits.alpha
+    first = cell.first[member]
+    end = cell.end[member]
+    alpha = limits.alpha
     efficiency = cell.efficiency[first:end]
     rate_mbps = cell.rate_mbps[first:end]
     band_mhz, min_mhz = _band(limits, member)
@@ -179,7 +189,9 @@ def _backhaul_fits(limits: Limits, cell: Cell) -> bool:
 @no_refcount
 def _price_backhaul(limits: Limits, cell: Cell, backbone_price: float, guesses: np.ndarray) -> None:
     """Set all of a cell's rates for a backbone price."""
-    alpha, members, users = limits.alpha, len(cell.first), 0
+    alpha = limits.alpha
+    members = len(cell.first)
+    users = 0
     for member in range(members):
         _demand(limits, cell, member, backbone_price, guesses)
         users += (cell.end[member] - cell.first[member]) * (member > 0)
@@ -204,7 +216,8 @@ def _price_backhaul(limits: Limits, cell: Cell, backbone_price: float, guesses: 
 
 @inline_always
 def _share_by_price(limits: Limits, cell: Cell) -> None:
-    guesses, users = np.zeros(len(cell.first)), 0
+    guesses = np.zeros(len(cell.first))
+    users = 0
     _price_backhaul(limits, cell, FREE, guesses)
     if _backbone_used(cell, math.inf) <= limits.backbone_mbps:
         return
@@ -220,10 +233,12 @@ def _share_by_price(limits: Limits, cell: Cell) -> None:
 def _share_for_throughput(limits: Limits, cell: Cell) -> None:
     """α = 0: spare backhaul goes to the most efficient drones first, and rates shrink by common factors."""
     members = len(cell.first)
-    spare_mhz, waiting = limits.backhaul_mhz - (members - 1) * limits.backhaul_min_mhz, cell.backhaul_efficiency.copy()
+    spare_mhz = limits.backhaul_mhz - (members - 1) * limits.backhaul_min_mhz
+    waiting = cell.backhaul_efficiency.copy()
     for _ in range(1, members):
         drone = 1 + int(waiting[1:].argmax())
-        wanted_mhz, waiting[drone] = _total(cell, drone, math.inf) / waiting[drone], -1
+        wanted_mhz = _total(cell, drone, math.inf) / waiting[drone]
+        waiting[drone] = -1
         extra_mhz = max(0.0, min(wanted_mhz - limits.backhaul_min_mhz, spare_mhz))
         spare_mhz -= extra_mhz
         if limits.backhaul_min_mhz + extra_mhz < wanted_mhz:
@@ -268,7 +283,9 @@ def allocate(limits: Limits, cell: Cell) -> None:
         return
     alpha = 0.0 if limits.alpha < 1 else math.inf
     for member in range(len(cell.first)):
-        first, end, (band_mhz, min_mhz) = cell.first[member], cell.end[member], _band(limits, member)
+        first = cell.first[member]
+        end = cell.end[member]
+        band_mhz, min_mhz = _band(limits, member)
         share_access(alpha, band_mhz, min_mhz, cell.efficiency[first:end], cell.rate_mbps[first:end])
     if alpha == 0:
         _share_for_throughput(limits, cell)

@@ -31,11 +31,16 @@ def _cheapest_assignment(cost: np.ndarray, capacity: int, site_of: np.ndarray) -
     Drones join one by one, each along the cheapest chain of moves that ends at a site with room.
     """
     num_drones, num_sites = cost.shape
-    load, toll = np.zeros(num_sites, np.int64), np.zeros(num_sites)
-    distance, mover, settled = np.empty(num_sites), np.empty(num_sites, np.int64), np.empty(num_sites, np.bool_)
+    load = np.zeros(num_sites, np.int64)
+    toll = np.zeros(num_sites)
+    distance = np.empty(num_sites)
+    mover = np.empty(num_sites, np.int64)
+    settled = np.empty(num_sites, np.bool_)
     for drone in range(num_drones):
         for site in range(num_sites):
-            distance[site], mover[site], settled[site] = cost[drone, site] + toll[site], drone, False
+            distance[site] = cost[drone, site] + toll[site]
+            mover[site] = drone
+            settled[site] = False
         while True:
             nearest = -1
             for site in range(num_sites):
@@ -48,7 +53,8 @@ def _cheapest_assignment(cost: np.ndarray, capacity: int, site_of: np.ndarray) -
                 for site in range(num_sites if site_of[other] == nearest else 0):
                     detour = (cost[other, site] + toll[site]) - (cost[other, nearest] + toll[nearest])
                     if not settled[site] and distance[nearest] + detour < distance[site]:
-                        distance[site], mover[site] = distance[nearest] + detour, other
+                        distance[site] = distance[nearest] + detour
+                        mover[site] = other
         for site in range(num_sites):
             toll[site] += distance[nearest] - distance[site] if settled[site] else 0.0
         load[nearest] += 1
@@ -69,12 +75,14 @@ def _knapsack_by_site(cost: np.ndarray, capacity: int, site_of: np.ndarray) -> N
     site_of[:] = -1
     for site in range(num_sites):
         for _ in range(capacity):
-            best, best_claim = -1, (False, 0.0)
+            best = -1
+            best_claim = (False, 0.0)
             for drone in range(num_drones):
                 unfed = site_of[drone] < 0
                 claim = (unfed, (0.0 if unfed else cost[drone, site_of[drone]]) - cost[drone, site])
                 if claim > best_claim:
-                    best, best_claim = drone, claim
+                    best = drone
+                    best_claim = claim
             if best < 0:
                 break
             site_of[best] = site
@@ -87,7 +95,8 @@ def _max_min_assignment(log_quality: np.ndarray, cost: np.ndarray, capacity: int
     while len(trial) and _cheapest_assignment(cost, capacity, trial) < _FORBIDDEN / 2:
         least = math.inf
         for drone, site in enumerate(trial):
-            site_of[drone], least = site, min(least, log_quality[drone, site])
+            site_of[drone] = site
+            least = min(least, log_quality[drone, site])
         for drone in range(len(trial)):
             for site in range(cost.shape[1]):
                 if log_quality[drone, site] <= least:
@@ -98,7 +107,8 @@ def _max_min_assignment(log_quality: np.ndarray, cost: np.ndarray, capacity: int
 def assign_sites(log_quality: np.ndarray, alpha: float, capacity: int, heuristic: bool, site_of: np.ndarray) -> None:
     """Maximise the α-utility of the links' qualities [drones][sites]. Above `MAX_POWER_ALPHA`, α counts as ∞."""
     max_min = alpha > MAX_POWER_ALPHA and not heuristic
-    cost, power = np.empty(log_quality.shape), 0.0 if max_min else 1 - min(alpha, MAX_POWER_ALPHA)
+    cost = np.empty(log_quality.shape)
+    power = 0.0 if max_min else 1 - min(alpha, MAX_POWER_ALPHA)
     for drone in range(len(cost)):
         for site in range(log_quality.shape[1]):
             level = log_quality[drone, site]
@@ -118,7 +128,8 @@ def _offset(from_m: np.ndarray, start: int, to_m: np.ndarray, end: int) -> tuple
 
 @inlined
 def _angle_rad(one: tuple[float, float, float], other: tuple[float, float, float]) -> float:
-    (a, b, c), (x, y, z) = one, other
+    a, b, c = one
+    x, y, z = other
     return math.atan2(
         math.sqrt((b * z - c * y) ** 2 + (c * x - a * z) ** 2 + (a * y - b * x) ** 2), a * x + b * y + c * z
     )
@@ -135,12 +146,15 @@ def connect(
     efficiency: np.ndarray,
 ) -> None:
     """Fill each drone's site and spectral efficiency, given the users on every station (sites, then drones)."""
-    num_drones, num_sites = len(drones_m), len(antennas_m)
-    snr, log_quality = np.empty((num_drones, num_sites)), np.empty((num_drones, num_sites))
+    num_drones = len(drones_m)
+    num_sites = len(antennas_m)
+    snr = np.empty((num_drones, num_sites))
+    log_quality = np.empty((num_drones, num_sites))
     decibel = math.log(10) / 10
     floor = math.exp(-beams.floor_db * decibel)
     for drone in range(num_drones):
-        total, users = 0.0, max(1, load[num_sites + drone])
+        total = 0.0
+        users = max(1, load[num_sites + drone])
         for site in range(num_sites):
             east_m, north_m, up_m = _offset(antennas_m, site, drones_m, drone)
             square_m2 = max(east_m**2 + north_m**2 + up_m**2, 1.0)

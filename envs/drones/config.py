@@ -143,15 +143,17 @@ class DronesConfig(Parameters, SitedConfig):
     @classmethod
     def from_preset(cls, preset: Mapping[str, Any], defaults: Mapping[str, Any], settings: Mapping[str, Any]) -> Self:
         """A trace replaces the preset's length, and all that shapes a crowd. Its step gives the reach."""
-        given = {**defaults, **settings}
-        if given.get("users_trace") is None:
+        chosen = {**defaults, **settings}
+        if chosen.get("users_trace") is None:
             return super().from_preset(preset, defaults, settings)
-        if idle := [name for name in (*_CROWD_SETTINGS, *cls.area_settings) if name in settings]:
+        idle = [name for name in (*_CROWD_SETTINGS, *cls.area_settings) if name in settings]
+        if idle:
             raise SkyhaulError(f"{idle[0]} has no effect, because users_trace gives the users. Leave it out.")
         preset = dict(preset)
-        if given.get("sampling") != "window":
+        if chosen.get("sampling") != "window":
             preset["num_steps"] = None
-        if step_s := SiteOptions(trace_step_s=given.get("trace_step_s")).trace_step_s:
+        step_s = SiteOptions(trace_step_s=chosen.get("trace_step_s")).trace_step_s
+        if step_s:
             preset["reach_m"] = FLIGHT_SPEED_M_S * step_s
         return super().from_preset(preset, defaults, settings)
 

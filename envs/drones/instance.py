@@ -65,9 +65,12 @@ class DronesInstance(Parameters, UnitChecked):
 
     def fading_db(self, num_drones: int) -> np.ndarray | None:
         """The backhaul's slow fading for a fleet of this size, if there is any."""
-        if self.backhaul_loss_db is not None and (listed := self.backhaul_loss_db.shape[1]) < num_drones:
+        if self.backhaul_loss_db is None:
+            return None
+        listed = self.backhaul_loss_db.shape[1]
+        if listed < num_drones:
             raise SkyhaulError(f"backhaul_loss_db covers {listed} drones, but there are {num_drones}.")
-        return None if self.backhaul_loss_db is None else self.backhaul_loss_db[:, :num_drones]
+        return self.backhaul_loss_db[:, :num_drones]
 
     def as_known(self) -> Self:
         """With the users where they are reported to be."""

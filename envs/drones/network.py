@@ -24,38 +24,42 @@ class Radio(NamedTuple):
     limits: Limits
 
 
-def make_limits(given: Parameters) -> Limits:
+def make_limits(parameters: Parameters) -> Limits:
     """The allocation's limits."""
-    bands = [getattr(given, f"{band}_{part}_hz") for band in ("ground", "air", "backhaul") for part in ("bw", "min_bw")]
-    return Limits(given.alpha, *(hertz / 1e6 for hertz in bands), given.backbone_bps / 1e6)  # type: ignore[call-arg]
+    bands = [
+        getattr(parameters, f"{band}_{part}_hz") for band in ("ground", "air", "backhaul") for part in ("bw", "min_bw")
+    ]
+    return Limits(parameters.alpha, *(hertz / 1e6 for hertz in bands), parameters.backbone_bps / 1e6)  # type: ignore[call-arg]
 
 
-def make_radio(given: Parameters, backhaul_loss_db: np.ndarray | None = None) -> Radio:
+def make_radio(parameters: Parameters, backhaul_loss_db: np.ndarray | None = None) -> Radio:
     """Work out the constants of the three channels."""
 
     def over_noise(power_dbm: float, bandwidth_hz: float) -> float:
-        return float(from_db(power_dbm - given.noise_dbm_hz) / bandwidth_hz)
+        return float(from_db(power_dbm - parameters.noise_dbm_hz) / bandwidth_hz)
 
-    ground_dbm = given.site_power_dbm - spreading_loss_db(1, given.ground_freq_hz, given.ground_exponent)
+    ground_dbm = parameters.site_power_dbm - spreading_loss_db(1, parameters.ground_freq_hz, parameters.ground_exponent)
     beam_dbm = (
-        given.site_power_dbm + given.beam_gain_dbi - spreading_loss_db(1, given.ground_freq_hz, given.backhaul_exponent)
+        parameters.site_power_dbm
+        + parameters.beam_gain_dbi
+        - spreading_loss_db(1, parameters.ground_freq_hz, parameters.backhaul_exponent)
     )
     access = Access(
-        ground_snr_at_1m=over_noise(ground_dbm, given.ground_bw_hz),
-        ground_exponent=given.ground_exponent,
-        air_snr_table=gain_table(given.air_channel) * over_noise(given.drone_power_dbm, given.air_bw_hz),
-        max_users=given.max_users,
+        ground_snr_at_1m=over_noise(ground_dbm, parameters.ground_bw_hz),
+        ground_exponent=parameters.ground_exponent,
+        air_snr_table=gain_table(parameters.air_channel) * over_noise(parameters.drone_power_dbm, parameters.air_bw_hz),
+        max_users=parameters.max_users,
     )
     beams = Beams(
-        snr_at_1m=over_noise(beam_dbm, given.backhaul_bw_hz),
-        exponent=given.backhaul_exponent,
-        width_rad=math.radians(given.beam_width_deg),
-        floor_db=given.beam_floor_db,
-        max_drones_per_site=given.max_drones_per_site,
-        heuristic=given.backhaul_association == "gap-knap",
+        snr_at_1m=over_noise(beam_dbm, parameters.backhaul_bw_hz),
+        exponent=parameters.backhaul_exponent,
+        width_rad=math.radians(parameters.beam_width_deg),
+        floor_db=parameters.beam_floor_db,
+        max_drones_per_site=parameters.max_drones_per_site,
+        heuristic=parameters.backhaul_association == "gap-knap",
         loss_db=np.empty((0, 0)) if backhaul_loss_db is None else backhaul_loss_db.copy(),
     )
-    return Radio(access, beams, make_limits(given))
+    return Radio(access, beams, make_limits(parameters))
 
 
 class Service(NamedTuple):
@@ -74,7 +78,9 @@ class Service(NamedTuple):
 @vectorised
 def log_equivalent(log_rate: np.ndarray, alpha: float) -> float:
     """The log of the rate that, given to everybody, has the same α-utility as these."""
-    power, total, extreme = 1 - alpha, 0.0, log_rate[0]
+    power = 1 - alpha
+    total = 0.0
+    extreme = log_rate[0]
     if power == 0:
         for user in range(len(log_rate)):
             total += log_rate[user]
@@ -95,14 +101,20 @@ def log_equivalent(log_rate: np.ndarray, alpha: float) -> float:
 @kernel
 def cell_of(service: Service, site: int) -> Cell:
     """A site and the drones that it feeds."""
-    num_sites, members = len(service.first) - 1 - len(service.site_of), 1
+    num_sites = len(service.first) - 1 - len(service.site_of)
+    members = 1
     for feeder in service.site_of:
         members += feeder == site
-    first, end, backhaul, member = np.empty(members, np.int64), np.empty(members, np.int64), np.ones(members), 1
-    first[0], end[0] = service.first[site], service.first[site + 1]
+    first = np.empty(members, np.int64)
+    end = np.empty(members, np.int64)
+    backhaul = np.ones(members)
+    member = 1
+    first[0] = service.first[site]
+    end[0] = service.first[site + 1]
     for drone, feeder in enumerate(service.site_of):
         if feeder == site:
-            first[member], end[member] = service.first[num_sites + drone], service.first[num_sites + drone + 1]
+            first[member] = service.first[num_sites + drone]
+            end[member] = service.first[num_sites + drone + 1]
             backhaul[member] = service.backhaul_efficiency[drone]
             member += 1
     return Cell(first, end, backhaul, service.efficiency, service.rate_mbps)
@@ -111,14 +123,17 @@ def cell_of(service: Service, site: int) -> Cell:
 @vectorised
 def _efficiencies(signals: Signals, first: np.ndarray, user_in: np.ndarray, efficiency: np.ndarray) -> None:
     """Every other station of the same band interferes."""
-    (num_stations, num_users), num_sites = signals.snr.shape, len(signals.site_order)
+    num_stations, num_users = signals.snr.shape
+    num_sites = len(signals.site_order)
     air_total = np.zeros(num_users)
     for drone in signals.snr[num_sites:]:
         for user in range(num_users):
             air_total[user] += drone[user]
     for station in range(num_stations):
-        snr, total = signals.snr[station], signals.ground_total if station < num_sites else air_total
-        users, sinr = user_in[first[station] : first[station + 1]], efficiency[first[station] :]
+        snr = signals.snr[station]
+        total = signals.ground_total if station < num_sites else air_total
+        users = user_in[first[station] : first[station + 1]]
+        sinr = efficiency[first[station] :]
         for slot in range(len(users)):
             sinr[slot] = snr[users[slot]] / (1 + max(total[users[slot]] - snr[users[slot]], 0.0))
     for slot in range(len(efficiency)):
@@ -128,17 +143,21 @@ def _efficiencies(signals: Signals, first: np.ndarray, user_in: np.ndarray, effi
 @inline_always
 def serve(radio: Radio, antennas_m: np.ndarray, users_m: np.ndarray, drones_m: np.ndarray, signals: Signals) -> Service:
     """Evaluate a placement, once `hear_sites` has filled the signals for these users [2][users]."""
-    (num_stations, num_users), num_drones = signals.snr.shape, len(drones_m)
-    station_of, load = np.empty(num_users, np.int64), np.empty(num_stations, np.int64)
+    num_stations, num_users = signals.snr.shape
+    num_drones = len(drones_m)
+    station_of = np.empty(num_users, np.int64)
+    load = np.empty(num_stations, np.int64)
     hear_drones(radio.access, drones_m, users_m, signals)
     associate(radio.access, signals, station_of, load)
-    site_of, backhaul_efficiency = np.empty(num_drones, np.int64), np.empty(num_drones)
+    site_of = np.empty(num_drones, np.int64)
+    backhaul_efficiency = np.empty(num_drones)
     connect(radio.beams, radio.limits.alpha, antennas_m, drones_m, load, site_of, backhaul_efficiency)
 
     first = np.zeros(num_stations + 1, np.int64)
     for station in range(num_stations):
         first[station + 1] = first[station] + load[station]
-    slots, next_slot = first[num_stations], first.copy()
+    slots = first[num_stations]
+    next_slot = first.copy()
     user_in = np.empty(slots, np.uint32)
     efficiency = np.empty(slots)
     rate_mbps = np.empty(slots)
@@ -168,11 +187,14 @@ class Network:
     """
 
     def __init__(self, instance: DronesInstance, num_drones: int | None = None) -> None:
-        sites, users = instance.num_sites, instance.num_users
+        sites = instance.num_sites
+        users = instance.num_users
         drones = instance.num_drones if num_drones is None else num_drones
         check_size(instance, sites, users, drones)
-        self.radio, self.evaluations = make_radio(instance, instance.fading_db(drones)), 0
-        self._antennas_m, self._users_m = instance.antennas_m, instance.users_m.T.copy()
+        self.radio = make_radio(instance, instance.fading_db(drones))
+        self.evaluations = 0
+        self._antennas_m = instance.antennas_m
+        self._users_m = instance.users_m.T.copy()
         self.signals = Signals(
             np.empty((sites + drones, users)),
             np.empty(users),

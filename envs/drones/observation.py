@@ -10,9 +10,11 @@ from ...core.kernels.simd_math import log
 from .features import CROWD, DRONE, SITE, STATE
 from .network import Radio, Service, log_equivalent
 
-MAP_ROWS, MAP_COLUMNS = 10, 16
+MAP_ROWS = 10
+MAP_COLUMNS = 16
 # Around each drone, sectors of 45° run anticlockwise from east. Rings end at 64 m, 128 m, ... and the last never.
-RINGS, SECTORS = 6, 8
+RINGS = 6
+SECTORS = 8
 OFFSET_RANGE_M = 500.0  # how far a drone's own users can show as lying to one side
 AREA_SCALE_M = 4000.0  # a side this long shows as a half
 _FIRST_RING_BITS = np.float64(32.0**2).view(np.int64)
@@ -43,7 +45,8 @@ def _level(log_rate_mbps: float) -> float:
 @vectorised
 def _polar_bins(east_m: np.ndarray, north_m: np.ndarray, x_m: float, y_m: float, bins: np.ndarray) -> None:
     for user in range(len(bins)):
-        right_m, up_m = east_m[user] - x_m, north_m[user] - y_m
+        right_m = east_m[user] - x_m
+        up_m = north_m[user] - y_m
         # A float's exponent is its log2, and two steps of the square's make one ring.
         ring = int(np.float64(right_m**2 + up_m**2).view(np.int64) - _FIRST_RING_BITS) >> 53
         south = np.int64(up_m < 0)
@@ -53,11 +56,10 @@ def _polar_bins(east_m: np.ndarray, north_m: np.ndarray, x_m: float, y_m: float,
 
 @vectorised
 def _map_bins(east_m: np.ndarray, north_m: np.ndarray, airspace_m: np.ndarray, bins: np.ndarray) -> None:
-    west_m, south_m = airspace_m[0, 0], airspace_m[0, 1]
-    columns_per_m, rows_per_m = (
-        MAP_COLUMNS / max(airspace_m[1, 0] - west_m, 1.0),
-        MAP_ROWS / max(airspace_m[1, 1] - south_m, 1.0),
-    )
+    west_m = airspace_m[0, 0]
+    south_m = airspace_m[0, 1]
+    columns_per_m = MAP_COLUMNS / max(airspace_m[1, 0] - west_m, 1.0)
+    rows_per_m = MAP_ROWS / max(airspace_m[1, 1] - south_m, 1.0)
     for user in range(len(bins)):
         column = np.int32(min(max((east_m[user] - west_m) * columns_per_m, 0.0), MAP_COLUMNS - 1.0))
         bins[user] = (
@@ -68,7 +70,8 @@ def _map_bins(east_m: np.ndarray, north_m: np.ndarray, airspace_m: np.ndarray, b
 @vectorised
 def _histogram(bins: np.ndarray, tally: np.ndarray, max_users: int, planes: np.ndarray) -> None:
     """Each bin's users, on a log scale up to ten full stations, and the mean level of their rates."""
-    size, per_log = len(planes) // 2, 1 / math.log1p(10 * max_users)
+    size = len(planes) // 2
+    per_log = 1 / math.log1p(10 * max_users)
     sums = np.zeros(size, np.int64)
     for user in range(len(bins)):
         sums[bins[user]] += tally[user]
@@ -90,16 +93,23 @@ def observe(
     row: int,
 ) -> None:
     """Fill a row, all but the time. Unserved users show at the lowest rate."""
-    num_users, num_sites, max_users = len(service.station_of), len(antennas_m), radio.access.max_users
-    east_m, north_m, first, alpha = users_m[0], users_m[1], service.first, radio.limits.alpha
+    num_users = len(service.station_of)
+    num_sites = len(antennas_m)
+    max_users = radio.access.max_users
+    east_m = users_m[0]
+    north_m = users_m[1]
+    first = service.first
+    alpha = radio.limits.alpha
     # One addition both counts a user, in the high bits, and sums its level in the low ones.
-    tally, bins = np.full(num_users, 2**40), np.empty(num_users, np.uint32)
+    tally = np.full(num_users, 2**40)
+    bins = np.empty(num_users, np.uint32)
     for slot in range(len(service.user)):
         tally[service.user[slot]] += np.int64(2**20 * _level(service.log_rate[slot]))
     _map_bins(east_m, north_m, airspace_m, bins)
     _histogram(bins, tally, max_users, seen.map[row].reshape(-1))
 
-    span_m, traffic_mbps = np.empty(3), np.zeros(num_sites)
+    span_m = np.empty(3)
+    traffic_mbps = np.zeros(num_sites)
     for axis in range(3):
         span_m[axis] = max(airspace_m[1, axis] - airspace_m[0, axis], 1.0)
     for station in range(len(first) - 1):
@@ -114,7 +124,9 @@ def observe(
         seen.sites[row, site, SITE.backbone] = _unit(traffic_mbps[site] / radio.limits.backbone_mbps)
 
     for drone in range(len(drones_m)):
-        begin, end, features = first[num_sites + drone], first[num_sites + drone + 1], seen.drones[row, drone]
+        begin = first[num_sites + drone]
+        end = first[num_sites + drone + 1]
+        features = seen.drones[row, drone]
         _polar_bins(east_m, north_m, drones_m[drone, 0], drones_m[drone, 1], bins)
         _histogram(bins, tally, max_users, seen.around[row, drone].reshape(-1))
         for axis in range(3):

@@ -47,9 +47,13 @@ def advance(search: Search, value: float, tolerance: float) -> Search:
     if value * last_value > 0:
         damping = 1 - value / last_value if value / last_value < 1 else 0.5
     if value < 0:
-        low, low_value, high_value = at, value, high_value * damping
+        low = at
+        low_value = value
+        high_value *= damping
     else:
-        high, high_value, low_value = at, value, low_value * damping
+        high = at
+        high_value = value
+        low_value *= damping
     if math.isinf(high - low):  # the functions searched here rise no faster than their argument
         at -= value * 1.25 * 3.0 ** min(rounds, 60)
     else:
@@ -57,5 +61,6 @@ def advance(search: Search, value: float, tolerance: float) -> Search:
         if rounds % _BISECT_EVERY == _BISECT_EVERY - 1 or not low < at < high:
             at = (low + high) / 2
         if not low < at < high:  # floats can come no closer, so end on the side that keeps the limit
-            at, rounds = high, _MAX_ROUNDS
+            at = high
+            rounds = _MAX_ROUNDS
     return Search(at, low, low_value, high, high_value, value, rounds + 1, False)

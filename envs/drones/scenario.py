@@ -28,8 +28,11 @@ _TOWN_SITES_M = np.array(
         *[(1900, 1400), (2900, 1250), (500, 2100), (1600, 2150), (3500, 2000)],
     ]
 )
-_STADIUM_M, _STATION_M, _STATION_RADIUS_M = np.array([2650, 1950]), np.array([1400, 900]), 100.0
-_MOST_HOTSPOTS, _HOTSPOT_RADIUS_M = 3, (150.0, 400.0)
+_STADIUM_M = np.array([2650, 1950])
+_STATION_M = np.array([1400, 900])
+_STATION_RADIUS_M = 100.0
+_MOST_HOTSPOTS = 3
+_HOTSPOT_RADIUS_M = (150.0, 400.0)
 _CROWD_ROOM_M = 1400.0  # the least side in which the stadium and any hotspot fit
 _SITE_SPACING = 0.6  # of the side of a site's share of the area: 600 m in the town
 
@@ -72,23 +75,23 @@ class Scenario:
     """Draws the episodes of one config, or of one fixed instance."""
 
     def __init__(self, config: DronesConfig, fixed: DronesInstance | None) -> None:
-        self.config, self.num_drones = config, (fixed or config).num_drones
+        self.config = config
+        self.num_drones = (fixed or config).num_drones
         self.neighbourhoods: Neighbourhoods | None = None
         self.crowd: Crowd | None = None
         self.windows: Windows | None = None
         self._trace_m = np.empty((0, 0, 2))
         if fixed:
-            self.num_sites, self.num_users = fixed.num_sites, fixed.num_users
-            given = {
-                name: own.copy()
-                for name in ("start_m", "shadow_loss_db", "position_errors_m")
-                if (own := getattr(fixed, name)) is not None
-            }
+            self.num_sites = fixed.num_sites
+            self.num_users = fixed.num_users
+            optional = {name: getattr(fixed, name) for name in ("start_m", "shadow_loss_db", "position_errors_m")}
+            arrays = {name: array.copy() for name, array in optional.items() if array is not None}
             sampler = self._sampler(fixed.antennas_m.copy(), fixed.users_m.copy(), fixed.airspace_m.copy())
-            self.sampler = sampler._replace(shadowing_db=0.0, **given)
+            self.sampler = sampler._replace(shadowing_db=0.0, **arrays)
             return
         region = config.read_region().grown(config.reach_m)
-        self.num_sites, self.num_users = config.count(region, "sites_file"), config.count(region, "users_file")
+        self.num_sites = config.count(region, "sites_file")
+        self.num_users = config.count(region, "users_file")
         if region.trace_m is not None:
             self._trace_m = np.ascontiguousarray(region.trace_m)
             self.num_users = int((~np.isnan(self._trace_m[..., 0])).sum(axis=1).max())
@@ -108,14 +111,16 @@ class Scenario:
 
     def sampler_in(self, pools: list[np.ndarray], width_m: float, depth_m: float) -> Sampler:
         """What draws episodes in an area, from these sites and users."""
-        config, (site_pool, user_pool) = self.config, pools
+        config = self.config
+        site_pool, user_pool = pools
         if not len(site_pool) and config.scenario != "hotspots":
             site_pool = _town_sites(self.num_sites, np.array([width_m, depth_m]), config.site_height_m)
         airspace_m = np.array([[0, 0, config.min_height_m], [width_m, depth_m, config.max_height_m]])
         return self._sampler(site_pool, user_pool, airspace_m)
 
     def _sampler(self, site_pool: np.ndarray, user_pool: np.ndarray, airspace_m: np.ndarray) -> Sampler:
-        config, stretch = self.config, (airspace_m[1, :2] - airspace_m[0, :2]) / _TOWN_M
+        config = self.config
+        stretch = (airspace_m[1, :2] - airspace_m[0, :2]) / _TOWN_M
         has_crowd = config.scenario != "ppp" and not len(user_pool)
         return Sampler(
             kind=_KINDS[config.scenario],
@@ -141,13 +146,15 @@ class Scenario:
 
     def backhaul_loss_db(self, seed: int) -> np.ndarray | None:
         """A seed's slow fading on the backhaul, [sites][drones], if there is any."""
-        if not (deviation_db := self.config.backhaul_shadowing_db):
+        deviation_db = self.config.backhaul_shadowing_db
+        if not deviation_db:
             return None
         return deviation_db * _normals(seed, _BACKHAUL, self.num_drones * self.num_sites).reshape(-1, self.num_sites).T
 
     def position_errors_m(self, seed: int) -> np.ndarray:
         """A seed's errors in the users' reported positions, [users][2]; without any, no rows."""
-        if not (deviation_m := self.config.position_error_m):
+        deviation_m = self.config.position_error_m
+        if not deviation_m:
             return np.empty((0, 2))
         return deviation_m * _normals(seed, _ERRORS, 2 * self.num_users).reshape(-1, 2)
 
@@ -176,7 +183,8 @@ def _town_sites(count: int, size_m: np.ndarray, height_m: float) -> np.ndarray:
 
 @kernel
 def _normals(seed: int, purpose: int, count: int) -> np.ndarray:
-    stream, values = open_stream(seed, purpose), np.empty(count)
+    stream = open_stream(seed, purpose)
+    values = np.empty(count)
     for place in range(count):
         values[place] = normal_pair(stream)[0]
     return values
@@ -203,8 +211,10 @@ def _place_in(stream: np.ndarray, disc_m: np.ndarray, airspace_m: np.ndarray, po
 
 @kernel
 def _draw_users(sampler: Sampler, stream: np.ndarray, users_m: np.ndarray, goals_m: np.ndarray) -> None:
-    airspace_m, num_users = sampler.airspace_m, sampler.num_users
-    crowds_m, num_crowds = np.empty((_MOST_HOTSPOTS, 3)), 1 + below(stream, _MOST_HOTSPOTS)
+    airspace_m = sampler.airspace_m
+    num_users = sampler.num_users
+    crowds_m = np.empty((_MOST_HOTSPOTS, 3))
+    num_crowds = 1 + below(stream, _MOST_HOTSPOTS)
     for crowd in range(num_crowds):
         radius_m = crowds_m[crowd, 2] = _HOTSPOT_RADIUS_M[0] + uniform(stream) * (
             _HOTSPOT_RADIUS_M[1] - _HOTSPOT_RADIUS_M[0]
@@ -216,7 +226,8 @@ def _draw_users(sampler: Sampler, stream: np.ndarray, users_m: np.ndarray, goals
         listed_m = np.empty((num_users, 2))
         take_sites(stream, sampler.user_pool, listed_m)
         for user in range(num_users):
-            users_m[0, user], users_m[1, user] = listed_m[user, 0], listed_m[user, 1]
+            users_m[0, user] = listed_m[user, 0]
+            users_m[1, user] = listed_m[user, 1]
     for user in range(num_users):
         if user < sampler.num_roamers:
             for axis in range(2):
@@ -243,7 +254,9 @@ def _arrived(sampler: Sampler, steps_done: int) -> int:
 @kernel
 def draw(sampler: Sampler, world: World, row: int, seed: int) -> None:
     """Fill a row with the opening positions of a seed."""
-    antennas_m, airspace_m, stream = world.antennas_m[row], sampler.airspace_m, open_stream(seed, _SITES)
+    antennas_m = world.antennas_m[row]
+    airspace_m = sampler.airspace_m
+    stream = open_stream(seed, _SITES)
     if len(sampler.site_pool):
         for site, listed in enumerate(take_sites(stream, sampler.site_pool, antennas_m)):
             antennas_m[site, 2] = sampler.site_pool[listed, 2]
@@ -257,9 +270,9 @@ def draw(sampler: Sampler, world: World, row: int, seed: int) -> None:
     stream = open_stream(seed, _FLEET)
     for drone in range(world.drones_m.shape[1]):
         for axis in range(3):
-            given = len(sampler.start_m) > 0
+            has_start = len(sampler.start_m) > 0
             world.drones_m[row, drone, axis] = (
-                sampler.start_m[drone, axis] if given else _anywhere(stream, airspace_m, axis)
+                sampler.start_m[drone, axis] if has_start else _anywhere(stream, airspace_m, axis)
             )
     stream = open_stream(seed, _SHADOWS)
     for site in range(len(antennas_m) if sampler.shadowing_db else 0):
@@ -270,7 +283,9 @@ def draw(sampler: Sampler, world: World, row: int, seed: int) -> None:
 @no_refcount
 def walk(sampler: Sampler, world: World, row: int, steps_done: int) -> None:
     """Move every user one step and let a train in if it is due. Roamers who reach their goal pick another."""
-    users_m, goals_m, stream = world.users_m[row], world.goals_m[row], world.walk_stream[row]
+    users_m = world.users_m[row]
+    goals_m = world.goals_m[row]
+    stream = world.walk_stream[row]
     for user in range(world.num_users[row]):
         left_m = math.sqrt((goals_m[0, user] - users_m[0, user]) ** 2 + (goals_m[1, user] - users_m[1, user]) ** 2)
         for axis in range(2):
@@ -289,7 +304,8 @@ def follow_trace(sampler: Sampler, world: World, row: int, seed: int, time: int)
     present = 0
     for user, position_m in enumerate(sampler.trace_m[min(time, len(sampler.trace_m) - 1)]):
         if not math.isnan(position_m[0]):
-            world.users_m[row, 0, present], world.users_m[row, 1, present] = position_m[0], position_m[1]
+            world.users_m[row, 0, present] = position_m[0]
+            world.users_m[row, 1, present] = position_m[1]
             if sampler.shadowing_db:
                 stream = open_stream(seed, _FIRST_TRACED + user)
                 for site in range(world.antennas_m.shape[1]):

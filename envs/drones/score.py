@@ -1,4 +1,4 @@
-"""The worth and feasibility of a placement.
+"""The objective and feasibility of a placement.
 
 Channels, user association and metrics are plain NumPy. The backhaul assignment and the allocation are the compiled
 ones, since a general solver is neither exact enough nor quick enough; the tests check those two on their own.
@@ -47,7 +47,8 @@ def _associate(snr: np.ndarray, max_users: int) -> np.ndarray:
     for choice in np.argsort(-snr, axis=0, kind="stable"):
         waiting = np.flatnonzero(station_of == UNSERVED)
         for station in np.unique(choice[waiting]):
-            askers, room = waiting[choice[waiting] == station], max_users - np.sum(station_of == station)
+            askers = waiting[choice[waiting] == station]
+            room = max_users - np.sum(station_of == station)
             station_of[askers[np.argsort(-snr[station, askers], kind="stable")[:room]]] = station
     return station_of
 
@@ -57,17 +58,21 @@ def _backhaul(instance: DronesInstance, drones_m: np.ndarray, load: np.ndarray) 
     towards_m = drones_m[:, None] - instance.antennas_m  # [drones][sites][3]
     distance_m = np.linalg.norm(towards_m, axis=2).clip(1)
     loss_db = spreading_loss_db(distance_m, instance.ground_freq_hz, instance.backhaul_exponent)
-    loss_db += 0 if (fading_db := instance.fading_db(len(drones_m))) is None else fading_db.T
+    fading_db = instance.fading_db(len(drones_m))
+    if fading_db is not None:
+        loss_db += fading_db.T
     snr = _snr(instance, instance.site_power_dbm + instance.beam_gain_dbi - loss_db, instance.backhaul_bw_hz)
     guess = snr / (1 + from_db(-instance.beam_floor_db) * (snr.sum(axis=1, keepdims=True) - snr))
     carried = load[instance.num_sites :, None].clip(1)
     quality = carried / (load[: instance.num_sites] + carried) * _efficiency(guess)
-    site_of, heuristic = np.empty(len(drones_m), np.int64), instance.backhaul_association == "gap-knap"
+    site_of = np.empty(len(drones_m), np.int64)
+    heuristic = instance.backhaul_association == "gap-knap"
     assign_sites(np.log(quality), instance.alpha, instance.max_drones_per_site, heuristic, site_of)
 
     interference = np.zeros(len(drones_m))
     for site in np.unique(site_of):
-        rays_m, beams_m = towards_m[:, site], towards_m[site_of == site, site]
+        rays_m = towards_m[:, site]
+        beams_m = towards_m[site_of == site, site]
         angle_deg = np.degrees(
             np.arctan2(np.linalg.norm(np.cross(rays_m[:, None], beams_m), axis=2), rays_m @ beams_m.T)
         )
@@ -80,7 +85,8 @@ def _fairness(rate_mbps: np.ndarray, alpha: float) -> tuple[float, float]:
     """The utility, and the equivalent rate in Mbit/s."""
     if math.isinf(alpha):
         return rate_mbps.min(), rate_mbps.min()
-    log_rate, power = np.log(rate_mbps), 1 - alpha
+    log_rate = np.log(rate_mbps)
+    power = 1 - alpha
     if power == 0:
         return log_rate.sum(), math.exp(log_rate.mean())
     with np.errstate(over="ignore"):
@@ -96,7 +102,8 @@ def score(instance: DronesInstance, solution: DronesSolution) -> Score:
     In an overloaded network the rate is that of the served users, times the share of users served.
     Violations: `airspace`, `reach` and `fleet`.
     """
-    drones_m, num_sites = solution.drones_m, instance.num_sites
+    drones_m = solution.drones_m
+    num_sites = instance.num_sites
     check_size(instance, num_sites, instance.num_users, len(drones_m))
     if (drones_m[:, 2] <= 0).any():
         raise SkyhaulError("drones_m: every height must be above zero.")
@@ -107,18 +114,22 @@ def score(instance: DronesInstance, solution: DronesSolution) -> Score:
     load = np.bincount(station_of[served], minlength=len(sinr))
     site_of, backhaul_efficiency = _backhaul(instance, drones_m, load)
 
-    efficiency, rate_mbps, end = _efficiency(sinr[station_of[served], served]), np.empty(len(served)), load.cumsum()
+    efficiency = _efficiency(sinr[station_of[served], served])
+    rate_mbps = np.empty(len(served))
+    end = load.cumsum()
     limits = make_limits(instance)
     for site in range(num_sites):
         fed = np.flatnonzero(site_of == site)
-        members, backhaul = np.append(site, num_sites + fed), np.append(1.0, backhaul_efficiency[fed])
+        members = np.append(site, num_sites + fed)
+        backhaul = np.append(1.0, backhaul_efficiency[fed])
         allocate(limits, Cell(end[members] - load[members], end[members], backhaul, efficiency, rate_mbps))
     utility, equivalent_mbps = _fairness(rate_mbps.clip(1e-300), instance.alpha)
     equivalent_mbps *= len(served) / instance.num_users
     user_rate_bps = np.zeros(instance.num_users)
     user_rate_bps[served] = rate_mbps * 1e6
 
-    start_m, (low_m, high_m) = instance.start_m, instance.airspace_m
+    start_m = instance.start_m
+    low_m, high_m = instance.airspace_m
     in_reach: Any = start_m is None or len(drones_m) == 0
     if start_m is not None and len(drones_m) == len(start_m):
         in_reach = within(np.linalg.norm(drones_m - start_m, axis=1), instance.reach_m + _SLACK_M)

@@ -38,7 +38,9 @@ class State(NamedTuple):
 
 @kernel
 def _signals(world: World, state: State, row: int) -> Signals:
-    users, sites, drones = world.num_users[row], world.antennas_m.shape[1], world.drones_m.shape[1]
+    users = world.num_users[row]
+    sites = world.antennas_m.shape[1]
+    drones = world.drones_m.shape[1]
     return Signals(
         state.snr[row, : (sites + drones) * users].reshape(sites + drones, users),
         state.ground_total[row, :users],
@@ -50,19 +52,26 @@ def _signals(world: World, state: State, row: int) -> Signals:
 @vectorised
 def _measure(service: Service, alpha: float, rewards_utility: bool, metrics: np.ndarray) -> float:
     """Fill the metrics, and return the placement's objective."""
-    rate_mbps, log_mean = service.rate_mbps, log_equivalent(service.log_rate, alpha)
-    users, total, squares, least = len(rate_mbps), 0.0, 0.0, math.inf
+    rate_mbps = service.rate_mbps
+    log_mean = log_equivalent(service.log_rate, alpha)
+    users = len(rate_mbps)
+    total = 0.0
+    squares = 0.0
+    least = math.inf
     everybody = len(service.station_of)
     unserved = everybody - users
     for user in range(users):
-        total, squares = total + rate_mbps[user], squares + rate_mbps[user] ** 2
+        total += rate_mbps[user]
+        squares += rate_mbps[user] ** 2
     for user in range(users):
         least = min(least, rate_mbps[user])
     if math.isinf(alpha):
         metrics[0] = least
     else:
         metrics[0] = users * (log_mean if alpha == 1 else math.exp((1 - alpha) * log_mean) / (1 - alpha))
-    metrics[1], metrics[2], metrics[3] = total * 1e6, 0.0 if unserved else least * 1e6, total**2 / (everybody * squares)
+    metrics[1] = total * 1e6
+    metrics[2] = 0.0 if unserved else least * 1e6
+    metrics[3] = total**2 / (everybody * squares)
     return metrics[0] if rewards_utility else math.exp(log_mean) * 1e6 * (users / everybody)
 
 
@@ -110,7 +119,9 @@ def advance(
         else:
             _fly(sampler.airspace_m, rules.reach_m, actions[row], world.drones_m[row])
         steps_done = state.steps_done[row] = 0 if starting else state.steps_done[row] + 1
-        antennas_m, users_m, drones_m = world.antennas_m[row], world.users_m[row], world.drones_m[row]
+        antennas_m = world.antennas_m[row]
+        users_m = world.users_m[row]
+        drones_m = world.drones_m[row]
         # A moving crowd is served twice: as it was observed, for the reward, and after it has walked.
         turns = 2 if rules.moving and not starting else 1
         for turn in range(turns):

@@ -36,9 +36,14 @@ def _steps_to_cross(sampler: Sampler, reach_m: float) -> int:
     return math.ceil(math.dist(*sampler.airspace_m) / reach_m)
 
 
-def _warn_if_overloaded(given: Parameters, scenario: Scenario) -> None:
-    if scenario.num_users > (capacity := (scenario.num_sites + scenario.num_drones) * given.max_users):
-        paid = "The utility leaves them out" if given.reward == "utility" else "The rate is scaled by the share served"
+def _warn_if_overloaded(parameters: Parameters, scenario: Scenario) -> None:
+    capacity = (scenario.num_sites + scenario.num_drones) * parameters.max_users
+    if scenario.num_users > capacity:
+        paid = (
+            "The utility leaves them out"
+            if parameters.reward == "utility"
+            else "The rate is scaled by the share served"
+        )
         warnings.warn(
             f"The network is overloaded: its stations admit {capacity:,} of {scenario.num_users:,} users, and the rest "
             f"are unserved. {paid}. To serve all, lower num_users, or raise num_sites, num_drones or max_users.",
@@ -46,21 +51,24 @@ def _warn_if_overloaded(given: Parameters, scenario: Scenario) -> None:
         )
 
 
-def _rules(config: DronesConfig, given: Parameters, sampler: Sampler) -> step.Rules:
-    moving, times = config.scenario == "event", len(sampler.trace_m)
+def _rules(config: DronesConfig, parameters: Parameters, sampler: Sampler) -> step.Rules:
+    moving = config.scenario == "event"
+    times = len(sampler.trace_m)
     if times and not (config.num_steps or times) <= min(times, MAX_STEPS):
         way_out = " Set it, with sampling='window' to use the whole trace, or raise trace_step_s." * (times > MAX_STEPS)
         raise SkyhaulError(
             f"users_trace has {times:,} times, so num_steps must be at most {min(times, MAX_STEPS):,}.{way_out}"
         )
-    usual_steps = times or min(_steps_to_cross(sampler, given.reach_m) + _SPARE_STEPS, MAX_STEPS)
+    usual_steps = times or min(_steps_to_cross(sampler, parameters.reach_m) + _SPARE_STEPS, MAX_STEPS)
     num_steps = 1 if len(sampler.start_m) and not moving else config.num_steps or usual_steps
-    return step.Rules(num_steps, given.reach_m, moving, given.reward == "utility")
+    return step.Rules(num_steps, parameters.reach_m, moving, parameters.reward == "utility")
 
 
-def _constants(config: DronesConfig, given: Parameters, scenario: Scenario) -> _Constants:
-    radio = make_radio(given, given.fading_db(given.num_drones) if isinstance(given, DronesInstance) else None)
-    return _Constants(radio, scenario.sampler, _rules(config, given, scenario.sampler))
+def _constants(config: DronesConfig, parameters: Parameters, scenario: Scenario) -> _Constants:
+    radio = make_radio(
+        parameters, parameters.fading_db(parameters.num_drones) if isinstance(parameters, DronesInstance) else None
+    )
+    return _Constants(radio, scenario.sampler, _rules(config, parameters, scenario.sampler))
 
 
 class DronesTask(Task):
@@ -78,12 +86,17 @@ class DronesTask(Task):
 
     def __init__(self, config: DronesConfig, example: DronesInstance | None, num_envs: int) -> None:
         self._drawing_config = config if example is None else None
-        batch, scenario, given = Batch(num_envs), Scenario(config, example), example or config
-        sites, users, drones = scenario.num_sites, scenario.num_users, scenario.num_drones
+        batch = Batch(num_envs)
+        scenario = Scenario(config, example)
+        parameters = example or config
+        sites = scenario.num_sites
+        users = scenario.num_users
+        drones = scenario.num_drones
         self.moving = self.hides_future = config.scenario == "event"
-        self.overflows_float32 = given.reward == "utility" and _MOST_FLOAT32_ALPHA < given.alpha < math.inf
-        self._scenario, self._drawn = scenario, _constants(config, given, scenario)
-        _warn_if_overloaded(given, scenario)
+        self.overflows_float32 = parameters.reward == "utility" and _MOST_FLOAT32_ALPHA < parameters.alpha < math.inf
+        self._scenario = scenario
+        self._drawn = _constants(config, parameters, scenario)
+        _warn_if_overloaded(parameters, scenario)
         self._rows = [self._drawn] * batch.size
         draws_in_python = scenario.neighbourhoods or scenario.crowd or scenario.windows
         self._rows_differ = bool(draws_in_python or config.backhaul_shadowing_db or config.position_error_m)
@@ -104,7 +117,7 @@ class DronesTask(Task):
             map=batch.features(len(CROWD), observation.MAP_ROWS, observation.MAP_COLUMNS),
             state=batch.features(len(STATE)),
         )
-        is_rate = given.reward == "rate"
+        is_rate = parameters.reward == "rate"
         self.unit = Unit(("kbit/s" if is_rate else "utility") + ", summed" * self.moving, 1e3 if is_rate else 1.0)
         self.quantity = "equivalent rate" if is_rate else "utility"
         super().__init__(config, batch, seen, spaces.Box(-1, 1, (3 * drones,)), 1e6 if is_rate else 1.0)
@@ -135,7 +148,8 @@ class DronesTask(Task):
         self._rows[row] = prepared
 
     def draw(self, rows: np.ndarray) -> None:
-        scenario, config = self._scenario, self.config
+        scenario = self._scenario
+        config = self.config
         for row, seed in zip(rows.tolist(), self.seeds[rows].tolist(), strict=True):  # the kernel draws the rest
             self._rows[row] = radio, sampler, rules = self._drawn
             if scenario.neighbourhoods:
@@ -146,7 +160,8 @@ class DronesTask(Task):
             if scenario.windows:
                 sampler = sampler._replace(trace_m=scenario.windows.take(self.seed_of(row)))
             if self._rows_differ:
-                if (loss_db := scenario.backhaul_loss_db(seed)) is not None:
+                loss_db = scenario.backhaul_loss_db(seed)
+                if loss_db is not None:
                     radio = radio._replace(beams=radio.beams._replace(loss_db=loss_db.copy()))
                 sampler = sampler._replace(position_errors_m=scenario.position_errors_m(seed))
                 self._rows[row] = _Constants(radio, sampler, rules)
@@ -165,17 +180,20 @@ class DronesTask(Task):
         return super().info_arrays() | dict(zip(step.METRICS, self._state.metrics.T, strict=True))
 
     def instance(self, row: int) -> DronesInstance:
-        world, arrived, given = self._world, self._world.num_users[row], self.given[row]
-        if given and not self.moving:
-            return given
+        world = self._world
+        arrived = self._world.num_users[row]
+        loaded = self.given[row]
+        if loaded and not self.moving:
+            return loaded
         snapshot: dict[str, Any] = {
             "users_m": world.users_m[row, :, :arrived].T,
             "start_m": world.drones_m[row] if self.moving else None,
             "area_m": self._rows[row].sampler.airspace_m[:, :2].ravel(),
         }
-        if given:
-            return given.replace(**snapshot)
-        heights_m, (radio, sampler, _) = world.antennas_m[row, :, 2], self._rows[row]
+        if loaded:
+            return loaded.replace(**snapshot)
+        heights_m = world.antennas_m[row, :, 2]
+        radio, sampler, _ = self._rows[row]
         settings = None  # an array of positions is too large to carry in every snapshot
         if not isinstance(self.config.users_trace, np.ndarray):
             settings = self.config.model_dump(mode="json", exclude_defaults=True, exclude=set(Parameters.model_fields))

@@ -11,22 +11,24 @@ from ...sites.steps import Fixes, to_steps
 _FORMS = "an array [times][users][2] of metres with NaN where a user is absent, or rows of time, user, x and y"
 
 
-def as_trace(given: Any, step_s: float | None, gap_s: float | None) -> np.ndarray:
+def as_trace(trace: Any, step_s: float | None, gap_s: float | None) -> np.ndarray:
     """Positions [times][users][2], from that array, from a list of each time's positions, or from rows.
 
     Only rows have times, so only they are resampled.
     """
     try:
-        times = (
-            [np.asarray(own, float) for own in given] if isinstance(given, list | tuple) else np.asarray(given, float)
-        )
-        if len(times) and all(own.shape == (4,) for own in times):
+        times: list[np.ndarray] | np.ndarray
+        if isinstance(trace, list | tuple):
+            times = [np.asarray(entry, float) for entry in trace]
+        else:
+            times = np.asarray(trace, float)
+        if len(times) and all(entry.shape == (4,) for entry in times):
             times = _from_rows(np.array(times), step_s, gap_s)
         trace_m = np.full((len(times), max(map(len, times)), 2), np.nan)
-        for time, own_m in enumerate(times):
-            if own_m.size and own_m.shape[1:] != (2,):
+        for time, users_m in enumerate(times):
+            if users_m.size and users_m.shape[1:] != (2,):
                 raise TypeError
-            trace_m[time, : len(own_m)] = own_m.reshape(-1, 2)
+            trace_m[time, : len(users_m)] = users_m.reshape(-1, 2)
     except SkyhaulError as error:
         raise ValueError(str(error).removesuffix(".")) from None
     except (TypeError, ValueError, OverflowError):

@@ -12,8 +12,8 @@ _LEAST_SHARE = 0.01
 def why_empty(instance: SchedulingInstance, config: SchedulingConfig | None) -> str | None:
     """The cause and what mends it; None if the instance is sound. `config` drew it, and is None for a user's own."""
 
-    def advice(drawn: str, own: str) -> str:
-        return drawn if config else own
+    def advice(if_drawn: str, if_users: str) -> str:
+        return if_drawn if config else if_users
 
     duration_s = instance.num_slots * instance.slot_s
     offered_bps = instance.file_bits.sum() / duration_s

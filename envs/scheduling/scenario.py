@@ -12,7 +12,9 @@ from ..cran import scenario as cran
 from .config import SchedulingConfig
 from .instance import check_size
 
-_FADING, _FILES = 3, 4  # the random streams after C-RAN's
+# The random streams after C-RAN's
+_FADING = 3
+_FILES = 4
 
 
 class Timeline(NamedTuple):

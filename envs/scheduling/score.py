@@ -1,4 +1,4 @@
-"""The worth and feasibility of a schedule, in plain NumPy and Python."""
+"""The objective and feasibility of a schedule, in plain NumPy and Python."""
 
 import heapq
 from typing import NamedTuple
@@ -32,7 +32,7 @@ def queues(instance: SchedulingInstance, solution: SchedulingSolution) -> Queues
     sent_bits = np.zeros(instance.file_bits.shape)
     np.add.at(sent_bits, (slots, solution.user[slots, subchannels]), solution.rate_bps[slots, subchannels])
     sent_bits *= instance.slot_s
-    found = Queues(*np.zeros((3, *sent_bits.shape)))
+    flows = Queues(*np.zeros((3, *sent_bits.shape)))
     played = slots_played(instance, solution)
     end_slots = instance.end_slots
     for user in range(instance.num_users):
@@ -46,13 +46,13 @@ def queues(instance: SchedulingInstance, solution: SchedulingSolution) -> Queues
                 taken = min(bits, bits_left[arrival])
                 bits -= taken
                 bits_left[arrival] -= taken
-                found.delivered_bits[slot, user] += taken
-                found.bit_slots[slot, user] += taken * (slot + 1 - arrival)
+                flows.delivered_bits[slot, user] += taken
+                flows.bit_slots[slot, user] += taken * (slot + 1 - arrival)
                 if bits_left[arrival] == 0:
                     heapq.heappop(waiting)
             while waiting and waiting[0][0] <= slot + 1:
-                found.dropped_bits[slot, user] += bits_left[heapq.heappop(waiting)[1]]
-    return found
+                flows.dropped_bits[slot, user] += bits_left[heapq.heappop(waiting)[1]]
+    return flows
 
 
 def batteries_j(instance: SchedulingInstance, solution: SchedulingSolution) -> np.ndarray:

@@ -128,18 +128,18 @@ def _ask(slot: Slot, plan: Plan, market: Market, row: int, subchannel: int, fee:
     for user in range(num_users):
         if plan.backlog_left[row, user] <= NEGLIGIBLE:
             continue
-        worth = market.weight[row, user]
+        net_weight = market.weight[row, user]
         strength = 0.0
         last_value = 0.0
         for place in range(num_rrhs):
             rrh = market.order[row, subchannel, user, place]
             if plan.energy_left[row, rrh] <= NEGLIGIBLE:
                 continue
-            worth -= fee * slot.cost[row, rrh]
+            net_weight -= fee * slot.cost[row, rrh]
             strength += market.strength[row, subchannel, user, place]
-            if worth <= 0:
+            if net_weight <= 0:
                 break
-            snr = worth * strength * (1 / LN2) - 1
+            snr = net_weight * strength * (1 / LN2) - 1
             if snr <= 0:
                 continue
             rate = math.log2(1 + snr)
@@ -147,7 +147,7 @@ def _ask(slot: Slot, plan: Plan, market: Market, row: int, subchannel: int, fee:
                 rate = plan.backlog_left[row, user]
                 snr = _snr_for(rate)
             bill = snr / strength
-            value = worth * rate - bill
+            value = net_weight * rate - bill
             if value <= last_value:
                 break
             last_value = value
