@@ -71,6 +71,12 @@ def make_area(polygons: Iterable[Iterable[Iterable[Sequence[Any]]]], srid: str |
     return Area(kept, sizes, (sum_x / sum(sizes), sum_y / sum(sizes)), srid)
 
 
+def transposed(area: Area) -> Area | None:
+    """An area that was written with its latitudes first, with its longitudes first."""
+    polygons = [[zip(ring[1::2], ring[::2], strict=True) for ring in polygon] for polygon in area.polygons]
+    return make_area(polygons, area.srid)
+
+
 def geojson_area(geometry: dict[str, Any]) -> Area | None:
     """The area of a Polygon or a MultiPolygon in GeoJSON."""
     coordinates = geometry.get("coordinates", ())

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..core.errors import SkyhaulError
-from .areas import Area, cell_area
+from .areas import Area, cell_area, transposed
 from .geometries import cell_point, halves, holds_position
 from .headers import UNSTATED_ORDER
 from .numbers import evident_mark, tidy, to_array, to_degrees, to_number
@@ -68,7 +68,7 @@ def _only_system(stated: set[str | None], table: Table) -> str | None:
     return stated.pop()
 
 
-def _areas(table: Table) -> list[Area | None] | None:
+def _areas(table: Table, options: SiteOptions) -> list[Area | None] | None:
     """Each row's polygons, if the file holds some and no points."""
     if table.columns.x != table.columns.y:
         return None
@@ -76,6 +76,8 @@ def _areas(table: Table) -> list[Area | None] | None:
     if any(map(holds_position, cells)):
         return None
     areas = [cell_area(cell) for cell in cells]
+    if options.coordinate_order == "lat,lon" and not table.is_geometry:  # a map file's order is fixed
+        areas = [area and transposed(area) for area in areas]
     return areas if any(areas) else None
 
 
@@ -251,7 +253,7 @@ def read_coordinates(table: Table, options: SiteOptions) -> Coordinates:
     """The coordinates of every row."""
     x = table.columns.x
     y = table.columns.y
-    areas = _areas(table)
+    areas = _areas(table, options)
     if areas:
         xs, ys, stated = _centres(areas, table)
     elif x == y:

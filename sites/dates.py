@@ -4,18 +4,21 @@ import math
 import re
 from collections.abc import Collection
 from datetime import UTC, datetime
+from functools import lru_cache
 from itertools import islice
 from typing import NamedTuple
 
 DAY_S = 86_400.0
 TIME_OF_DAY = "a time of day"
+LOCAL_DATE = "a date without a time zone"
 _EPOCH = datetime(1970, 1, 1)
 _CLOCK = re.compile(
     r"(?<![\d:])(?P<hours>\d{1,3}):(?P<minutes>[0-5]\d)(?::(?P<seconds>[0-5]\d(?:[.,]\d+)?))?(?![\d:])"
     r"\s?(?P<half>[AP]M)?\s?(?P<zone>(?:UTC|GMT)?(?P<sign>[+-])(?P<ahead>\d\d):?(?P<and_minutes>\d\d)?|Z|UTC|GMT)?",
     re.ASCII,
 )
-_DURATION = re.compile(r"(\d{1,6}) DAY")  # as Python and pandas write one
+_DURATION = re.compile(r"(\d{1,6}) DAY")  # as Python and pandas write one. Only its days can be negative.
+_PACKED_FIELDS = re.compile(r"(%[YymdHMS]){2,}")
 _FILLER = ("MON", "TUE", "WED", "THU", "FRI", "SAT", "SUN", "T")
 _ORDERS = (
     *("%Y/%m/%d", "%d/%m/%Y", "%m/%d/%Y", "%d/%m/%y", "%m/%d/%y", "%y/%m/%d"),
@@ -39,7 +42,7 @@ NO_MOMENT = Moment("", math.nan)
 def _dated(moment: datetime) -> Moment:
     if moment.tzinfo:
         return Moment("a date with a time zone", moment.timestamp())
-    return Moment("a date without a time zone", (moment - _EPOCH).total_seconds())
+    return Moment(LOCAL_DATE, (moment - _EPOCH).total_seconds())
 
 
 def has_date(time_format: str) -> bool:
@@ -52,10 +55,36 @@ def has_clock(time_format: str) -> bool:
     return re.search("%[HIMScX]", time_format) is not None
 
 
+@lru_cache(maxsize=64)
+def _packed_widths(time_format: str) -> list[tuple[int, int, bool]]:
+    """For each word of a format that begins like %H%M%S: its place, its digits, and whether a full year is first."""
+    widths = []
+    for place, word in enumerate(time_format.split()):
+        fields = _PACKED_FIELDS.match(word)
+        if fields:
+            widths.append((place, len(fields[0]) + 2 * fields[0].count("%Y"), word.startswith("%Y")))
+    return widths
+
+
+def _with_leading_zeros(text: str, time_format: str) -> str:
+    """Restore the zeros that a time such as 013000 loses as a number. `strptime` would read 13000 as 13:00:00."""
+    widths = _packed_widths(time_format)
+    if not widths:
+        return text
+    words = text.split()
+    for place, width, is_year_first in widths:
+        if place < len(words):
+            num_digits = len(words[place]) - len(words[place].lstrip("0123456789"))
+            if is_year_first and num_digits < width:
+                raise ValueError("a field is missing")
+            words[place] = "0" * (width - num_digits) + words[place]
+    return " ".join(words)
+
+
 def formatted_moment(text: str, time_format: str) -> Moment:
     """A time that is written in a format for `strptime`."""
     try:
-        moment = datetime.strptime(text, time_format)
+        moment = datetime.strptime(_with_leading_zeros(text, time_format), time_format)
     except (ValueError, re.error):
         return NO_MOMENT
     if has_date(time_format):
@@ -91,7 +120,8 @@ def split_moment(text: str) -> Moment:
         return NO_MOMENT
     days = _DURATION.fullmatch(date.replace("/", " "))
     if days:
-        return Moment(TIME_OF_DAY, int(days[1]) * DAY_S + seconds)
+        sign = -1 if text.startswith("-") else 1
+        return Moment(TIME_OF_DAY, sign * int(days[1]) * DAY_S + seconds)
     zone = "with" if clock and clock["zone"] else "without"
     is_year_first = re.match(r"\d{4}", date) is not None
     return Moment(f"a date{'' if is_year_first else ' that ends in its year,'} {zone} a time zone", seconds, date)

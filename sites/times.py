@@ -10,7 +10,7 @@ import numpy as np
 
 from ..core.errors import SkyhaulError
 from . import dates
-from .dates import DAY_S, TIME_OF_DAY, Moment
+from .dates import DAY_S, LOCAL_DATE, TIME_OF_DAY, Moment
 from .numbers import tidy, to_number
 from .options import SiteOptions
 from .tables import Table
@@ -102,7 +102,9 @@ def _read_texts(table: Table, column: int, texts: Sequence[str], time_format: st
 
 def _read_column(table: Table, column: int, time_format: str, options: SiteOptions) -> Times:
     cells = table.cells(column)
-    mark = "." if ":" in tidy(cells[0]) else table.decimal_mark({column: cells}, options)
+    mark = "."  # as in the text that is made of a workbook's or a JSON file's numbers
+    if ":" not in tidy(cells[0]) and any(isinstance(cell, str) for cell in cells):
+        mark = table.decimal_mark({column: cells}, options)
     return _read_texts(table, column, [_text(cell) for cell in cells], time_format, mark)
 
 
@@ -145,11 +147,33 @@ def _restarts_daily(seconds: np.ndarray, days_s: np.ndarray) -> bool:
     return bool((np.diff(days_s[order]) < 0).any())
 
 
+def _as_dates(days: Times) -> Times:
+    """Numbers such as 20260131 as the dates that they are. Smaller ones count days, and stay as they are."""
+    if days.kind != NUMBER or not 1900_00_00 < np.nanmedian(days.seconds) < 2200_00_00:
+        return days
+    numbers, places = np.unique(days.seconds, return_inverse=True)
+    starts_s = np.array([dates.formatted_moment(f"{number:.0f}", "%Y%m%d").seconds for number in numbers])
+    return Times(starts_s[places], LOCAL_DATE)
+
+
+def _holds_same_clock(days: Times, times: Times) -> bool:
+    """Whether the dates have the times of day in them already, to the minute and in any time zone."""
+    is_known = np.isfinite(days.seconds + times.seconds)
+    # Dates alone begin at one time of day, or at two across a change to summer time.
+    if not days.are_dates or len(np.unique(days.seconds[is_known] % DAY_S)) <= 2:
+        return False
+    offsets_s = (days.seconds - times.seconds)[is_known]
+    drifts_s = (offsets_s - offsets_s[0] + 1800) % 3600 - 1800
+    return bool(np.abs(drifts_s).max() < 60)
+
+
 def _on_days(times: Times, days: Times, is_asked_for: bool) -> Times:
     """Times that begin anew each day, with their days added."""
     days_s = days.seconds * DAY_S if days.kind == NUMBER else days.seconds
     if times.kind == NUMBER and not is_asked_for and not _restarts_daily(times.seconds, days_s):
         return times
+    if _holds_same_clock(days, times):
+        return days
     kind = days.kind if days.are_dates else NUMBER
     span_s = np.nanmax(times.seconds, initial=0) - np.nanmin(times.seconds, initial=0)
     if times.kind == NUMBER and span_s > DAY_S:
@@ -185,7 +209,7 @@ def read_times(table: Table, column: int, day_column: int | None, options: SiteO
     times = _in_seconds(_read_column(table, column, time_format, options), table, column, options)
     is_unix = not (times.seconds < _EARLIEST_UNIX_S).any()
     if day_column is not None and not times.are_dates and not is_unix:
-        days = _read_column(table, day_column, day_format, options)
+        days = _as_dates(_read_column(table, day_column, day_format, options))
         return _on_days(times, days, is_asked_for=isinstance(options.time_column, tuple))
     if times.kind == TIME_OF_DAY:
         _refuse_unused_date(table, column)

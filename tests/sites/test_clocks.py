@@ -20,6 +20,10 @@ def table(rows, header="t,user,x_m,y_m"):
     return header + "\n" + "".join(",".join(map(str, row)) + "\n" for row in rows)
 
 
+def utc(unix_s):
+    return datetime(1970, 1, 1) + timedelta(seconds=unix_s)
+
+
 def walk(spelling, header="time"):
     moments = [START + timedelta(minutes=minutes) for minutes in MINUTES]
     unix_s = [1_201_777_200 + 60 * minutes for minutes in MINUTES]
@@ -45,10 +49,19 @@ def walk(spelling, header="time"):
         ("date;time", "%d/%m/%y;%H:%M", {"time_format": "%d/%m/%y"}),
         ("date;time", "%Y%m%d;%H%M%S", {"time_format": "%Y%m%d %H%M%S"}),
         ("date;time", "%Y-%m-%d;%H%M%S", {"time_format": "%H%M%S"}),
+        ("date;time", "%Y%m%d;%H:%M", {}),
+        (
+            "date;time",
+            lambda unix_s: f"{utc(unix_s):%Y-%m-%d};{int(f'{utc(unix_s):%H%M%S}')}",
+            {"time_format": "%H%M%S"},
+        ),
+        ("date;time", "%Y-%m-%d %H:%M;%H:%M", {}),
+        ("date;time", "%Y-%m-%dT%H:%M+05:30;%H:%M", {}),
+        ("date;t", lambda unix_s: f"2008-01-31 11:00;{unix_s - 1_201_777_200}", {"time_column": [1, 2]}),
         ("Tag;Uhrzeit", "%Y-%m-%d;%H:%M", {"time_column": ["Tag", "Uhrzeit"]}),
         ("a;b", "%Y-%m-%d;%H:%M", {"time_column": "1,2"}),
         ("time", str, {}),
-        ("date;timestamp", lambda unix_s: f"{datetime(1970, 1, 1) + timedelta(seconds=unix_s):%F};{unix_s}", {}),
+        ("date;timestamp", lambda unix_s: f"{utc(unix_s):%F};{unix_s}", {}),
         ("date;timestamp", lambda unix_s: f"01/02/2008;{unix_s}", {}),
         ("day;t", lambda unix_s: f"{unix_s // 86400};{unix_s - 1_201_777_200}", {}),
         ("day;t", lambda unix_s: f"{unix_s // 86400};{unix_s % 86400}", {}),
@@ -57,11 +70,17 @@ def walk(spelling, header="time"):
         ("time", lambda unix_s: unix_s * 10**9, {"time_unit_s": 1e-9}),
         ("time", lambda unix_s: f"{unix_s / 86400 + 25569:.10f}", {"time_unit_s": 86400}),
         ("time", lambda unix_s: timedelta(seconds=unix_s - 1_201_700_000), {}),
+        ("time", lambda unix_s: timedelta(seconds=unix_s - 1_201_800_000), {}),  # from "-1 day, 17:40:00"
     ],
 )
 def test_every_spelling_gives_the_same_clock(write, stepped, header, spelling, options):
     trace_m = stepped(write(walk(spelling, header)), trace_step_s=3600, **options)
     assert trace_m[:, 0, 0] == pytest.approx(np.arange(0, 841, 60), abs=1e-4)
+
+
+def test_a_workbooks_numbers_have_no_decimal_mark(write, workbook, stepped):
+    rows = [["t", "user", "x_m", "y_m"], [1.125, "a", "500,5", 0], [3.125, "a", "520,5", 0]]
+    assert stepped(write(workbook(a=rows), "a.xlsx"), trace_step_s=1)[:, 0, 0].tolist() == [0, 10, 20]
 
 
 def test_zones_are_taken_off(write, stepped):
@@ -86,6 +105,7 @@ def test_an_ambiguous_day_and_month_are_refused_with_advice_that_works(write, st
         (walk(lambda unix_s: f"{unix_s // 86400};{unix_s % 86400 * 1000}", "day;t"), {}, "over 24 hours"),
         (walk("%Y-%m-%d;%H:%M", "a;b"), {"time_column": 2}, "Set time_column to both: [1,2]"),
         (walk("%d.%m.%Y;%H:%M", "Datum;time"), {}, "Set time_column to both: [1,2]"),
+        (walk("%Y%m%d%H%M"), {"time_format": "%Y%m%d%H%M%S"}, "is not a time"),
         (walk("%Y-%m-%d %H:%M"), {"time_unit_s": 1}, "time_unit_s has no effect"),
         (walk("%Y-%m-%d %H:%M"), {"time_format": "ms"}, "strptime"),
         (walk("%Y-%m-%d %H:%M CET"), {}, "is not a time"),

@@ -82,6 +82,14 @@ def test_a_crowd_fills_its_polygons_evenly(write, monkeypatch):
     assert [x[in_triangle].mean(), y[in_triangle].mean()] == pytest.approx([3400 / 3, 200 / 3], abs=5)
 
 
+def test_a_polygon_with_its_latitude_first(write):
+    ring = [(11.5, 48.1), (11.51, 48.1), (11.51, 48.101), (11.5, 48.1)]
+    usual = write(f'wkt,people\n"MULTIPOLYGON {wkt([[ring]])}",5\n')
+    swapped = write(f'wkt,people\n"MULTIPOLYGON {wkt([[np.fliplr(ring)]])}",5\n', "swapped.csv")
+    users_m = crowd_m(swapped, 50, weight_column="people", coordinate_order="lat,lon")
+    assert users_m == pytest.approx(crowd_m(usual, 50, weight_column="people"), abs=1e-3)
+
+
 def test_polygons_in_well_known_binary():
     def polygon(rings):
         parts = (struct.pack(f">I{2 * len(ring)}d", len(ring), *np.ravel(ring)) for ring in rings)
