@@ -150,6 +150,31 @@ def test_any_change_in_a_folder_of_files_is_a_difference(later, cause):
     assert cause in " ".join(differences(plan, replace(plan, files=later)))
 
 
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"policies": {"run": PolicySummary("run", {"best": "2"})}}, "the file best has changed"),
+        ({"metric_sources": {"cost": "info.delay"}}, "the metric cost was 'info.cost' and is now 'info.delay'"),
+    ],
+)
+def test_other_weights_or_another_key_under_one_name_are_a_difference(change, cause):
+    policies = {"run": PolicySummary("run", {"best": "1"})}
+    plan = replace(ONE_SEED, policies=policies, metric_sources={"cost": "info.cost"})
+    assert list(differences(plan, replace(plan, **change))) == [cause]
+
+
+def test_where_two_folders_hold_a_row_the_first_counts(tmp_path):
+    first = evaluate(["cmca"], out=tmp_path / "a")
+    evaluate(["cmca"], out=tmp_path / "b")
+    assert skyhaul.load_results(tmp_path / "a", tmp_path / "b").row("cmca").seconds == first.row("cmca").seconds
+
+
+def test_a_point_of_a_sweep_gets_the_published_episodes_of_that_point():
+    stored, _ = published.read(published.FOLDER / "Deployment-v0-against-time.json.gz")
+    _, episodes = published.with_published([replace(stored[1], num_seeds=1, policies={})])
+    assert {episode.at for episode in episodes} == {"time_limit_s=0.1"}
+
+
 def test_what_is_no_finished_evaluation_is_refused(tmp_path):
     with pytest.raises(skyhaul.SkyhaulError, match="not a results folder"):
         skyhaul.load_results(tmp_path)

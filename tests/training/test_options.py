@@ -1,5 +1,6 @@
 """Masked DQN, starting from other weights, the callback, and other devices."""
 
+import json
 import shutil
 
 import gymnasium as gym
@@ -9,13 +10,14 @@ import skyhaul
 import torch
 from helpers import RATE, ROOT, SMALL, read_best
 from skyhaul.agents.algorithms import build_model, build_policy
-from skyhaul.agents.run_folder import RunFolder
+from skyhaul.agents.run_folder import Budget, RunFolder
 from skyhaul.agents.spaces import spaces_of
 from skyhaul.agents.vec_env import SkyhaulVecEnv
 from skyhaul.core.factory import factory_for
 from skyhaul.training.config import Choices, make_config
 from skyhaul.training.demonstrations import Demonstrations
 from skyhaul.training.imitation import Imitation
+from skyhaul.training.resuming import resumed_config
 from torch._subclasses import FakeTensorMode
 from torch.fx.experimental.symbolic_shapes import ShapeEnv
 
@@ -36,21 +38,34 @@ def test_dqn_takes_only_legal_actions(own_id, tmp_path, network):
     assert skyhaul.evaluate(name, run, 2, reference=False).summary[0].failed == 0
 
 
-def test_dqn_learns_towards_the_best_legal_action():
-    """Every value is its bias. That of the forbidden actions is far the highest."""
+def mlp_dqn():
     env = SkyhaulVecEnv(1, RATE)
     hyper = RunFolder(SHIPPED / RATE).read_recipe().hyperparameters
-    model = build_model(
-        spaces_of(env.task), env, hyper.model_copy(update={"algo": "dqn", "network": "mlp", "gamma": 0.5})
-    )
-    for q_net in (model.q_net, model.q_net_target):
+    changes = {"algo": "dqn", "network": "mlp", "gamma": 0.5, "buffer_size": 8}
+    return env, build_model(spaces_of(env.task), env, hyper.model_copy(update=changes))
+
+
+@pytest.mark.parametrize(("has_ended", "target"), [(False, 3.0 + 0.5 * 4.0), (True, 3.0)])
+def test_dqn_learns_towards_its_target_networks_best_legal_action(has_ended, target):
+    """Every value is its bias. That of the forbidden actions is far the highest."""
+    env, model = mlp_dqn()
+    for q_net, best_legal in ((model.q_net, 9.0), (model.q_net_target, 4.0)):
         torch.nn.init.zeros_(q_net.q_net[-1].weight)
-        q_net.q_net[-1].bias.data = torch.tensor([1.0, 4.0, *[100.0] * 89])
+        q_net.q_net[-1].bias.data = torch.tensor([1.0, best_legal, *[100.0] * 89])
     observation = env.reset()
     model.replay_buffer.masks = (np.arange(91)[None] < 2,) * 2
-    model.replay_buffer.add(observation, observation, np.array([0]), np.array([3.0]), np.array([False]), [{}])
-    target = 3.0 + 0.5 * 4.0
+    model.replay_buffer.add(observation, observation, np.array([0]), np.array([3.0]), np.array([has_ended]), [{}])
     assert model._loss(1).item() == pytest.approx(abs(1.0 - target) - 0.5)  # Huber's loss
+
+
+def test_dqn_stores_each_observation_with_the_mask_that_held_then():
+    env, model = mlp_dqn()
+    model.set_random_seed(0)
+    model.learn(1)
+    [before] = model.replay_buffer.observations["(mask)"][0]
+    [after] = model.replay_buffer.next_observations["(mask)"][0]
+    assert after.tolist() == env.action_masks()[0].tolist()
+    assert before.sum() > after.sum()
 
 
 def test_a_hyperparameter_that_has_no_effect_is_named(tmp_path):
@@ -68,6 +83,21 @@ def test_a_run_starts_from_other_weights_at_another_size_and_says_so(tmp_path):
     shutil.rmtree(tmp_path / "source")
     skyhaul.train(RATE, run, steps=256, resume=True, **options)
     assert RunFolder(run).read_record().steps == 256
+
+
+def test_init_brings_its_architecture_and_is_dropped_once_its_weights_change(tmp_path):
+    source = shutil.copytree(SHIPPED / RATE, tmp_path / "source")
+    stored = json.loads((source / "run.json").read_text())
+    stored["hyperparameters"] |= {"width": 7, "gamma": 0.123}
+    (source / "run.json").write_text(json.dumps(stored))
+    config = make_config(factory_for(RATE, {}), Choices(init=source))
+    assert config.hyper.width == 7
+    assert config.hyper.gamma != 0.123
+    folder = RunFolder(tmp_path / "run")
+    folder.write_recipe(config.recipe, Budget(steps=1), "")
+    assert resumed_config(folder, RATE, {}, Choices()).init.path == source
+    shutil.copy(SHIPPED / "AssociationRateTight-v0" / "best.safetensors", source)
+    assert resumed_config(folder, RATE, {}, Choices()).init is None
 
 
 def test_the_callback_sees_each_validation_and_can_stop_the_run(tmp_path):
