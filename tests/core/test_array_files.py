@@ -111,6 +111,14 @@ def test_files_that_matlab_itself_saved_read_as_scipy_reads_them():
             assert np.array_equal(np.atleast_1d(value), expected[name]), file.name
 
 
+@pytest.mark.parametrize("dtype", ["i1", "u1", "i2", "u2", "i4", "u4", "i8", "u8", "f4", "f8"])
+def test_every_type_of_number_keeps_its_extremes(dtype):
+    """MATLAB stores whole doubles in the smallest of these that holds them."""
+    limits = np.finfo(dtype) if dtype.startswith("f") else np.iinfo(dtype)
+    extremes = np.array([[limits.min, limits.max]], dtype)
+    assert read_mat(mat({"x": extremes}))["x"].tolist() == extremes.tolist()
+
+
 @every_suffix
 def test_empty_arrays_survive(tmp_path, suffix):
     instance = drawn("DeploymentSmall-v0", num_mas=0, num_machines=0)

@@ -52,6 +52,14 @@ def test_bits_go_to_the_earliest_deadline_and_late_ones_are_dropped():
     assert worth.metrics["energy_j"] == 3
 
 
+def test_metrics_count_the_slots_length_and_only_the_files_that_have_arrived():
+    # Half a second sends 1,000 of the first file's 3,000 bits, and the rest is late. The second file is still to come.
+    instance = by_hand(slot_s=0.5, file_slots=[[1], [1], [0]])
+    first_slot = schedule(power_w=(1, 0, 0), rate_bps=(2000, 0, 0)) | {"slots_played": 1}
+    metrics = skyhaul.score(instance, first_slot).metrics
+    assert [metrics[name] for name in ("dropped_share", "delay_s", "energy_j")] == pytest.approx([2 / 3, 0.5, 0.5])
+
+
 @pytest.mark.parametrize(
     ("changes", "solution", "violations"),
     [

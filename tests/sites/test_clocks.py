@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from helpers import TESTS
 from skyhaul import SkyhaulError
-from skyhaul.sites import steps
+from skyhaul.sites import SiteOptions, read_region, steps
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::ResourceWarning")
 # Across noon, midnight and the end of a month. The user's x is the minutes since the first.
@@ -81,6 +81,19 @@ def test_every_spelling_gives_the_same_clock(write, stepped, header, spelling, o
 def test_a_workbooks_numbers_have_no_decimal_mark(write, workbook, stepped):
     rows = [["t", "user", "x_m", "y_m"], [1.125, "a", "500,5", 0], [3.125, "a", "520,5", 0]]
     assert stepped(write(workbook(a=rows), "a.xlsx"), trace_step_s=1)[:, 0, 0].tolist() == [0, 10, 20]
+
+
+def test_twelve_oclock_and_parts_of_a_second(write):
+    texts = ["12:30 AM", "11:59:59.25 AM", '"12:00:00,5 PM"', "1:00 PM"]
+    path = write(table([(text, "a", 500, 0) for text in texts]))
+    assert read_region({}, SiteOptions(), trace=path).step_times_s.tolist() == [1800, 43199.25, 43200.5, 46800]
+
+
+def test_steps_keep_their_times_where_empty_ones_are_left_out(write):
+    path = write(table([(time, "a", 500, 0) for time in (100, 110, 140, 150)]))
+    with pytest.warns(UserWarning, match="nobody is present"):
+        region = read_region({}, SiteOptions(trace_step_s=10, trace_gap_s=10), trace=path)
+    assert region.step_times_s.tolist() == [100, 110, 140, 150]
 
 
 def test_zones_are_taken_off(write, stepped):

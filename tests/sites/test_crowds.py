@@ -82,6 +82,15 @@ def test_a_crowd_fills_its_polygons_evenly(write, monkeypatch):
     assert [x[in_triangle].mean(), y[in_triangle].mean()] == pytest.approx([3400 / 3, 200 / 3], abs=5)
 
 
+def test_a_cell_keeps_its_weight_and_its_place_however_many_polygons_it_has(write):
+    far = [np.add(TRIANGLE[0], [4000, 0])]
+    path = write(f'wkt,people\n"MULTIPOLYGON {wkt([FRAME, TRIANGLE])}",5\n"MULTIPOLYGON {wkt([far])}",5\n')
+    region = read_region({"users_file": path}, SiteOptions(weight_column="people", site_units="metres")).grown(1000)
+    users_m = region.crowd("users_file", region.pool("users_file"), 4000).take(0)
+    assert (users_m[:, 0] >= 5000).mean() == pytest.approx(1 / 2, abs=0.03)
+    assert [users_m[:, 1].min(), users_m[:, 1].max()] == pytest.approx([300, 700], abs=5)  # 400 m, centred in 1,000
+
+
 def test_a_polygon_with_its_latitude_first(write):
     ring = [(11.5, 48.1), (11.51, 48.1), (11.51, 48.101), (11.5, 48.1)]
     usual = write(f'wkt,people\n"MULTIPOLYGON {wkt([[ring]])}",5\n')
