@@ -2,6 +2,7 @@
 
 import math
 import re
+import warnings
 from collections.abc import Sequence
 from datetime import date, time, timedelta
 from typing import Any, NamedTuple
@@ -30,6 +31,7 @@ _BEFORE_UNIT = r"(t|.*(time|stamp|step|epoch|unix|elapsed))?(in)?"
 _COUNTERS = r"(time)?(step|frame|tick|slot)(id|no|number|index)?"
 _EARLIEST_UNIX_S = 1e8  # in 1973
 _LATEST_UNIX_S = 1e11  # in the year 5138
+_FEWEST_TIMES_TO_JUDGE = 12
 
 
 class Times(NamedTuple):
@@ -113,6 +115,17 @@ def counts_steps(header: Any) -> bool:
     return re.fullmatch(_COUNTERS, "".join(words(header))) is not None
 
 
+def _looks_like_clock(numbers: np.ndarray) -> bool:
+    """Whether numbers seem to be times such as 83059, for 08:30:59: they pass a minute, yet no part reaches 60."""
+    distinct = np.unique(numbers[np.isfinite(numbers)])
+    if len(distinct) < _FEWEST_TIMES_TO_JUDGE or distinct[0] < 1_00_00 or distinct[-1] >= 24_00_00:
+        return False
+    minutes = distinct // 100 % 100
+    seconds = distinct % 100
+    is_varied = np.ptp(minutes) > 0 and len(np.unique(seconds)) > 2  # steps of 50 or 100 never reach 60 either
+    return bool(is_varied and minutes.max() < 60 and seconds.max() < 60)
+
+
 def _stated_unit_s(header: Any) -> float | None:
     endings = ("".join(words(header)), *words(header)[-1:])
     for unit, unit_s in _UNITS_S.items():
@@ -133,6 +146,12 @@ def _in_seconds(times: Times, table: Table, column: int, options: SiteOptions) -
     if unit_s is not None:
         return times._replace(seconds=times.seconds * unit_s)
     largest = np.nanmax(np.abs(times.seconds))
+    if options.trace_step_s is not None and _looks_like_clock(times.seconds):
+        warnings.warn(
+            f"{table.path}: the numbers under {table.name(column)} are taken as seconds, but look like times of day. "
+            "If they are, set time_format to '%H%M%S'; if not, set time_unit_s to 1.",
+            stacklevel=2,
+        )
     if largest < _LATEST_UNIX_S:
         return times
     return times._replace(
@@ -177,7 +196,10 @@ def _on_days(times: Times, days: Times, is_asked_for: bool) -> Times:
     kind = days.kind if days.are_dates else NUMBER
     span_s = np.nanmax(times.seconds, initial=0) - np.nanmin(times.seconds, initial=0)
     if times.kind == NUMBER and span_s > DAY_S:
-        way_out = "the times within a day span over 24 hours. Set time_unit_s to the seconds in one of their units"
+        way_out = (
+            "the times within a day span over 24 hours. Set time_unit_s to the seconds in one of their units; or "
+            "time_format, to '%H%M%S' for times without marks"
+        )
         ranks = np.where(np.isnan(days_s), np.nan, np.unique(days_s, return_inverse=True)[1])
         return Times(2 * span_s * ranks + times.seconds, NUMBER, way_out)
     return Times(days_s + times.seconds, kind)

@@ -192,6 +192,7 @@ def test_a_user_who_leaves_bbox_is_absent_until_it_returns(write, stepped):
         ("t", [0, 10, 40, 50], {"trace_step_s": 10, "trace_gap_s": 10}, "nobody is present at 2 of 6 steps"),
         ("t", [0, 0.01, 0.02, 0.03], {"trace_step_s": 0.01}, "10,000 m/s"),
         ("frame", [0, 10, 20, 30], {"trace_step_s": 10}, "taken as seconds"),
+        ("t", [f"08{30 + k // 4}{k % 4 * 15:02}" for k in range(12)], {"trace_step_s": 15}, "time_format.*%H%M%S"),
     ],
 )
 def test_a_doubtful_clock_is_warned_of(write, stepped, header, times, options, doubt):
