@@ -4,13 +4,10 @@ Numba's own cache notices a change only in a kernel's own file. It would keep ru
 old value of a constant, and it fails on a damaged file.
 """
 
-import os
 import pickle
 import shutil
 import sys
-from collections.abc import Iterator
 from contextlib import suppress
-from functools import cache
 from pathlib import Path
 
 import llvmlite
@@ -25,42 +22,12 @@ from numba.core.dispatcher import Dispatcher
 
 from ..errors import SkyhaulError
 from ..files import write_file
+from .fallback import CHANGED_INTERNALS, warn_of_fallback
+from .folders import cache_folder, remove_siblings
 from .keys import describe_options, digest, kernel_key
 
-_FOLDER = "skyhaul-kernels"  # names here are short, since Windows allows 260 characters for a whole path
 _EARLIER_FOLDERS = "kernels-cpython-*-numba*"  # those of Skyhaul 0.2
 Signature = types.Type | tuple[types.Type, ...]
-
-
-def _folders() -> Iterator[Path]:
-    """Where kernels may be kept, in order of preference. One that another user could have planted is left out."""
-    in_package = Path(__file__).with_name("__pycache__")
-    user_cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
-    roots = [in_package, user_cache / "skyhaul"]
-    chosen = numba.config.CACHE_DIR  # type: ignore[attr-defined]
-    if chosen:
-        roots.insert(0, Path(chosen))
-    for root in roots:
-        folder = root / _FOLDER
-        with suppress(OSError):
-            folder.mkdir(parents=True, exist_ok=True)
-            is_ours = root == in_package or not hasattr(os, "geteuid") or folder.stat().st_uid == os.geteuid()
-            if is_ours and os.access(folder, os.W_OK | os.X_OK):
-                yield folder
-
-
-@cache
-def cache_folder() -> Path | None:
-    """Where kernels are kept, if anywhere can be written."""
-    return next(_folders(), None)
-
-
-def remove_siblings(file: Path) -> None:
-    """Delete the files whose names differ from this one's only after the last hyphen."""
-    for sibling in file.parent.glob(f"{file.name.rpartition('-')[0]}-*"):
-        if sibling != file:
-            with suppress(OSError):
-                sibling.unlink()
 
 
 def _describe_type(kind: Signature) -> object:
@@ -93,16 +60,30 @@ class KernelCache(NullCache):
         return folder / f"{use}-{digest(kernel_key(function), _describe_type(signature), versions)}"  # type: ignore[arg-type]
 
     def load_overload(self, sig: Signature, target_context: BaseContext) -> CompileResult | None:
+        try:
+            return self._load(sig, target_context)
+        except CHANGED_INTERNALS as error:
+            warn_of_fallback(error)
+            return None
+
+    def save_overload(self, sig: Signature, build: CompileResult) -> None:
+        try:
+            self._save(sig, build)
+        except CHANGED_INTERNALS as error:
+            warn_of_fallback(error)
+
+    def _load(self, sig: Signature, target_context: BaseContext) -> CompileResult | None:
         target_context.refresh()
         file = self._file(sig, target_context.codegen())  # type: ignore[attr-defined]
         if file is None:
             return None
+        rebuild = CompileResult._rebuild
         try:
-            return CompileResult._rebuild(target_context, *pickle.loads(file.read_bytes()))
+            return rebuild(target_context, *pickle.loads(file.read_bytes()))
         except Exception:  # a damaged file can raise anything
             return None
 
-    def save_overload(self, sig: Signature, build: CompileResult) -> None:
+    def _save(self, sig: Signature, build: CompileResult) -> None:
         file = self._file(sig, build.codegen)
         if file is None or build.library.has_dynamic_globals:  # type: ignore[attr-defined]
             return

@@ -1,65 +1,34 @@
 """`@kernel`: Numba compilation with a cache that cannot go stale."""
 
 from collections.abc import Callable
-from functools import cache, partial
+from functools import partial
 from importlib import import_module
 from typing import Any, TypeVar
 
 import numba
 import numpy as np
-from numba.core import serialize, types
-from numba.core.registry import CPUDispatcher
 
 from . import compiling  # noqa: F401  # its listeners must be in place before anything compiles
-from .cache import KernelCache
-from .libraries import KernelCompiler
+from .fallback import CHANGED_INTERNALS, warn_of_fallback
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 IS_COMPILING = not numba.config.DISABLE_JIT  # type: ignore[attr-defined]  # off for debugging
-# Every option is set, because a kernel inherits any unset option from whichever caller compiles it first.
-_OPTIONS: dict[str, object] = {
-    "nopython": True,
-    "nogil": True,
-    "no_cpython_wrapper": False,
-    "error_model": "numpy",
-    "fastmath": False,
-    "_nrt": True,
-    "forceinline": False,
-    "no_cfunc_wrapper": True,
-}
-# A kernel that returns a named tuple calls this for the tuple's class, and crashes if it raises. So it would on Ctrl-C
-# or at a time limit, which are raised in the next Python code to run. A hit in the cache runs none.
-serialize._numba_unpickle = cache(serialize._numba_unpickle)
-
-
-class _Callee(CPUDispatcher):
-    """A kernel as other kernels call it. It lacks the entry from Python, which is slow to compile."""
-
-    def get_call_template(self, args: Any, kws: Any) -> Any:
-        # Numba gives each constant a type of its own, so every constant argument would compile the kernel again.
-        general_types = tuple(map(types.unliteral, args))
-        return super().get_call_template(general_types, kws)
-
-
-class _Kernel(CPUDispatcher):
-    """A kernel as Python calls it."""
-
-    callee: Any
-
-    @property
-    def _numba_type_(self) -> Any:
-        return self.callee._numba_type_
+_OPTIONS: dict[str, object] = {"nopython": True, "nogil": True, "error_model": "numpy", "fastmath": False}
+_DOCUMENTED_OPTIONS = {*_OPTIONS, "inline"}
 
 
 def _compile(function: Function, **options: object) -> Function:
     if not IS_COMPILING:
         return np.errstate(all="ignore")(function)  # compiled code wraps around and divides by zero in silence
-    compiled: Any = _Kernel(function, targetoptions=_OPTIONS | options, pipeline_class=KernelCompiler)
-    callee_options = _OPTIONS | options | {"no_cpython_wrapper": True}
-    compiled.callee = _Callee(function, targetoptions=callee_options, pipeline_class=KernelCompiler)
-    for dispatcher in (compiled, compiled.callee):
-        dispatcher._cache = KernelCache(dispatcher)
-    return compiled
+    options = _OPTIONS | options
+    try:
+        from .dispatchers import make_dispatcher
+
+        return make_dispatcher(function, options)
+    except CHANGED_INTERNALS as error:
+        warn_of_fallback(error)
+    documented: dict[str, Any] = {name: value for name, value in options.items() if name in _DOCUMENTED_OPTIONS}
+    return numba.jit(function, **documented)  # with no cache, since Numba's own can go stale
 
 
 def kernel(function: Function) -> Function:

@@ -8,7 +8,7 @@ import time
 
 from numba.core import event
 
-from .cache import cache_folder, remove_siblings
+from .folders import cache_folder, remove_siblings
 
 
 def _collect_what_is_due() -> None:

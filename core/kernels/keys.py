@@ -9,7 +9,6 @@ from types import CodeType, FunctionType, ModuleType
 
 import numpy as np
 from numba.core.dispatcher import Dispatcher
-from numba.core.extending import _Intrinsic
 
 _LIBRARIES = {*sys.stdlib_module_names, "numpy", "numba"}  # their versions stand for their code
 _CONSTANTS = (type(None), type(...), bool, int, float, complex, str, bytes, slice, np.generic, np.dtype)
@@ -62,10 +61,10 @@ def _describe(value: object, callers: tuple[FunctionType, ...]) -> object:
         return value.co_code, value.co_names, value.co_varnames, _describe(value.co_consts, callers)
     if isinstance(value, Dispatcher):
         return kernel_key(value.py_func, callers), describe_options(value.targetoptions)
-    if isinstance(value, _Intrinsic):
-        return kernel_key(value._defn, callers)
     if isinstance(value, FunctionType) and value.__module__.partition(".")[0] not in _LIBRARIES:
         return kernel_key(value, callers)
+    if hasattr(value, "__wrapped__"):  # as one of Numba's intrinsics has
+        return _describe(value.__wrapped__, callers)
     return getattr(value, "__name__", type(value).__name__), getattr(value, "_fields", None)
 
 

@@ -6,6 +6,8 @@ from llvmlite import binding, ir
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
+from .fallback import CHANGED_INTERNALS, warn_of_fallback
+
 _ENVIRONMENT = "_ZN08NumbaEnv"  # begins the name of the variable through which a kernel finds its Python objects
 _RECURSIVE_CALL = ".numba.unresolved$"
 
@@ -51,7 +53,19 @@ class _CalleeLibrary(_KernelLibrary):
 class KernelCompiler(Compiler):
     """Numba's usual pipeline, ending in one of these libraries."""
 
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self._arguments = arguments
+
     def compile_extra(self, func: Any) -> Any:
+        try:
+            return self._compile_with_shortcuts(func)
+        except CHANGED_INTERNALS as error:
+            build = Compiler(*self._arguments).compile_extra(func)  # a fault in the kernel itself is raised here
+            warn_of_fallback(error)
+            return build
+
+    def _compile_with_shortcuts(self, func: Any) -> Any:
         state = self.state
         kind = _CalleeLibrary if state.flags.no_cpython_wrapper else _KernelLibrary
         state.library = kind(state.targetctx.codegen(), func.__qualname__)

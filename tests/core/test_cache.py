@@ -4,7 +4,7 @@ import os
 
 import pytest
 from helpers import python
-from skyhaul.core.kernels import cache
+from skyhaul.core.kernels import folders
 
 CALLER = """
 import parts
@@ -92,14 +92,14 @@ print("compiled", len(compiles.buffer))
 @pytest.mark.parametrize("fault", ["another user's", "a file"])
 def test_a_folder_that_cannot_be_used_is_passed_over(tmp_path, monkeypatch, fault):
     monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path))
-    chosen = next(cache._folders())
+    chosen = next(folders._folders())
     assert chosen.parent == tmp_path
     if fault == "a file":
         chosen.rmdir()
         chosen.touch()
     else:
         monkeypatch.setattr(os, "geteuid", lambda: chosen.stat().st_uid + 1, raising=False)
-    assert next(cache._folders()).parent != tmp_path
+    assert next(folders._folders()).parent != tmp_path
 
 
 def test_a_command_and_its_workers_announce_a_compile_once(tmp_path):
