@@ -93,7 +93,9 @@ class _Headless:
         self.optimizer = self.optimizer_class(self.parameters(), lr=lr_schedule(1), **self.optimizer_kwargs)
         # SB3 registers the one extractor under three names, which would triple the saved weights.
         for alias in ("pi_features_extractor", "vf_features_extractor"):
-            self.__dict__[alias] = self._modules.pop(alias)
+            extractor = getattr(self, alias)
+            delattr(self, alias)
+            self.__dict__[alias] = extractor
 
 
 class NetworkPolicy(_Headless, ActorCriticPolicy):

@@ -44,9 +44,21 @@ def wrapper_names(env: gym.Env) -> list[str]:
     return [name_of(wrapper) for wrapper in wrappers_of(env)]
 
 
+def _steps_allowed(limit: gym.Wrapper) -> int:
+    """Gymnasium keeps the number in a private attribute. It is also in the spec, which is slow to make or absent."""
+    steps = getattr(limit, "_max_episode_steps", None)
+    if steps is None and limit.spec:
+        steps = limit.spec.max_episode_steps
+    if steps is None:
+        raise SkyhaulError(
+            f"Cannot read the steps of a TimeLimit in Gymnasium {gym.__version__}. Install an older one."
+        )
+    return steps
+
+
 def step_limit(env: gym.Env) -> int | None:
     """The fewest steps that a `TimeLimit` among the wrappers allows."""
-    limits = [wrapper._max_episode_steps for wrapper in wrappers_of(env) if isinstance(wrapper, gym.wrappers.TimeLimit)]
+    limits = [_steps_allowed(wrapper) for wrapper in wrappers_of(env) if isinstance(wrapper, gym.wrappers.TimeLimit)]
     return min(limits, default=None)
 
 

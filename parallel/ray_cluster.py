@@ -18,9 +18,17 @@ with needs_extra("ray", "Running on Ray"):
     import ray
 
 LOCAL = "local"
+_LOOPBACK = "127.0.0.1"
 _RETRIES = 3
 _IN_FLIGHT = 1024
 _QUIET: dict[str, Any] = {"log_to_driver": False, "logging_level": logging.ERROR}
+
+
+def _cannot_stay_local(reason: object) -> SkyhaulError:
+    return SkyhaulError(
+        f"Ray {ray.__version__} cannot be kept to this machine ({reason}). Use --jobs, install the Ray that the 'ray' "
+        "extra asks for, or start a cluster yourself and give its address."
+    )
 
 
 @contextmanager
@@ -29,18 +37,26 @@ def local_cluster() -> Iterator[None]:
 
     Ray's own flags are not enough for that. It swaps 127.0.0.1 for the outside address unless clusters are switched
     off, and even with no dashboard and no usage statistics its API server asks cloud metadata services where it is.
+    Both are stopped through Ray's internals, and a Ray that lacks those is refused.
     """
-    from ray._private import node, ray_constants
-
-    environment = {"RAY_USAGE_STATS_ENABLED": "0", ray_constants.ENABLE_RAY_CLUSTERS_ENV_VAR: "0"}
-    with patch.dict(os.environ, environment), patch.object(ray_constants, "ENABLE_RAY_CLUSTER", False):
+    with ExitStack() as running, ExitStack() as starting:
         try:
-            with patch.object(node.Node, "start_api_server"):
-                # Declaring no TPUs spares their detection, which also asks for metadata.
-                ray.init(LOCAL, include_dashboard=False, resources={"TPU": 0}, _node_ip_address="127.0.0.1", **_QUIET)
-            yield
-        finally:
-            ray.shutdown()
+            from ray._private import node, ray_constants
+
+            environment = {"RAY_USAGE_STATS_ENABLED": "0", ray_constants.ENABLE_RAY_CLUSTERS_ENV_VAR: "0"}
+            running.enter_context(patch.dict(os.environ, environment))
+            running.enter_context(patch.object(ray_constants, "ENABLE_RAY_CLUSTER", False))
+            starting.enter_context(patch.object(node.Node, "start_api_server"))
+        except (ImportError, AttributeError) as error:
+            raise _cannot_stay_local(error) from None
+        running.callback(ray.shutdown)
+        # Declaring no TPUs spares their detection, which also asks for metadata.
+        ray.init(LOCAL, include_dashboard=False, resources={"TPU": 0}, _node_ip_address=_LOOPBACK, **_QUIET)
+        starting.close()
+        address = ray.util.get_node_ip_address()
+        if address != _LOOPBACK:
+            raise _cannot_stay_local(f"it took the address {address}")
+        yield
 
 
 def _connect(address: str) -> None:

@@ -39,6 +39,27 @@ def test_a_local_cluster_stays_on_loopback_with_no_api_server():
         assert "dashboard" not in started
 
 
+@pytest.mark.parametrize(
+    "part",
+    ["node.Node.start_api_server", "ray_constants.ENABLE_RAY_CLUSTER", "ray_constants.ENABLE_RAY_CLUSTERS_ENV_VAR"],
+)
+def test_a_ray_without_a_part_that_keeps_it_local_is_not_started(monkeypatch, part):
+    monkeypatch.setattr(ray, "init", lambda *_, **__: pytest.fail("Ray was started"))
+    monkeypatch.delattr(f"ray._private.{part}")
+    with pytest.raises(skyhaul.SkyhaulError, match=f"cannot be kept to this machine .*{part.rpartition('.')[2]}"):
+        skyhaul.evaluate("AssociationRate-v0", ["cmca"], ray="local")
+
+
+def test_a_local_ray_that_takes_another_address_is_stopped(monkeypatch):
+    calls = []
+    monkeypatch.setattr(ray, "init", lambda *_, **__: calls.append("init"))
+    monkeypatch.setattr(ray, "shutdown", lambda: calls.append("shutdown"))
+    monkeypatch.setattr(ray.util, "get_node_ip_address", lambda: "elsewhere")
+    with pytest.raises(skyhaul.SkyhaulError, match="took the address elsewhere"), local_cluster():
+        calls.append("work")
+    assert calls == ["init", "shutdown"]
+
+
 def test_an_address_with_no_cluster_is_a_clear_error():
     with socket.socket() as reserved:  # bound, so that nothing else has the port, but not listening
         reserved.bind(("127.0.0.1", 0))

@@ -10,6 +10,7 @@ import skyhaul
 from helpers import FAMILIES, RATE, FirstLegal, flat, make, random_action
 from numpy.testing import assert_array_equal
 from skyhaul import SkyhaulError
+from skyhaul.envs.wrapper_stack import step_limit
 
 every_family = pytest.mark.parametrize("name", [family.first_preset for family in FAMILIES.values()])
 both_faces = pytest.mark.parametrize(
@@ -106,3 +107,15 @@ def test_an_env_unpickled_from_read_only_buffers_steps(name):
 def test_rewards_too_large_for_float32_are_refused_on_the_sb3_face(name):
     with pytest.raises(SkyhaulError, match="float32"):
         skyhaul.make_sb3_vec_env(name, 2, alpha=20, reward="utility")
+
+
+def test_a_step_limit_is_never_lost_to_a_change_in_gymnasium():
+    class Renamed(gym.wrappers.TimeLimit):
+        spec = None
+
+    limited = Renamed(make(RATE), 3)
+    del limited._max_episode_steps
+    with pytest.raises(SkyhaulError, match="Cannot read the steps of a TimeLimit"):
+        step_limit(limited)
+    limited.spec = gym.envs.registration.EnvSpec("Short-v0", max_episode_steps=3)
+    assert step_limit(limited) == 3
