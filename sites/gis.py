@@ -90,22 +90,24 @@ def _copy_tables(source: Path, copy: Path) -> None:
     def quoted(name: str) -> str:
         return '"' + name.replace('"', '""') + '"'
 
-    with closing(sqlite3.connect(copy, isolation_level=None)) as database:
-        database.execute("PRAGMA trusted_schema = OFF")
-        database.execute("ATTACH DATABASE ? AS source", [str(source)])
+    # Two connections, since one that sees a virtual table reserves the names of the tables that hold its data.
+    with closing(sqlite3.connect(source)) as original, closing(sqlite3.connect(copy)) as database:
+        original.execute("PRAGMA trusted_schema = OFF")
         for mark in ("application_id", "user_version"):
-            (value,) = database.execute(f"PRAGMA source.{mark}").fetchone()
-            database.execute(f"PRAGMA main.{mark} = {int(value)}")
-        tables = database.execute("SELECT name FROM source.sqlite_master WHERE type = 'table' AND rootpage > 0")
+            (value,) = original.execute(f"PRAGMA {mark}").fetchone()
+            database.execute(f"PRAGMA {mark} = {int(value)}")
+        tables = original.execute("SELECT name FROM sqlite_master WHERE type = 'table' AND rootpage > 0")
         for table in [quoted(name) for (name,) in tables if not name.lower().startswith("sqlite_")]:
-            columns = database.execute(f"PRAGMA source.table_info({table})").fetchall()
+            columns = original.execute(f"PRAGMA table_info({table})").fetchall()
             names = ", ".join(quoted(name) for _, name, *_ in columns)
             parts = [f"{quoted(name)} {quoted(kind) if kind else ''}" for _, name, kind, *_ in columns]
             keys = [quoted(name) for _, name, *_, is_key in columns if is_key]
             if keys:
                 parts.append(f"PRIMARY KEY ({', '.join(keys)})")
-            database.execute(f"CREATE TABLE main.{table} ({', '.join(parts)})")
-            database.execute(f"INSERT INTO main.{table} SELECT {names} FROM source.{table}")
+            database.execute(f"CREATE TABLE {table} ({', '.join(parts)})")
+            rows = original.execute(f"SELECT {names} FROM {table}")
+            database.executemany(f"INSERT INTO {table} VALUES ({', '.join('?' * len(columns))})", rows)
+        database.commit()
 
 
 def _disarm(data: bytes, copy: Path) -> None:
