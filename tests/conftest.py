@@ -1,8 +1,10 @@
 import gc
 import importlib
 import os
+import re
 import sys
 import textwrap
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -10,6 +12,37 @@ import pytest
 os.environ.setdefault("OMP_NUM_THREADS", "1")  # the test workers already fill the cores
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"  # also where a test imports ONNX Runtime before Skyhaul does
 gc.set_threshold(100_000, 20, 20)  # with torch and Numba loaded, each full collection goes through a million objects
+
+EXTRAS_MODULES = (
+    *("onnx", "onnxruntime", "safetensors"),
+    *("torch", "stable_baselines3", "sb3_contrib", "onnx_ir", "onnxscript", "tensorboard"),
+    *("ray", "pyogrio", "pettingzoo"),
+)
+NOT_INSTALLED = {name for name in EXTRAS_MODULES if not find_spec(name)}
+
+
+def skip_if_an_extra_is_missing(report, error):
+    """A failure to import an extra that is not installed is a skip, also if a command or a subprocess reports it."""
+    for name in re.findall(r"(?:No module named '|extra \()(\w+)", error):
+        if name in NOT_INSTALLED:
+            report.outcome = "skipped"
+            report.longrepr = (report.fspath, 0, f"needs {name}")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report():
+    report = yield
+    if report.failed:
+        skip_if_an_extra_is_missing(report, report.longreprtext)
+    return report
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(call):
+    report = yield
+    if report.failed and call.excinfo:
+        skip_if_an_extra_is_missing(report, str(call.excinfo.value))
+    return report
 
 
 @pytest.fixture(autouse=True, scope="session")
@@ -48,7 +81,8 @@ def without_pictures(monkeypatch):
         monkeypatch.setattr(f"skyhaul.benchmark.reporting.report.{name}", lambda *_: None)
     monkeypatch.setattr("skyhaul.benchmark.reporting.report._learning_curves", lambda *_: {})
     monkeypatch.setattr("skyhaul.benchmark.reporting.report._pictures", lambda *_: [])
-    monkeypatch.setattr("skyhaul.training.trainer.write_picture", lambda *_: None)
+    if "torch" not in NOT_INSTALLED:
+        monkeypatch.setattr("skyhaul.training.trainer.write_picture", lambda *_: None)
 
 
 @pytest.fixture

@@ -7,7 +7,6 @@ from pathlib import Path
 
 import pytest
 import skyhaul
-import torch
 from helpers import RATE, ROOT, SMALL, FirstLegal
 from skyhaul.agents.run_folder import RunFolder
 from skyhaul.cli.app import main
@@ -24,6 +23,8 @@ def test_a_pipe_with_a_code_page_is_printed_to(monkeypatch, encoding):
 
 @pytest.mark.filterwarnings("ignore:.*never did better")
 def test_training_goes_on_while_its_table_is_open_in_a_spreadsheet(tmp_path, monkeypatch):
+    pytest.importorskip("torch")
+
     def replace(draft, target, replace=Path.replace):
         if target.name == "validation.csv":
             raise PermissionError(errno.EACCES, "Access is denied")
@@ -47,6 +48,8 @@ def test_a_full_disk_is_named(tmp_path):
 
 @pytest.mark.parametrize("name", [RATE, "CranPowerTight-v0", "DronesHotspots-v0"])
 def test_agents_play_where_torch_defaults_to_float64(name):
+    torch = pytest.importorskip("torch")
+
     def objectives():
         results = skyhaul.evaluate(name, ["pretrained", ROOT / "agents" / "pretrained" / name], 1, reference=False)
         return [episode.objective for episode in results.episodes]
@@ -62,6 +65,7 @@ def test_agents_play_where_torch_defaults_to_float64(name):
 
 
 def test_a_gpu_that_is_in_use_is_seeded_for_each_episode_and_put_back(monkeypatch):
+    torch = pytest.importorskip("torch")
     calls = []
     monkeypatch.setattr(torch.cuda, "is_initialized", lambda: True)
     monkeypatch.setattr(torch.cuda, "get_rng_state_all", lambda: "the user's")

@@ -65,6 +65,7 @@ def test_every_public_name_loads():
 
 
 def test_without_torch_the_shipped_agents_play_and_the_rest_names_its_extra(tmp_path):
+    pytest.importorskip("onnxruntime")
     command = ["-c", f"{HIDE_TORCH}from skyhaul.cli.app import main; main()"]
     flags = ["--env", "AssociationRate-v0"]
     output = python(*command, "evaluate", *flags, "--episodes", "1", cwd=tmp_path)

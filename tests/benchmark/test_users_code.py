@@ -9,7 +9,6 @@ import gymnasium as gym
 import numpy as np
 import pytest
 import skyhaul
-import torch
 from cases import study
 from helpers import RATE, TESTS, FirstLegal, drawn, make, outcomes, play
 from skyhaul import SkyhaulError
@@ -64,14 +63,16 @@ class Phase(Holding):
 
 
 def test_a_change_in_a_complex_tensor_is_noticed(tmp_path):
+    torch = pytest.importorskip("torch")
     begin(Phase(torch.tensor(1 + 1j)), tmp_path)
     with pytest.raises(SkyhaulError, match="has changed"):
         resume(Phase(torch.tensor(1 - 9j)), tmp_path)
 
 
-@pytest.mark.parametrize("build", [lambda: torch.eye(2).to_sparse(), lambda: torch.nn.LazyLinear(2)])
+@pytest.mark.parametrize("build", [lambda torch: torch.eye(2).to_sparse(), lambda torch: torch.nn.LazyLinear(2)])
 def test_a_policy_may_hold_anything(tmp_path, build):
-    assert run(Holding(build()), tmp_path).summary[0].failed == 0
+    torch = pytest.importorskip("torch")
+    assert run(Holding(build(torch)), tmp_path).summary[0].failed == 0
 
 
 class Cell:

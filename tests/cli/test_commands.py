@@ -77,7 +77,8 @@ def test_render_sets_policies_side_by_side_until_the_last_has_ended(cli, tmp_pat
 
 @pytest.mark.parametrize("name", sorted(set(experiments.choose([])) - {"drones-ppp"}))  # the same code as stadium
 def test_quick_figures(cli, tmp_path, name):
-    assert cli("figures", name, "--quick", "--out", tmp_path)[0] == 0
+    status, output = cli("figures", name, "--quick", "--out", tmp_path)
+    assert status == 0, output
     with (tmp_path / f"{name}.csv").open(encoding="utf-8") as file:
         rows = list(csv.DictReader(file))
     assert len({row["series"] for row in rows}) >= 3

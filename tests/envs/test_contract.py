@@ -8,12 +8,9 @@ import gymnasium as gym
 import numpy as np
 import pytest
 import skyhaul
-from gymnasium.utils.env_checker import check_env
 from helpers import FAMILIES, IDS, make, play, random_action
 from numpy.testing import assert_array_equal
 from skyhaul.testing import check_family
-from stable_baselines3.common.env_checker import check_env as sb3_check_env
-from stable_baselines3.common.vec_env import SubprocVecEnv
 
 every_id = pytest.mark.parametrize("env_id", IDS)
 DISCRETE_IDS = [env_id for env_id in IDS if not isinstance(make(env_id).action_space, gym.spaces.Box)]
@@ -52,11 +49,12 @@ def test_an_unseeded_reset_never_plays_a_held_out_seed(env_id):
 
 
 @every_id
-@pytest.mark.parametrize("checker", [check_env, sb3_check_env], ids=["gymnasium", "sb3"])
+@pytest.mark.parametrize("checker", ["gymnasium.utils", "stable_baselines3.common"])
 def test_checkers_pass(env_id, checker):
+    check_env = pytest.importorskip(f"{checker}.env_checker").check_env
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        checker(make(env_id))
+        check_env(make(env_id))
     messages = [str(warning.message) for warning in caught]
     assert [message for message in messages if not any(known in message for known in ACCEPTED_WARNINGS)] == []
 
@@ -75,6 +73,8 @@ def test_mask_equals_brute_force(env_id):
 
 
 def test_masks_reach_subprocess_workers():
+    from stable_baselines3.common.vec_env import SubprocVecEnv
+
     multiprocessing.set_forkserver_preload(["stable_baselines3.common.vec_env"])  # else each worker imports torch
     makers = [lambda env_id=env_id: gym.make(f"skyhaul:{env_id}") for env_id in DISCRETE_IDS]
     for env_id, maker in zip(DISCRETE_IDS, makers, strict=True):

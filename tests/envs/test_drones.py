@@ -5,13 +5,11 @@ import numpy as np
 import pytest
 import skyhaul
 from helpers import drawn, make, random_action, vectors
-from pettingzoo.test import parallel_api_test, parallel_seed_test
 from scipy.optimize import linprog
 from scipy.spatial.distance import pdist
 from skyhaul.envs.drones import Network
 from skyhaul.envs.drones.allocation import Cell, Limits, allocate
 from skyhaul.envs.drones.backhaul import assign_sites
-from skyhaul.envs.drones.parallel import DronesParallelEnv
 
 VECTORS = vectors("drones")
 ALPHAS = [0, 1e-4, 0.1, 0.5, 1, 1 + 1e-7, 2, 10, 300, math.inf]
@@ -235,6 +233,9 @@ def test_impossible_settings_name_their_cause(settings, cause):
 
 @pytest.mark.parametrize("name", ["DronesHotspots-v0", "DronesEvent-v0"])
 def test_pettingzoo_view(name):
+    from pettingzoo.test import parallel_api_test, parallel_seed_test
+    from skyhaul.envs.drones.parallel import DronesParallelEnv
+
     parallel_api_test(DronesParallelEnv(name), num_cycles=70)
     parallel_seed_test(lambda: DronesParallelEnv(name))
     view, env = DronesParallelEnv(name), make(name)

@@ -3,10 +3,8 @@
 import numpy as np
 import pytest
 import skyhaul
-import torch
 from helpers import ROOT, drawn, make
 from pettingzoo.test import parallel_api_test
-from skyhaul.agents.networks import drones_local
 from skyhaul.agents.run_folder import RunFolder
 from skyhaul.agents.spaces import spaces_of
 from skyhaul.envs.drones.parallel import DronesParallelEnv, as_policy
@@ -28,6 +26,9 @@ def test_a_drone_hears_only_those_within_range():
 
 
 def test_the_local_networks_move_follows_from_the_view_alone_and_its_value_from_all():
+    import torch
+    from skyhaul.agents.networks import drones_local
+
     env = make(NAME, **FEW)
     hyper = RunFolder(ROOT / "agents" / "pretrained" / NAME).read_recipe().hyperparameters
     torch.manual_seed(0)

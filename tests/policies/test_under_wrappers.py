@@ -79,6 +79,7 @@ def test_rescaled_actions_are_refused_and_clipped_ones_are_not(name):
 
 
 def test_an_agent_says_when_it_ignores_a_wrapper_and_can_be_fed_it():
+    pytest.importorskip("onnxruntime")
     env = wrappers.TransformObservation(make(RATE), np.zeros_like, None)
     with pytest.warns(UserWarning, match="trained without TransformObservation"):
         assert earned(env, skyhaul.make_policy("pretrained")) > 0

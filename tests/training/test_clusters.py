@@ -28,6 +28,7 @@ def heeding_ctrl_c():
 
 
 def test_sigterm_to_all_processes_saves_every_worker(tmp_path):
+    pytest.importorskip("torch")
     flags = [word for key, value in RARELY_SAVED.items() for word in ("--hyper", f"{key}={value}")]
     command = [sys.executable, ROOT / "train.py", "--env", RATE, *flags, "--minutes", "10", "--out", tmp_path]
     runs = [RunFolder(tmp_path / f"seed-{seed}") for seed in (0, 1)]
