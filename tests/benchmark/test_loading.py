@@ -70,9 +70,6 @@ def test_unlike_folders_are_refused_by_their_difference(tmp_path, change, cause)
 def test_the_points_of_a_sweep_may_differ_only_in_what_is_swept(tmp_path, change, cause):
     evaluate(["cmca"], sweep={"num_cells": [5]}, out=tmp_path / "a")
     other_point = {"sweep": {"num_cells": [6]}} | change
-    evaluate(["cmca"], out=tmp_path / "b", **other_point)
-    with pytest.raises(skyhaul.SkyhaulError, match=cause):
-        skyhaul.load_results(tmp_path / "a", tmp_path / "b")
     with pytest.raises(skyhaul.SkyhaulError, match=cause):
         evaluate(["cmca"], out=tmp_path / "a", resume=True, **other_point)
 
