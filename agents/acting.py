@@ -52,7 +52,7 @@ class Acting(nn.Module):
         """Numbers in the order of DQN's action values. A network's logits differ from those by a constant."""
         network = self.network()
         values = policy.q_net(observations) if network is None else network(observations)[0]
-        return values.where(masks, -torch.inf)
+        return values.where(masks, -torch.inf) if policy.heeds_mask else values
 
     def _outputs(self, observations: Parts | Tensor) -> Tensor | SparseCategorical:
         """An actor-critic's action outputs, in the form that our networks give them."""

@@ -62,7 +62,7 @@ CATALOGUE = {
     "maskable-ppo": Algorithm(MaskablePPO, _DISCRETE, _PPO, MaskableNetworkPolicy),
     "ppo": Algorithm(PPO, (*_DISCRETE, gym.spaces.Box), _PPO, NetworkPolicy),
     "a2c": Algorithm(A2C, (*_DISCRETE, gym.spaces.Box), _ON_POLICY, NetworkPolicy),
-    "dqn": Algorithm(MaskedDQN, (gym.spaces.Discrete,), _OFF_POLICY, MaskedDQNPolicy),
+    "dqn": Algorithm(MaskedDQN, (gym.spaces.Discrete,), (*_OFF_POLICY, "dqn_masks"), MaskedDQNPolicy),
     "sac": Algorithm(SAC, (gym.spaces.Box,), _OFF_POLICY),
     "td3": Algorithm(SlowActorTD3, (gym.spaces.Box,), _DETERMINISTIC),
     "ddpg": Algorithm(SlowActorDDPG, (gym.spaces.Box,), _DETERMINISTIC),
@@ -106,9 +106,12 @@ def _policy(spaces: Spaces, hyper: Hyperparameters, build: Build | None) -> tupl
             f"{hyper.algo} cannot handle the {kind} actions of {spaces.preset}. Use {', '.join(usable)}."
         )
     algorithm = CATALOGUE[hyper.algo]
+    keywords: dict[str, Any] = {}
+    if algorithm.model_class is MaskedDQN:
+        keywords["heeds_mask"] = hyper.dqn_masks
     if hyper.network == MLP:
         alias = "MultiInputPolicy" if isinstance(spaces.observation_space, gym.spaces.Dict) else "MlpPolicy"
-        keywords: dict[str, Any] = {"net_arch": [hyper.width] * hyper.depth}
+        keywords["net_arch"] = [hyper.width] * hyper.depth
         if algorithm.model_class is SlowActorDDPG:  # it has TD3's policy, which would otherwise be built with two
             keywords["n_critics"] = 1
         if hyper.bottleneck:
@@ -118,7 +121,7 @@ def _policy(spaces: Spaces, hyper: Hyperparameters, build: Build | None) -> tupl
     if algorithm.network_policy is None:
         raise SkyhaulError(f"{hyper.algo} runs only with --network mlp; the other networks are actor-critics.")
     extractor = {"network": _network(spaces, hyper, build), "layout": spaces.layout}
-    keywords = {"features_extractor_class": NetworkExtractor, "features_extractor_kwargs": extractor}
+    keywords |= {"features_extractor_class": NetworkExtractor, "features_extractor_kwargs": extractor}
     return algorithm.network_policy, keywords
 
 

@@ -42,6 +42,10 @@ class DuellingHead(nn.Module):
 class MaskedDQNPolicy(DQNPolicy):
     """With an MLP it has the weights of Stable-Baselines3's own. Any other network becomes a `DuellingHead`."""
 
+    def __init__(self, *args: Any, heeds_mask: bool = True, **keywords: Any) -> None:
+        super().__init__(*args, **keywords)
+        self.heeds_mask = heeds_mask
+
     def make_q_net(self) -> Any:
         if self.features_extractor_class is not NetworkExtractor:
             return super().make_q_net()
@@ -52,6 +56,8 @@ class MaskedDQNPolicy(DQNPolicy):
 
     def legal_values(self, q_net: nn.Module, observations: PyTorchObs, masks: Tensor) -> Tensor:
         """The value of each action, which is minus infinity where the mask forbids it."""
+        if not self.heeds_mask:
+            masks = torch.ones_like(masks)
         values = q_net(observations, masks) if isinstance(q_net, DuellingHead) else q_net(observations)
         return values.where(masks, -torch.inf)
 
@@ -114,7 +120,8 @@ class MaskedDQN(DQN):
 
     def _legal_actions(self) -> np.ndarray:
         assert self.env
-        return get_action_masks(self.env).astype(bool)
+        masks = get_action_masks(self.env).astype(bool)
+        return masks if self.policy.heeds_mask else np.ones_like(masks)
 
     def _sample_action(
         self, learning_starts: int, action_noise: Any = None, n_envs: int = 1

@@ -35,6 +35,7 @@ class Hyperparameters(Model):
     learning_starts: Limit = 100
     train_freq: Count = 1  # steps of each copy, between updates
     tau: Annotated[float, Field(gt=0, le=1)] | None = None  # None: 0.005; but DQN copies its network every 2,000 steps
+    dqn_masks: bool = False  # whether DQN heeds the mask, which in runs of releases before 0.3.0 it does not
     action_noise: NonNegative = 0.1  # the deviation with which TD3 and DDPG explore, where actions span -1 to 1
     actor_rate_share: Positive = 1.0  # in TD3 and DDPG, the actor's learning rate over the critic's
     gamma: Share

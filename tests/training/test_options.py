@@ -41,7 +41,7 @@ def test_dqn_takes_only_legal_actions(own_id, tmp_path, network):
 def mlp_dqn():
     env = SkyhaulVecEnv(1, RATE)
     hyper = RunFolder(SHIPPED / RATE).read_recipe().hyperparameters
-    changes = {"algo": "dqn", "network": "mlp", "gamma": 0.5, "buffer_size": 8}
+    changes = {"algo": "dqn", "dqn_masks": True, "network": "mlp", "gamma": 0.5, "buffer_size": 8}
     return env, build_model(spaces_of(env.task), env, hyper.model_copy(update=changes))
 
 

@@ -231,3 +231,12 @@ def test_runs_of_release_0_2_0_play_and_resume(own_id, tmp_path):
     dearer = own_id("me/Priced-v0", wrappers=[partial(study.Priced, prices=np.array([0.01, 0.03]))])
     with pytest.raises(SkyhaulError, match="do not give their validation's figures again"):
         skyhaul.train(dearer, tmp_path / "run", steps=512, resume=True)
+
+
+def test_a_dqn_run_of_release_0_2_0_still_ignores_the_mask(tmp_path):
+    run = shutil.copytree(TESTS / "format-1" / "0.2.0" / "dqn-run", tmp_path / "run")
+    name = "AssociationRateTight-v0"
+    played = skyhaul.evaluate(name, run, 2, 10_000, reference=False, num_cells=6).summary[0].objective.mean
+    assert played == pytest.approx(read_best(run)[1].validations[-1][2])
+    skyhaul.train(name, run, steps=192, resume=True)
+    assert RunFolder(run).read_record().steps == 192
