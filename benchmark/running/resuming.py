@@ -50,6 +50,10 @@ def resume(
     finished |= {episode.full_key: episode for episode in published if (*episode.place, episode.policy) not in played}
     way_out = f"Name every policy of {journal.folder}, with all its episodes, or choose another --out."
     require_complete(merged, finished.keys() | {job.key for job in jobs}, way_out)
+    software = journal.read_versions()
+    changes = list(changed_values(software, versions()))
+    if changes:  # before the replay, whose refusal this may explain
+        warnings.warn(f"The finished episodes ran with other software: {'; '.join(changes)}.", stacklevel=4)
     of_policies = [job for job in jobs if job.is_listed or not (job.bound or job.stored)]
     _refuse_if(_other_answers(of_policies, finished, dispatcher), journal)
     if outdated:
@@ -59,10 +63,6 @@ def resume(
             f"They are scored again: {len(outdated)} in all.",
             stacklevel=4,
         )
-    software = journal.read_versions()
-    changes = list(changed_values(software, versions()))
-    if changes:
-        warnings.warn(f"The finished episodes ran with other software: {'; '.join(changes)}.", stacklevel=4)
     journal.write_episodes(finished.values())  # first, so that a stop cannot leave dropped ones under the new plans
     journal.write_plans(merged, software)
     return merged, list(finished.values())

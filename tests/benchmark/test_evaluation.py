@@ -111,6 +111,14 @@ def test_format_1_results_can_be_completed(tmp_path):
     assert outcomes(results) == outcomes(skyhaul.evaluate(ENV, ["cmca"], episodes=2))
 
 
+def test_other_software_is_named_before_another_answer_is_refused(tmp_path):
+    out = shutil.copytree(TESTS / "format-1" / "results", tmp_path / "out")
+    stored = json.loads((out / "episodes.jsonl").read_text().splitlines()[0])
+    (out / "episodes.jsonl").write_text(json.dumps(stored | {"objective": 1.0}) + "\n")
+    with pytest.warns(UserWarning, match="other software"), pytest.raises(skyhaul.SkyhaulError, match="has changed"):
+        skyhaul.evaluate(ENV, ["cmca"], episodes=2, out=out, resume=True)
+
+
 @pytest.mark.usefixtures("without_pictures")
 def test_a_label_keeps_to_one_policy(tmp_path):
     with pytest.raises(skyhaul.SkyhaulError, match="belongs to a reference policy"):
