@@ -183,7 +183,14 @@ def test_what_is_no_finished_evaluation_is_refused(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "folder", ["0.1.0/finished-results", "0.1.0/written-results", "0.2.0/finished-results", "0.2.0/sweep-results"]
+    "folder",
+    [
+        "0.1.0/finished-results",
+        "0.1.0/written-results",
+        "0.2.0/finished-results",
+        "0.2.0/sweep-results",
+        "0.3.0/sweep-results",
+    ],
 )
 def test_an_earlier_releases_folder_gives_the_figures_that_it_showed(folder, tmp_path):
     shown = json.loads((EARLIER / folder / "summary.json").read_text())["results"]
@@ -199,6 +206,15 @@ def test_an_earlier_releases_folder_gives_the_figures_that_it_showed(folder, tmp
         assert {name: column.mean for name, column in row.columns.items()} == pytest.approx(
             {name: column["mean"] for name, column in then.get("columns", {}).items()}
         )
+
+
+def test_an_earlier_releases_solutions_and_per_user_values_come_back():
+    results = skyhaul.load_results(EARLIER / "0.3.0" / "sweep-results")
+    assert len(results.episodes) == 8
+    for episode in results.episodes:
+        rates_bps = episode.per_user["rates"]
+        assert len(rates_bps) == len(episode.solution.platform)
+        assert sum(rates_bps) == episode.objective
 
 
 def test_a_new_baseline_joins_an_earlier_releases_folder(cli, tmp_path):

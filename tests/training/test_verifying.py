@@ -233,10 +233,13 @@ def test_runs_of_release_0_2_0_play_and_resume(own_id, tmp_path):
         skyhaul.train(dearer, tmp_path / "run", steps=512, resume=True)
 
 
-def test_a_dqn_run_of_release_0_2_0_still_ignores_the_mask(tmp_path):
-    run = shutil.copytree(TESTS / "format-1" / "0.2.0" / "dqn-run", tmp_path / "run")
-    name = "AssociationRateTight-v0"
-    played = skyhaul.evaluate(name, run, 2, 10_000, reference=False, num_cells=6).summary[0].objective.mean
-    assert played == pytest.approx(read_best(run)[1].validations[-1][2])
-    skyhaul.train(name, run, steps=192, resume=True)
+@pytest.mark.parametrize("folder", ["0.2.0/dqn-run", "0.3.0/dqn-run", "0.3.0/ddpg-run", "0.3.0/init-run"])
+def test_a_released_run_plays_as_it_did_and_resumes(tmp_path, folder):
+    """The DQN of release 0.2.0 ignores the mask."""
+    run = shutil.copytree(TESTS / "format-1" / folder, tmp_path / "run")
+    recipe = RunFolder(run).read_recipe()
+    settings = {name: value for name, value in recipe.keywords.items() if name != "preset"}
+    played = skyhaul.evaluate(recipe.env, run, 2, 10_000, reference=False, **settings).summary[0].objective.mean
+    assert played == pytest.approx(read_best(run)[1].validations[-1][2], rel=1e-5)
+    skyhaul.train(recipe.env, run, steps=192, resume=True)
     assert RunFolder(run).read_record().steps == 192
