@@ -1,6 +1,7 @@
 import csv
 import json
 import pydoc
+from importlib.util import find_spec
 
 import numpy as np
 import pytest
@@ -77,11 +78,12 @@ def test_render_sets_policies_side_by_side_until_the_last_has_ended(cli, tmp_pat
 
 @pytest.mark.parametrize("name", sorted(set(experiments.choose([])) - {"drones-ppp"}))  # the same code as stadium
 def test_quick_figures(cli, tmp_path, name):
+    fewest_series = 3 if find_spec("onnxruntime") else 2  # one may be the shipped agent's
     status, output = cli("figures", name, "--quick", "--out", tmp_path)
     assert status == 0, output
     with (tmp_path / f"{name}.csv").open(encoding="utf-8") as file:
         rows = list(csv.DictReader(file))
-    assert len({row["series"] for row in rows}) >= 3
+    assert len({row["series"] for row in rows}) >= fewest_series
     assert all(np.isfinite(float(row["mean"])) for row in rows)
     assert Image.open(tmp_path / f"{name}.png").width > 500
     if name == "association-unserved":  # with ample limits, every cell that has a link is served
@@ -104,6 +106,7 @@ def test_speed_measures_the_growth(cli):
 
 @pytest.mark.usefixtures("without_pictures")
 def test_the_results_page_has_the_figures_of_evaluate(cli, tmp_path):
+    pytest.importorskip("onnxruntime")
     name = "AssociationRateTight-v0"
     flags = ["results", "--env", name, "--episodes", 9, "--out", tmp_path]
     assert cli(*flags)[0] == 0

@@ -1,7 +1,10 @@
 """What every id promises. The cases come from the registry, so a new id is checked at once."""
 
 import multiprocessing
+import sys
 import warnings
+from functools import cache
+from importlib import import_module
 
 import brute_force
 import gymnasium as gym
@@ -17,8 +20,10 @@ DISCRETE_IDS = [env_id for env_id in IDS if not isinstance(make(env_id).action_s
 # Options that keep slow solvers quick, and repeatable whatever the machine's speed.
 QUICK = {
     "association": {"exact": {"time_limit_s": 1e-9}},
-    "drones": {"monte-carlo": {"samples": 20}, "anneal": {"samples": 20, "moves": 100}},
+    "drones": {"monte-carlo": {"samples": 20}, "anneal": {"samples": 20, "moves": 100}}
+    | {name: {"moves": 10} for name in ("padd", "padd-strict")},
     "deployment": {name: {"time_limit_s": 1e-9, "moves": 2000} for name in ("exact", "single-hop", "fibre-only")}
+    | {name: {"rounds": 2} for name in ("tabu", "tabu-chains")}
     | {"anneal": {"moves": 2000}, "tabu-lagrangian": {"rounds": 1, "relaxed_rounds": 1, "updates": 2}},
     "admission": {"exact": {"time_limit_s": 1e-9}},
 }
@@ -34,7 +39,17 @@ ACCEPTED_WARNINGS = (
 IMPROVED_BY_THE_ENV = {"equal-power", "conventional"}
 
 
+@pytest.fixture
+def quick_tuning(monkeypatch):
+    """The drones' `fixed` has no option for its effort. What it finds in haste is kept apart from its real results."""
+    fixed = import_module("skyhaul.baselines.drones.fixed")
+    monkeypatch.setattr(fixed, "SAMPLES", 10)
+    monkeypatch.setattr(fixed, "MOVES", 50)
+    monkeypatch.setattr(fixed, "_tuned_for_settings", cache(fixed._tuned_for_settings.__wrapped__))
+
+
 @every_id
+@pytest.mark.usefixtures("quick_tuning")
 def test_the_contract_holds(env_id):
     quick = QUICK.get(make(env_id).task.family, {}) | {"lagrangian": {"rounds": 1, "time_limit_s": 1e-9}}
     check_family(env_id, quick)
@@ -75,7 +90,11 @@ def test_mask_equals_brute_force(env_id):
 def test_masks_reach_subprocess_workers():
     from stable_baselines3.common.vec_env import SubprocVecEnv
 
-    multiprocessing.set_forkserver_preload(["stable_baselines3.common.vec_env"])  # else each worker imports torch
+    make(DISCRETE_IDS[0]).reset(seed=0)  # Numba imports much on first use
+    libraries = [
+        name for name in sys.modules if name.startswith(("stable_baselines3.", "numba.", "scipy.", "pydantic."))
+    ]
+    multiprocessing.set_forkserver_preload(libraries)  # so that each worker has only Skyhaul left to import
     makers = [lambda env_id=env_id: gym.make(f"skyhaul:{env_id}") for env_id in DISCRETE_IDS]
     for env_id, maker in zip(DISCRETE_IDS, makers, strict=True):
         workers, local = SubprocVecEnv([maker], start_method="forkserver"), make(env_id)
@@ -89,6 +108,7 @@ def test_masks_reach_subprocess_workers():
 
 
 @every_id
+@pytest.mark.usefixtures("quick_tuning")
 def test_each_policy_earns_its_solve_objective(env_id):
     env = make(env_id)
     baselines = FAMILIES[env.task.family].baselines
