@@ -28,7 +28,8 @@ def _compile(function: Function, **options: object) -> Function:
     except CHANGED_INTERNALS as error:
         warn_of_fallback(error)
     documented: dict[str, Any] = {name: value for name, value in options.items() if name in _DOCUMENTED_OPTIONS}
-    return numba.jit(function, **documented)  # with no cache, since Numba's own can go stale
+    plain: Any = numba.jit(function, **documented)  # with no cache, since Numba's own can go stale
+    return plain
 
 
 def kernel(function: Function) -> Function:
