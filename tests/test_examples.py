@@ -27,7 +27,7 @@ SCRIPTS = {
     "many_agents": "last reward",
     "tuning": "['COMPLETE', 'PRUNED', ",
     "onnx_alone": "Sum rate",
-    "sweep": "num\\_cells=40",
+    "sweep": "| 40 | mdm2s |",
     "own_scheduler": "| BestLink |",
 }
 POWER = "power_control:example/PowerControl-v0"
