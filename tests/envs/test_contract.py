@@ -13,6 +13,7 @@ import pytest
 import skyhaul
 from helpers import FAMILIES, IDS, make, play, random_action
 from numpy.testing import assert_array_equal
+from pyparsing.warnings import PyparsingWarning
 from skyhaul.testing import check_family
 
 every_id = pytest.mark.parametrize("env_id", IDS)
@@ -69,6 +70,7 @@ def test_checkers_pass(env_id, checker):
     check_env = pytest.importorskip(f"{checker}.env_checker").check_env
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
+        warnings.simplefilter("ignore", PyparsingWarning)  # an old Matplotlib calls it by old names
         check_env(make(env_id))
     messages = [str(warning.message) for warning in caught]
     assert [message for message in messages if not any(known in message for known in ACCEPTED_WARNINGS)] == []
