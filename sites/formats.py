@@ -73,7 +73,7 @@ def _read_frame(frame: FrameText, options: SiteOptions) -> Table:
     data = frame["DataFrame"].encode(errors="replace")
     if len(data) > MAX_FILE_BYTES:
         raise SkyhaulError(f"{_FRAME} is over the limit of {MAX_FILE_BYTES // 2**20} MiB as CSV. Use an extract of it.")
-    table = read_delimited(data, _FRAME, options)
+    table = replace(read_delimited(data, _FRAME, options), is_frame=True)
     is_geometry = table.columns.x == table.columns.y  # a GeoDataFrame's projection is not that of its other columns
     return replace(table, crs=frame.get("crs")) if is_geometry else table
 

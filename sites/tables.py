@@ -50,6 +50,7 @@ class Table:
     crs: str | None = None  # as the file states it
     unreadable: Mapping[int, str] = field(default_factory=dict)  # columns that must not be used, and why
     has_header: bool = True  # if not, `header` holds the positions
+    is_frame: bool = False  # a DataFrame's numbers are written with decimal points
     user_column: str | None = None  # as the format of a trace states it
     # If the rows come from several files: for each, what was added to its rows' numbers, and its path.
     files: Sequence[tuple[int, str]] = ()
@@ -106,10 +107,18 @@ class Table:
         """The table with only the rows marked."""
         return self if kept.all() else replace(self, rows=list(compress(self.rows, kept.tolist())))
 
+    def _has_only_points(self, cells: Mapping[int, Sequence[Any]]) -> bool:
+        texts = [cell for column in cells.values() for cell in column if isinstance(cell, str)]
+        if any("," in text for text in texts):
+            return False
+        return self.is_frame or evident_mark(texts) == "."
+
     def decimal_mark(self, cells: Mapping[int, Sequence[Any]], options: SiteOptions) -> str:
         """The decimal mark of some columns' cells: as set, or as they or the coordinates show it."""
         nearby = (cell for column in (self.columns.x, self.columns.y) for cell in self.cells(column))
         in_columns = (cell for column in cells.values() for cell in column)
+        if options.decimal_mark == "," and self._has_only_points(cells):  # the setting is for another of the files
+            return "."
         mark = options.decimal_mark or evident_mark(in_columns) or evident_mark(nearby)
         if mark:
             return mark

@@ -216,6 +216,16 @@ def _refuse_unused_date(table: Table, column: int) -> None:
             )
 
 
+def _warn_of_midnight(table: Table, column: int, times: Times) -> None:
+    distinct_s = np.unique(times.seconds[np.isfinite(times.seconds)])
+    if np.diff(distinct_s).max(initial=0) > DAY_S / 2:
+        warnings.warn(
+            f"{table.path}: the times of day under {table.name(column)} may cross midnight, but are taken as those of "
+            "one day. If they do, add a column of dates.",
+            stacklevel=2,
+        )
+
+
 def read_times(table: Table, column: int, day_column: int | None, options: SiteOptions) -> Times:
     """The times in a column. `day_column` holds their dates, if they need any."""
     time_format = options.time_format or ""
@@ -235,4 +245,5 @@ def read_times(table: Table, column: int, day_column: int | None, options: SiteO
         return _on_days(times, days, is_asked_for=isinstance(options.time_column, tuple))
     if times.kind == TIME_OF_DAY:
         _refuse_unused_date(table, column)
+        _warn_of_midnight(table, column, times)
     return times

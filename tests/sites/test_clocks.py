@@ -191,6 +191,7 @@ def test_a_user_who_leaves_bbox_is_absent_until_it_returns(write, stepped):
         ("t", [0, 1, 2, 7200], {"trace_step_s": 600}, "2.0 hours.*trace_gap_s"),
         ("t", [0, 10, 40, 50], {"trace_step_s": 10, "trace_gap_s": 10}, "nobody is present at 2 of 6 steps"),
         ("t", [0, 0.01, 0.02, 0.03], {"trace_step_s": 0.01}, "10,000 m/s"),
+        ("time", ["23:58:00", "23:59:00", "00:00:00", "00:01:00"], {}, "may cross midnight"),
         ("frame", [0, 10, 20, 30], {"trace_step_s": 10}, "taken as seconds"),
         ("t", [f"08{30 + k // 4}{k % 4 * 15:02}" for k in range(12)], {"trace_step_s": 15}, "time_format.*%H%M%S"),
     ],

@@ -81,3 +81,10 @@ def test_what_only_pandas_has(stepped):
 def test_anything_else_is_refused():
     with pytest.raises(SkyhaulError, match=r"cells_file: .*path or as a DataFrame, not a list"):
         make("AssociationRate-v0", cells_file=[[0, 0]])
+
+
+def test_a_decimal_comma_set_for_another_file_does_not_turn_points_into_thousands(write, as_frame):
+    frame = as_frame(write("x_m,y_m\n1.234,2.345\n"))
+    assert read_sites(frame, decimal_mark=",").tolist() == [[1.234, 2.345]]
+    assert read_sites(write("x_m,y_m\n1.234,2.5\n"), decimal_mark=",").tolist() == [[1.234, 2.5]]
+    assert read_sites(write("x_m;y_m\n1.234;2.345\n"), decimal_mark=",").tolist() == [[1234, 2345]]
