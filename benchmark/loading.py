@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from ..core.errors import SkyhaulError
 from ..core.files import PathLike
+from ..core.versions import joined_versions, recorded_versions
 from .reporting.results import Results
 from .running.dispatch import same_answer
 from .running.earlier_reports import SUMMARY_FILE, read_earlier
@@ -25,6 +26,7 @@ class _Folder(NamedTuple):
     path: Path
     plans: list[PlanSummary]
     episodes: dict[Key, Episode]
+    software: dict[str, str]
 
 
 def _open(folder: PathLike) -> _Folder:
@@ -44,7 +46,8 @@ def _open(folder: PathLike) -> _Folder:
     seeds = {plan.place: plan.seeds for plan in plans}
     by_key = {episode.full_key: episode for episode in episodes if episode.seed in seeds.get(episode.place, ())}
     require_complete(plans, by_key, f"Finish the evaluation in {path} with --resume.")
-    return _Folder(path, plans, by_key)
+    recorded_in = journal.settings_file if journal.is_begun else path / SUMMARY_FILE
+    return _Folder(path, plans, by_key, recorded_versions(recorded_in))
 
 
 def _must_repeat(plan: PlanSummary, label: str) -> bool:
@@ -112,8 +115,10 @@ def load_results(*folders: PathLike, versus: str | None = None, published: bool 
     """
     if not folders:
         raise SkyhaulError("load_results needs at least one folder.")
-    plans, episodes = _merged(list(map(_open, folders)))
+    opened = list(map(_open, folders))
+    plans, episodes = _merged(opened)
     if published:
         plans, added = with_published(plans)
         episodes |= {episode.full_key: episode for episode in added}
-    return Results(with_rival(plans, versus), list(episodes.values()))
+    software = joined_versions(folder.software for folder in opened)
+    return Results(with_rival(plans, versus), list(episodes.values()), software)

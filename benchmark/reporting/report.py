@@ -4,6 +4,7 @@ import base64
 import io
 import json
 import textwrap
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,6 @@ from ...core.files import write_file
 from ...core.loading import load_instance, load_solution
 from ...core.pictures import picture
 from ...core.registry import is_registered
-from ...core.versions import versions
 from ..running.episodes import Episode
 from ..running.summary import PlanSummary
 from .cdf import draw_cdf
@@ -91,7 +91,12 @@ def _section(table: Table, first: PlanSummary, episodes: list[Episode], charts: 
 
 
 def write_report(
-    folder: Path, plans: list[PlanSummary], episodes: list[Episode], rows: list[Row], tables: list[Table]
+    folder: Path,
+    plans: list[PlanSummary],
+    episodes: list[Episode],
+    rows: list[Row],
+    tables: list[Table],
+    software: Mapping[str, str],
 ) -> None:
     """Write every chart's files, and the page. That holds all that it shows, and runs no script."""
     styles = _styles(plans)
@@ -110,4 +115,4 @@ def write_report(
         sections.append(_section(table, env_plans[0], episodes, [*charts.values(), *env_curves]))
     pages = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     template = pages.from_string(Path(__file__).with_name("report.html").read_text(encoding="utf-8"))
-    write_file(folder / "report.html", template.render(sections=sections, versions=versions()))
+    write_file(folder / "report.html", template.render(sections=sections, versions=software))

@@ -2,7 +2,7 @@
 
 import warnings
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
 
@@ -33,7 +33,10 @@ class Results:
         false_claims: A line for each proof or bound that a feasible episode beat, and that was therefore dropped.
     """
 
-    def __init__(self, plans: Sequence[PlanSummary], played: Sequence[Episode]) -> None:
+    def __init__(
+        self, plans: Sequence[PlanSummary], played: Sequence[Episode], software: Mapping[str, str] | None = None
+    ) -> None:
+        self.software = dict(software or versions())  # the versions that played the episodes
         self.plans = list(plans)
         self.played = in_order(played, plans)  # with those of the solvers that have no row
         self.episodes: list[Episode] = []
@@ -129,7 +132,7 @@ class Results:
                 require_unused(path, "Choose another, or pass overwrite=True.")
             journal = Journal(path)
             journal.write_episodes(self.played)
-            journal.write_plans(self.plans)
+            journal.write_plans(self.plans, self.software)
             self.write_reports(path)
 
     def write_reports(self, folder: Path) -> None:
@@ -138,7 +141,7 @@ class Results:
 
         summary = {
             "format": FORMAT,
-            "versions": versions(),
+            "versions": self.software,
             "settings": settings_of(self.plans),
             "results": list(map(asdict, self.summary)),
             "false_claims": self.false_claims,
@@ -147,4 +150,4 @@ class Results:
         write_file(folder / "episodes.csv", self._csv())
         write_file(folder / "tables.md", self.to_markdown())
         write_file(folder / "tables.tex", self.to_latex())
-        write_report(folder, self.plans, self.episodes, self.summary, self.tables)
+        write_report(folder, self.plans, self.episodes, self.summary, self.tables, self.software)

@@ -42,10 +42,6 @@ class Journal:
         check_format(content, FORMAT, self.settings_file)
         return content
 
-    def read_versions(self) -> dict[str, Any]:
-        """Those of the software with which the evaluation began."""
-        return validated(f"{self.settings_file}: versions", dict[str, Any], self._read_settings().get("versions", {}))
-
     @property
     def is_of_earlier_release(self) -> bool:
         """Whether its plans lack what tables need, such as the unit and the rival."""

@@ -35,7 +35,10 @@ def named_metrics(metrics: Metrics | None) -> dict[str, Metric]:
     elif isinstance(metrics, str) or not isinstance(metrics, Iterable):
         by_name = {} if metrics is None else {short_name(metrics): metrics}
     else:
-        by_name = {short_name(metric): metric for metric in metrics}
+        by_name = {}
+        for metric in metrics:
+            if by_name.setdefault(short_name(metric), metric) != metric:
+                raise SkyhaulError(f"Two metrics are named {short_name(metric)!r}. Give a dict of names to metrics.")
     for name, metric in by_name.items():
         if not isinstance(name, str) or name in (*CSV_COLUMNS, *OPTIONAL_CSV_COLUMNS):
             raise SkyhaulError(f"{name!r} cannot name a metric. Use text that is not one of the usual columns.")

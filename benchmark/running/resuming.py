@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from ...core.errors import SkyhaulError
 from ...core.ids import WRAPPERS
-from ...core.versions import versions
+from ...core.versions import recorded_versions, versions
 from .dispatch import LOST, Dispatcher, same_answer
 from .episodes import Episode, Job, Key
 from .journal import Journal
@@ -50,7 +50,7 @@ def resume(
     finished |= {episode.full_key: episode for episode in published if (*episode.place, episode.policy) not in played}
     way_out = f"Name every policy of {journal.folder}, with all its episodes, or choose another --out."
     require_complete(merged, finished.keys() | {job.key for job in jobs}, way_out)
-    software = journal.read_versions()
+    software = recorded_versions(journal.settings_file)
     changes = list(changed_values(software, versions()))
     if changes:  # before the replay, whose refusal this may explain
         warnings.warn(f"The finished episodes ran with other software: {'; '.join(changes)}.", stacklevel=4)

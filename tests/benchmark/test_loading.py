@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import partial
 from statistics import fmean
 
+import numpy as np
 import pytest
 import skyhaul
 from helpers import TESTS, drawn, outcomes
@@ -327,3 +328,19 @@ def test_a_damaged_earlier_folder_is_named(tmp_path, name):
     (folder / name).write_text((folder / name).read_text().replace("cmca", "other", 1))
     with pytest.raises(skyhaul.SkyhaulError, match="damaged"):
         skyhaul.load_results(folder)
+
+
+def test_a_new_report_of_old_episodes_names_the_software_that_played_them(tmp_path):
+    evaluate(["cmca"], out=tmp_path / "a")
+    evaluate(["dmca"], out=tmp_path / "b")
+    settings = json.loads((tmp_path / "a" / "settings.json").read_text())
+    settings["versions"]["numpy"] = "1.0"
+    (tmp_path / "a" / "settings.json").write_text(json.dumps(settings))
+    skyhaul.load_results(tmp_path / "a", tmp_path / "b").write(tmp_path / "both")
+    for name in ("settings.json", "summary.json", "report.html"):
+        assert f"1.0 and {np.__version__}" in (tmp_path / "both" / name).read_text(encoding="utf-8")
+
+
+def test_two_metrics_of_one_name_are_refused():
+    with pytest.raises(skyhaul.SkyhaulError, match="Two metrics are named"):
+        evaluate(["cmca"], metrics=[lambda instance, solution: 1, lambda instance, solution: 2])
