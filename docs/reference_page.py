@@ -100,8 +100,8 @@ RETURNED_ONLY = {
 }
 OPENING = """# Reference
 
-Every public name and command, as `help(skyhaul.evaluate)` and `skyhaul evaluate --help` give them. For one id's actions,
-observation and reward, run `skyhaul list --env ID`.
+Every public name and command, as `help(skyhaul.evaluate)` and `skyhaul evaluate --help` give them. For one id's
+actions, observation and reward, run `skyhaul list --env ID`.
 """
 SECTION = re.compile(r"^(?:Args|Attributes):\n((?:    .*\n?)+)", re.MULTILINE)
 
@@ -195,7 +195,14 @@ def _command_text(name, command, shared_lines):
 def _commands_text():
     uses = Counter(_flag_line(flag) for command in commands().values() for flag in command.params)
     shared_lines = [line for line, count in uses.items() if count > 1]
-    opening = ["## Commands", "", "Defaults are in brackets. Several commands share these flags:", "", *shared_lines, ""]
+    opening = [
+        "## Commands",
+        "",
+        "Defaults are in brackets. Several commands share these flags:",
+        "",
+        *shared_lines,
+        "",
+    ]
     texts = [_command_text(name, command, shared_lines) for name, command in commands().items()]
     return "\n".join([*opening, *texts])
 
