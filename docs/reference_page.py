@@ -101,7 +101,7 @@ RETURNED_ONLY = {
 OPENING = """# Reference
 
 Every public name and command, as `help(skyhaul.evaluate)` and `skyhaul evaluate --help` give them. For one id's
-actions, observation and reward, run `skyhaul list --env ID`.
+actions, observation and reward, run `skyhaul list --env ID`. A name shown without a path is `skyhaul.NAME`.
 """
 SECTION = re.compile(r"^(?:Args|Attributes):\n((?:    .*\n?)+)", re.MULTILINE)
 
