@@ -30,7 +30,7 @@ jobs:
         run: |
           python -m venv .venv
           .venv/bin/pip install "$(grep '^torch==' requirements.txt)" --index-url https://download.pytorch.org/whl/cpu
-      - run: make test PYTHON=python
+      - run: make test docs PYTHON=python
 
   core:
     name: ${{ matrix.target }}, Python ${{ matrix.python }}, ${{ matrix.system }}
