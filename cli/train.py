@@ -39,7 +39,8 @@ def _status(record: "RunRecord") -> str:
         return "no validation yet"
     _, kept = max((merit, place) for place, merit in enumerate(record.merits))  # the later of equals
     _, _, best = record.validations[kept]
-    text = f"{record.steps:,} steps, best validation objective {best:.5g}"
+    unit, size = record.unit or ("", 1.0)
+    text = f"{record.steps:,} steps, best validation objective {best / size:.5g} {unit}".rstrip()
     rival, rivals_mean = next(iter(record.references.items()), ("", 0))
     if rivals_mean > 0:
         text += f", {best / rivals_mean:.3f} × {rival}"
@@ -47,13 +48,15 @@ def _status(record: "RunRecord") -> str:
 
 
 def _comparing_command(flags: Iterable[tuple[str, object]], out: Path, run: "RunFolder") -> str:
-    """The `skyhaul evaluate` that sets what is in `out` beside the first reference policy of one of its runs."""
+    """The `skyhaul evaluate` that sets what is in `out` beside the paper's algorithm and the best simple rule."""
     words = ["skyhaul", "evaluate"]
     for flag, value in flags:
         if value:
             words += [flag, str(value)]
-    marked_rival = next(iter(run.read_record().references), "random")
-    words += ["--policies", f"{marked_rival.split()[0]},{out}"]
+    means = run.read_record().references or {"random": 0.0}
+    first_and_best = dict.fromkeys([next(iter(means)), max(means, key=means.__getitem__)])
+    rivals = [marked_name.split()[0] for marked_name in first_and_best]
+    words += ["--policies", ",".join([*rivals, str(out)])]
     if run.read_recipe().outside_network:
         words.append("--trust-code")
     return shlex.join(words)

@@ -25,5 +25,5 @@ def build(spaces, hyper):
 
 
 if __name__ == "__main__":
-    run = skyhaul.train("AssociationRateTight-v0", "runs/links", network=build, steps=10_000)
+    run = skyhaul.train("AssociationRateTight-v0", "runs/links", network=build, steps=50_000)
     print(skyhaul.evaluate("AssociationRateTight-v0", ["mdm2s", "pretrained", run], episodes=10, trust_code=True))

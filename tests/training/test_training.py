@@ -101,7 +101,7 @@ def press_ctrl_c(train, run):
 
     before = signal.signal(signal.SIGINT, signal.default_int_handler)  # background jobs ignore it
     try:
-        with patch("skyhaul.cli.train._standing", press):
+        with patch("skyhaul.cli.train._status", press):
             assert "Add --resume" in train("--minutes", 10, status=130)
     finally:
         signal.signal(signal.SIGINT, before)

@@ -22,4 +22,5 @@ def test_the_command_reports_the_objective_of_the_weights_that_it_kept(cli, tmp_
     output = cli("train", "--env", name, *flags, "--steps", 256, "--out", tmp_path)[1]
     first, kept = (objective for _, _, objective in read_best(tmp_path)[1].validations)
     assert f"{first:.5g}" != f"{kept:.5g}"
-    assert f"best validation objective {kept:.5g}" in output
+    assert f"best validation objective {kept / 1e9:.5g} Gbit/s" in output
+    assert "--policies mdm2s,rate-first," in output
