@@ -8,7 +8,7 @@ from importlib.util import find_spec
 import gymnasium as gym
 import numpy as np
 import pytest
-from helpers import ROOT, TESTS, python
+from helpers import ROOT, SMALL, TESTS, python
 from skyhaul.parallel import workers
 
 SCRIPTS = {
@@ -100,7 +100,8 @@ def test_the_example_family_installs_trains_and_is_evaluated_by_workers(tmp_path
     def skyhaul(*arguments):
         return python(*SKYHAUL, *arguments, "--env", POWER, cwd=tmp_path, PYTHONPATH=str(site))
 
-    assert "× wmmse" in skyhaul("train", "--steps", 1000, "--out", "run")
+    brief = [f"--hyper={key}={value}" for key, value in SMALL.items()]
+    assert "× wmmse" in skyhaul("train", "--steps", 128, *brief, "--out", "run")
     output = skyhaul("evaluate", "--policies", "paper,random,run", "--jobs", 2, "--episodes", 4, "--out", "out")
     assert "share of wmmse" in output
     assert "failed" not in output

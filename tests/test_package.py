@@ -75,6 +75,7 @@ def test_without_torch_the_shipped_agents_play_and_the_rest_names_its_extra(tmp_
         assert '".[train]"' in python(*command, *arguments, cwd=tmp_path, status=2)
 
 
+@pytest.mark.usefixtures("without_pictures")
 def test_without_onnx_runtime_evaluation_works_and_the_shipped_agents_name_their_extra(cli, monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setitem(sys.modules, "onnxruntime", None)
