@@ -38,7 +38,7 @@ quick:
 
 # Many tests start another Python, which would compile the source each time if PYTHONDONTWRITEBYTECODE is set.
 pytest: $(READY)
-	-@$(BIN)/python -m compileall -qq *.py $(dir $(wildcard */__init__.py))
+	@$(BIN)/python -m compileall -qq *.py $(dir $(wildcard */__init__.py)) || true
 	$(BIN)/$(PYTEST) $(TESTS)
 
 # The manual as a site. Its search needs a server.
@@ -88,7 +88,8 @@ endif
 	@touch $@
 
 # The other extras and the tools, which only the tests need. They import much, so here all is compiled beforehand.
+# A few of their files are not for this Python, and fail to compile.
 $(READY): $(INSTALLED)
 	$(PIP) --quiet $(TEST_TOOLS) || { echo "$(NO_BUILD) make test-newest needs fewer libraries."; exit 1; }
-	-@$(BIN)/python -m compileall -qq -j 0 .venv/lib
+	@$(BIN)/python -m compileall -qq -j 0 .venv/lib || true
 	@touch $@

@@ -46,7 +46,7 @@ class SavedRun:
             notes.append("its layers were not built for this run, so it may not have started from scratch")
         if self.recipe.imitate:
             notes.append(f"it learned from {self.recipe.imitate} before reinforcement")
-            start = "what it had imitated"
+            start = "its weights just after imitation"
         if not self.record.has_improved:
             notes.append(f"in training, {self.path.name} never did better than {start}")
         if not self.is_finished:

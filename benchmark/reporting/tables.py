@@ -200,10 +200,10 @@ def _row_notes(row: Row, rows: list[Row], seeks_proof: bool) -> Iterator[str]:
     if row.note:
         yield f"{row.marked_policy}: {row.note}."
     if row.at and all(other.proved_optimal == other.episodes for other in rows if other.policy == row.policy):
-        yield f"{row.policy} proved optimality on every instance."
+        yield f"{row.policy} proved its answer the best on every instance."
     elif row.proved_optimal or seeks_proof:
         so_what = ", so the shares are of a bound" if row.reference == BOUND else ""
-        yield f"{name} proved optimality on {row.proved_optimal} of {row.episodes} instances{so_what}."
+        yield f"{name} proved its answer the best on {row.proved_optimal} of {row.episodes} instances{so_what}."
     if row.new_bests:
         yield f"{name} is a new best on {row.new_bests} of {row.episodes} instances: it beats the reference."
     if row.violations:

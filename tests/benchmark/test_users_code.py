@@ -138,7 +138,7 @@ def test_a_label_draws_no_bound():
 def test_the_proof_note_follows_the_solver_and_not_its_label():
     policies = {"milp": "exact@time_limit_s=1e-9", "exact@mine": "cmca"}
     text = str(skyhaul.evaluate(RATE, policies, 1, max_links=4))
-    assert "milp proved optimality on 0 of 1" in text
+    assert "milp proved its answer the best on 0 of 1" in text
     assert "mine proved" not in text
 
 
